@@ -61,12 +61,13 @@ create policy staff on internal.partners to internal_user using (true);
 create policy staff on internal.projects to internal_user using (true);
 create policy staff on internal.assays to internal_user using (true);
 
--- A withdrawn sample is hidden, and takes its results and custody with it.
+-- A withdrawn sample is hidden, and takes its results and custody with it. The sub-selects are scalar
+-- because, given EXISTS, the planner hashes every sample to answer a page of fifty.
 create policy staff on internal.samples to internal_user using (deleted_at is null);
 create policy staff on internal.results to internal_user
-  using (exists (select from internal.samples where samples.id = sample_id));
+  using ((select true from internal.samples where samples.id = sample_id));
 create policy staff on internal.custody_events to internal_user
-  using (exists (select from internal.samples where samples.id = sample_id));
+  using ((select true from internal.samples where samples.id = sample_id));
 
 -- What sign-in and the functions for withdrawn samples need, and no more.
 grant select, insert on internal.users to internal_definer;

@@ -1,23 +1,25 @@
--- Computed columns
+-- Computed columns. Their bodies are strings: on PostgreSQL 18, a tracked body that reads a field of
+-- its argument forbids every ALTER TABLE that rewrites the table.
 
 create function internal.code(sample internal.samples) returns text
-language sql immutable
-return 'S-' || lpad(sample.id::text, greatest(6, length(sample.id::text)), '0');
+language sql immutable as $$
+  select 'S-' || lpad(sample.id::text, greatest(6, length(sample.id::text)), '0')
+$$;
 comment on function internal.code(internal.samples) is 'The code on worksheets, such as S-000042.';
 
 create function internal.code(assay internal.assays) returns text
-language sql immutable
-return 'A-' || lpad(assay.id::text, greatest(3, length(assay.id::text)), '0');
+language sql immutable as $$
+  select 'A-' || lpad(assay.id::text, greatest(3, length(assay.id::text)), '0')
+$$;
 comment on function internal.code(internal.assays) is 'The code on worksheets, such as A-007.';
 
 create function internal.samples_location(sample internal.samples) returns text
-language sql stable
-begin atomic
+language sql stable as $$
   select location from internal.custody_events
   where sample_id = sample.id
   order by occurred_at desc, id desc
-  limit 1;
-end;
+  limit 1
+$$;
 comment on function internal.samples_location is 'Where the chain of custody last put it.';
 
 -- Custom queries
