@@ -1,0 +1,102 @@
+export type Oid = string;
+
+/** The grantee that stands for every role. No role can have this name. */
+export const PUBLIC = "public";
+
+export interface Described {
+  /** Qualified and quoted, as in SQL and in findings. */
+  id: string;
+  /** What SQL calls this kind of object, as in `comment on view`. */
+  kind: string;
+  name: string;
+  comment: string | null;
+}
+
+export interface Grant {
+  grantee: string;
+  privilege: string;
+  /** Null if the grant is on the whole object. */
+  column: string | null;
+}
+
+export interface Owned extends Described {
+  owner: string;
+  grants: Grant[];
+}
+
+export interface Role extends Pick<Described, "id" | "name"> {
+  superuser: boolean;
+  bypassesRls: boolean;
+  memberOf: string[];
+  /** The owners of tables whose privileges it has without SET ROLE, itself included. */
+  actsAs: string[];
+}
+
+export interface Column extends Described {
+  number: number;
+  type: Oid;
+}
+
+export interface Relation extends Owned {
+  kind: "table" | "foreign table" | "view" | "materialized view" | "sequence" | "type";
+  oid: Oid;
+  schema: string;
+  isPartition: boolean;
+  rls: boolean;
+  forcesRls: boolean;
+  securityInvoker: boolean;
+  columns: Column[];
+  /** The relations that a view's query names. */
+  reads: Oid[];
+  /** The routines that its query and its policies call, with the reader's privileges. */
+  calls: Oid[];
+  triggers: Oid[];
+  /** A view's query, as a pg_node_tree. */
+  tree: string | null;
+}
+
+export interface Routine extends Owned {
+  oid: Oid;
+  schema: string;
+  definer: boolean;
+  volatility: "immutable" | "stable" | "volatile";
+  isTrigger: boolean;
+  searchPath: string | null;
+  /** Null unless it is written in SQL or PL/pgSQL. */
+  body: string | null;
+  minArguments: number;
+  /** Null if it is variadic. */
+  maxArguments: number | null;
+  parameters: { name: string | null; type: Oid; isOutput: boolean }[];
+  returns: Oid;
+}
+
+export interface Type {
+  oid: Oid;
+  id: string;
+  schema: string;
+  /** What an array or a domain is made of. */
+  wraps: Oid | null;
+  /** The relation that holds a composite type's columns. */
+  relation: Oid | null;
+}
+
+/** The project's own objects: none of PostgreSQL's and none of an extension's. */
+export interface Catalog {
+  roles: Map<string, Role>;
+  schemas: Map<string, Owned>;
+  relations: Map<Oid, Relation>;
+  routines: Map<Oid, Routine>;
+  types: Map<Oid, Type>;
+  /** Grantees who may create schemas. */
+  schemaCreators: string[];
+}
+
+/** The entries that exist, of those named. */
+export function pick<T>(entries: Map<string, T>, keys: Iterable<string>): T[] {
+  return [...keys].flatMap((key) => entries.get(key) ?? []);
+}
+
+export function isView(relation: Relation): boolean {
+  return relation.kind === "view" || relation.kind === "materialized view";
+}

@@ -1,0 +1,109 @@
+const isProjectSchema = `n.nspname !~ '^pg_' and n.nspname <> 'information_schema'`;
+
+const isProjectObject = (catalog: string, oid: string): string => `
+  ${isProjectSchema} and ${oid} not in (
+    select objid from pg_depend where classid = '${catalog}'::regclass and deptype = 'e')`;
+
+const comment = (catalog: string, oid: string, column = "0"): string => `(
+  select description from pg_description
+  where objoid = ${oid} and classoid = '${catalog}'::regclass and objsubid = ${column})`;
+
+const grantee = `case grantee when 0 then 'public' else pg_get_userbyid(grantee) end`;
+
+const grantRows = (acl: string, column = "null"): string => `
+  select ${grantee} as grantee, privilege_type as privilege, ${column}::text as column
+  from aclexplode(${acl})`;
+
+const list = (query: string): string => `(select coalesce(json_agg(x), '[]') from (${query}) x)`;
+
+/** What the view rules or the policies of relation `c` refer to in another catalog. */
+const references = (source: string, relationColumn: string, target: string): string => `array(
+  select distinct d.refobjid::text from ${source} s
+  join pg_depend d on d.classid = '${source}'::regclass and d.objid = s.oid
+  where s.${relationColumn} = c.oid and d.refclassid = '${target}'::regclass
+    and d.refobjid <> c.oid)`;
+
+export const roles = `
+  with owners as materialized (select distinct relowner from pg_class where relrowsecurity)
+  select quote_ident(rolname) as id, rolname as name,
+    rolsuper as superuser, rolbypassrls as "bypassesRls",
+    array(select distinct pg_get_userbyid(roleid) from pg_auth_members where member = r.oid)
+      as "memberOf",
+    array(select pg_get_userbyid(relowner) from owners where pg_has_role(r.oid, relowner, 'usage'))
+      as "actsAs"
+  from pg_roles r`;
+
+export const schemas = `
+  select quote_ident(nspname) as id, 'schema' as kind, nspname as name,
+    ${comment("pg_namespace", "n.oid")} as comment, pg_get_userbyid(nspowner) as owner,
+    ${list(grantRows("coalesce(nspacl, acldefault('n', nspowner))"))} as grants
+  from pg_namespace n where ${isProjectSchema}`;
+
+export const schemaCreators = `
+  select ${grantee} as id
+  from pg_database, aclexplode(coalesce(datacl, acldefault('d', datdba)))
+  where datname = current_database() and privilege_type = 'CREATE'`;
+
+const liveColumns = "a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped";
+
+export const relations = `
+  select c.oid, format('%I.%I', nspname, relname) as id, nspname as schema, relname as name,
+    case relkind when 'v' then 'view' when 'm' then 'materialized view' when 'S' then 'sequence'
+      when 'f' then 'foreign table' when 'c' then 'type' else 'table' end as kind,
+    coalesce(${comment("pg_class", "c.oid")}, ${comment("pg_type", "c.reltype")}) as comment,
+    pg_get_userbyid(relowner) as owner, relispartition as "isPartition",
+    relrowsecurity as rls, relforcerowsecurity as "forcesRls",
+    coalesce((select option_value::boolean from pg_options_to_table(reloptions)
+      where option_name = 'security_invoker'), false) as "securityInvoker",
+    ${list(`
+      ${grantRows("coalesce(relacl, acldefault('r', relowner))")}
+      union all
+      select g.* from pg_attribute a, lateral (${grantRows("a.attacl", "a.attname")}) g
+      where ${liveColumns}`)} as grants,
+    ${list(`
+      select format('%I.%I.%I', nspname, relname, attname) as id, 'column' as kind,
+        attname as name, attnum as number, atttypid as type,
+        ${comment("pg_class", "c.oid", "attnum")} as comment
+      from pg_attribute a where ${liveColumns} order by attnum`)} as columns,
+    ${references("pg_rewrite", "ev_class", "pg_class")} as reads,
+    ${references("pg_rewrite", "ev_class", "pg_proc")}
+      || ${references("pg_policy", "polrelid", "pg_proc")} as calls,
+    array(select tgfoid from pg_trigger where tgrelid = c.oid and not tgisinternal) as triggers,
+    (select ev_action::text from pg_rewrite where ev_class = c.oid and ev_type = '1') as tree
+  from pg_class c join pg_namespace n on n.oid = relnamespace
+  where relkind in ('r', 'p', 'f', 'v', 'm', 'S', 'c') and ${isProjectObject("pg_class", "c.oid")}`;
+
+export const routines = `
+  select p.oid, format('%I.%I(%s)', nspname, proname, oidvectortypes(proargtypes)) as id,
+    nspname as schema, proname as name,
+    case prokind when 'p' then 'procedure' else 'function' end as kind,
+    ${comment("pg_proc", "p.oid")} as comment, pg_get_userbyid(proowner) as owner,
+    ${list(grantRows("coalesce(proacl, acldefault('f', proowner))"))} as grants,
+    prosecdef as definer,
+    case provolatile when 'i' then 'immutable' when 's' then 'stable' else 'volatile' end
+      as volatility,
+    prorettype in ('trigger'::regtype, 'event_trigger'::regtype) as "isTrigger",
+    (select option_value from pg_options_to_table(proconfig) where option_name = 'search_path')
+      as "searchPath",
+    case when lanname in ('sql', 'plpgsql') then coalesce(pg_get_function_sqlbody(p.oid), prosrc)
+      end as body,
+    pronargs - pronargdefaults as "minArguments",
+    case provariadic when 0 then coalesce(cardinality(proallargtypes), pronargs) end
+      as "maxArguments",
+    ${list(`
+      select nullif(name, '') as name, type, coalesce(mode in ('o', 'b', 't'), false) as "isOutput"
+      from unnest(coalesce(proallargtypes, proargtypes::oid[]), proargnames, proargmodes)
+        as a(type, name, mode)`)} as parameters,
+    prorettype as returns
+  from pg_proc p
+  join pg_namespace n on n.oid = pronamespace
+  join pg_language l on l.oid = prolang
+  where prokind in ('f', 'p') and ${isProjectObject("pg_proc", "p.oid")}`;
+
+export const types = `
+  select t.oid, format_type(t.oid, null) as id, nspname as schema,
+    coalesce(nullif(typelem, 0), nullif(typbasetype, 0)) as wraps, nullif(typrelid, 0) as relation
+  from pg_type t join pg_namespace n on n.oid = typnamespace
+  where ${isProjectObject("pg_type", "t.oid")}
+    and typelem not in (
+      select objid from pg_depend where classid = 'pg_type'::regclass and deptype = 'e')`;

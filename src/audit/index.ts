@@ -1,0 +1,50 @@
+import { loadModule } from "libpg-query";
+import type { Queryable } from "../postgres/client.ts";
+import { readCatalog } from "./catalog/read.ts";
+import { definerBypassesRls } from "./rules/definer-bypasses-rls.ts";
+import { definerPublicExecute } from "./rules/definer-public-execute.ts";
+import { definerSearchPath } from "./rules/definer-search-path.ts";
+import { partnerReachesInternal } from "./rules/partner-reaches-internal.ts";
+import { privateType } from "./rules/private-type.ts";
+import { roleBypassesRls } from "./rules/role-bypasses-rls.ts";
+import { sensitiveColumn } from "./rules/sensitive-column.ts";
+import { stableFunctionWrites } from "./rules/stable-function-writes.ts";
+import { tableInVersion } from "./rules/table-in-version.ts";
+import { tableWithoutRls } from "./rules/table-without-rls.ts";
+import { viewBypassesRls } from "./rules/view-bypasses-rls.ts";
+import { viewWithoutKey } from "./rules/view-without-key.ts";
+import { applySuppressions } from "./suppressions.ts";
+import type { AuditScope, Finding } from "./types.ts";
+
+export { formatFindings } from "./format.ts";
+export { looksSecret } from "./looks-secret.ts";
+export type { AuditScope, Finding } from "./types.ts";
+
+const rules = [
+  definerSearchPath,
+  definerPublicExecute,
+  definerBypassesRls,
+  stableFunctionWrites,
+  privateType,
+  viewBypassesRls,
+  viewWithoutKey,
+  tableInVersion,
+  tableWithoutRls,
+  roleBypassesRls,
+  partnerReachesInternal,
+  sensitiveColumn,
+];
+
+export const ruleNames = rules.map(({ name }) => name);
+
+/** Checks the database as the client sees it, and changes nothing. Errors come first. */
+export async function audit(client: Queryable, scope: AuditScope): Promise<Finding[]> {
+  const [catalog] = await Promise.all([readCatalog(client), loadModule()]);
+  const found = rules.flatMap((rule) =>
+    [...rule.check(catalog, scope)].map((finding) => ({ rule: rule.name, ...finding })),
+  );
+  const findings = applySuppressions(found, catalog, scope.suppressions);
+  // An object that is served in several ways is found once for each.
+  const unique = new Map(findings.map((finding) => [`${finding.rule} ${finding.object}`, finding]));
+  return [...unique.values()].sort((a, b) => a.severity.localeCompare(b.severity));
+}

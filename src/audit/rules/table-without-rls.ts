@@ -1,0 +1,37 @@
+import { granteesFor, grantsTo } from "../analysis/privileges.ts";
+import { everyone, partners, relationsOf, viewsOf, withSources } from "../analysis/served.ts";
+import { note, script } from "../analysis/sql.ts";
+import { isEnum } from "../analysis/tags.ts";
+import type { Rule } from "../types.ts";
+
+export const tableWithoutRls: Rule = {
+  name: "table-without-rls",
+  *check(catalog, scope) {
+    const callers = granteesFor(catalog, everyone(scope).roles);
+    const views = [
+      ...viewsOf(catalog, partners(scope)),
+      ...viewsOf(catalog, scope.internal).filter((view) => grantsTo(callers, view).length > 0),
+    ];
+    const behindViews = new Set(withSources(catalog, views));
+    for (const table of new Set([...relationsOf(catalog, everyone(scope)), ...behindViews])) {
+      if (table.kind !== "table" || table.rls) continue;
+      const grants = grantsTo(callers, table);
+      // The values of an enum are public; only writing them needs a policy.
+      const isOpen = isEnum(table)
+        ? grants.some(({ privilege }) => privilege !== "SELECT")
+        : grants.length > 0 || behindViews.has(table);
+      if (!isOpen && (isEnum(table) || table.isPartition)) continue;
+      yield {
+        severity: isOpen ? "error" : "warning",
+        object: table.id,
+        reason: isOpen
+          ? "It has no row-level security, so a caller who can reach one row can reach all"
+          : "It has no row-level security, so the first grant on it will open every row",
+        fix: script([
+          `alter table ${table.id} enable row level security;`,
+          note("Callers see no rows until a policy lets them."),
+        ]),
+      };
+    }
+  },
+};
