@@ -1,0 +1,156 @@
+/** A small project with nothing to report. Each ROLE_ gets a prefix of its own in every run. */
+export const project = `
+  create role ROLE_partner; create role ROLE_staff; create role ROLE_owner; create role ROLE_other;
+  create schema internal; create schema api_v1; create schema private;
+  grant usage on schema internal to ROLE_staff, ROLE_owner;
+  grant usage on schema api_v1 to ROLE_partner, ROLE_owner;
+  create table internal.people (id int primary key, name text, email text, password_hash text);
+  comment on column internal.people.email is '@pii';
+  alter table internal.people enable row level security;
+  grant select on internal.people to ROLE_staff, ROLE_owner;
+  ${view("api_v1.people", "select id, name from internal.people")}
+  create function api_v1.act(int) returns int language sql
+    security definer set search_path = '' as 'select 1';
+  alter function api_v1.act owner to ROLE_owner;
+  revoke execute on function api_v1.act from public;
+  create function private.touch() returns int language sql
+    as 'delete from internal.people returning id';`;
+
+function view(name, query, { owner = "ROLE_owner", options = "" } = {}) {
+  return `create view ${name} ${options} as ${query}; alter view ${name} owner to ${owner};
+    comment on view ${name} is '@primaryKey id'; grant select on ${name} to ROLE_owner;`;
+}
+
+const act = "api_v1.act(integer)";
+const path = (value) => `alter function api_v1.act set search_path = ${value};`;
+const stable = (body) =>
+  `create function api_v1.f() returns void stable language plpgsql as $$ begin ${body}; end $$;`;
+const serve = (query) => view("api_v1.v", query);
+const invoker = { options: "with (security_invoker)", owner: "current_user" };
+const returning = (type) =>
+  `create function api_v1.f() returns ${type} language plpgsql as 'begin end';`;
+const privateDefiner = (type) => `create function private.f() returns ${type} language plpgsql
+  security definer set search_path = '' as 'begin end';`;
+const ownTable = "alter table internal.people owner to ROLE_other;";
+
+/** By rule: [what was done, its SQL, the objects to report]. */
+// prettier-ignore
+export const cases = {
+  "definer-search-path": [
+    ["no search_path", "alter function api_v1.act reset search_path", [act]],
+    ["a path without pg_temp", path("internal"), [act]],
+    ["pg_temp first", path("pg_temp, internal"), [act]],
+    ["a list quoted as one name", path("'internal, pg_temp'"), [act]],
+    ["a schema open to all", `grant create on schema public to public; ${path("public, pg_temp")}`, [act]],
+    ["a schema open to a caller's group", `grant create on schema private to ROLE_other; grant ROLE_other to ROLE_staff; ${path("private, pg_temp")}`, [act]],
+    ["a schema that a caller could create", `do $$ begin execute format('grant create on database %I to ROLE_partner', current_database()); end $$; ${path(`"$user", pg_temp`)}`, [act]],
+    ["closed schemas, then pg_temp", path("pg_catalog, internal, public, pg_temp"), []],
+  ],
+  "definer-public-execute": [
+    ["a grant to PUBLIC", "grant execute on function api_v1.act to public", [act]],
+    ["a private function in a schema that callers can use", `${privateDefiner("int")} grant usage on schema private to ROLE_staff`, ["private.f()"]],
+    ["a private function in a policy", `${privateDefiner("bool")} create policy p on internal.people using (private.f())`, ["private.f()"]],
+    ["a private trigger", `${privateDefiner("trigger")} create trigger t after update on internal.people execute function private.f()`, ["private.f()"]],
+    ["a private function that a served one calls", privateDefiner("int") + stable("perform private.f()"), ["private.f()"]],
+    ["a private function out of reach", privateDefiner("int"), []],
+    ["an extension's function", "create function internal.f() returns int language sql security definer return 1; alter extension plpgsql add function internal.f()", []],
+  ],
+  "definer-bypasses-rls": [
+    ["a superuser's function", "alter function api_v1.act owner to current_user", [act]],
+    ["BYPASSRLS", "alter role ROLE_owner bypassrls; alter view api_v1.people owner to ROLE_other", [act]],
+    ["a member of a table's owner", `${ownTable} grant ROLE_other to ROLE_owner`, [act]],
+    ["a table's owner under FORCE", "alter table internal.people owner to ROLE_owner, force row level security", []],
+  ],
+  "stable-function-writes": [
+    ...[
+      "insert into internal.people values (1)",
+      `UPDATE ONLY "internal"."people" p SET name = ''`,
+      "if true then truncate internal.people; end if",
+      "perform from internal.people for update",
+      "perform nextval('s')",
+      "perform private.touch()",
+      "execute format('delete from %I', 'people')",
+      "execute 'update ' || 'people' || ' set id = 1'",
+    ].map((body) => [body, stable(body), ["api_v1.f()"]]),
+    ["an immutable SQL-standard body, two calls away", "create function private.g() returns int return private.touch(); create function api_v1.f() returns int immutable return private.g()", ["api_v1.f()"]],
+    ["words in strings, names and comments", stable(`-- delete from t\n perform 'é; insert into t', 1 as "delete from t", case when true then 1 else p.drop end from p /* update t set */`), []],
+    ["a dynamic read", stable("execute 'select $1' using 'delete from t'"), []],
+    ["a reading overload", `create function private.touch(int) returns int return 1; ${stable("perform private.touch(1), api_v1.f()")}`, []],
+  ],
+  "private-type": [
+    ["an internal row as result", returning("setof internal.people"), ["api_v1.f()"]],
+    ["an array of an internal enum", "create type internal.e as enum (); create function api_v1.f(internal.e[]) returns int return 1", ["api_v1.f(internal.e[])"]],
+    ["a private type inside a served one", `create type private.e as enum (); create type api_v1.c as (e private.e); ${returning("api_v1.c")}`, ["api_v1.f()"]],
+    ["a private result for staff", "create type private.c as (n int); create function internal.f() returns private.c return null::private.c", ["internal.f()"]],
+    ["a served row", returning("setof api_v1.people"), []],
+    ["a shared domain", `create domain public.d as int; ${returning("public.d")}`, []],
+  ],
+  "view-bypasses-rls": [
+    ["a superuser's view", "alter view api_v1.people owner to current_user", ["api_v1.people"]],
+    ["the table's owner", `${ownTable} alter view api_v1.people owner to ROLE_other`, ["api_v1.people"]],
+    ["a superuser's view beneath", view("private.v", "select id from internal.people", { owner: "current_user" }) + serve("table private.v"), ["api_v1.v"]],
+    ["a materialized view", "create materialized view api_v1.m as select id from api_v1.people", ["api_v1.m"]],
+    ["security_invoker", view("api_v1.v", "select id from internal.people", invoker), []],
+    ["a superuser's view over a sound one", view("api_v1.v", "table api_v1.people", { owner: "current_user" }), []],
+    ["an enum view", "alter view api_v1.people owner to current_user; comment on view api_v1.people is '@enum'", []],
+  ],
+  "view-without-key": [
+    ["a second comment", String.raw`comment on view api_v1.people is 'It''s a \ view.'`, ["api_v1.people"]],
+    ["a key below the description", String.raw`comment on view api_v1.people is E'People.\n@primaryKey id'`, ["api_v1.people"]],
+    ["a key that is no column", "comment on view api_v1.people is '@primaryKey id, gone'", ["api_v1.people"]],
+    ["names that need quotes", `create view api_v1."A ""b" as select 1 as "Order"`, [`api_v1."A ""b"`]],
+    ["a compound key and CRLF", String.raw`comment on view api_v1.people is E'@name folk\r\n@primaryKey id, name\r\nPeople.'`, []],
+  ],
+  "table-in-version": [
+    ["a table", "create table api_v1.t (id int)", ["api_v1.t"]],
+    ["an enum table", "create table api_v1.t (id text); comment on table api_v1.t is '@enum'", []],
+  ],
+  "table-without-rls": [
+    ["disabling it", "alter table internal.people disable row level security", ["internal.people"]],
+    ["a private table beneath a view", `create table private.t (id int); ${serve("table private.t")}`, ["private.t"]],
+    ["a partition with a grant", "create table internal.t (id int) partition by list (id); alter table internal.t enable row level security; create table internal.a partition of internal.t default; create table internal.b partition of internal.t for values in (1); grant select on internal.a to ROLE_staff", ["internal.a"]],
+    ["a writable enum table", "create table internal.t (id text); comment on table internal.t is '@enum'; grant insert on internal.t to ROLE_staff", ["internal.t"]],
+    ["a readable enum table", "create table internal.t (id text); comment on table internal.t is '@enum'; grant select on internal.t to ROLE_staff", []],
+    ["a private table", "create table private.t (id int)", []],
+  ],
+  "role-bypasses-rls": [
+    ["BYPASSRLS", "alter role ROLE_partner bypassrls", ["ROLE_partner"]],
+    ["owning a table", "alter table internal.people owner to ROLE_staff", ["ROLE_staff"]],
+    ["a role that serves nothing", "alter role ROLE_other bypassrls", []],
+  ],
+  "partner-reaches-internal": [
+    ["schema usage", "grant usage on schema internal to ROLE_partner", ["internal"]],
+    ["a grant to PUBLIC", "grant select on internal.people to public", ["internal.people"]],
+    ["a column grant", "grant update (name) on internal.people to ROLE_partner", ["internal.people"]],
+    ["a private sequence", "create sequence private.s; grant usage on private.s to ROLE_partner", ["private.s"]],
+    ["a group's grants", "grant ROLE_owner to ROLE_partner", ["internal", "internal.people"]],
+    ["membership without inheritance", "alter role ROLE_other noinherit; grant ROLE_staff to ROLE_other; grant ROLE_other to ROLE_partner", ["ROLE_partner"]],
+    ["pg_read_all_data", "grant pg_read_all_data to ROLE_partner", ["ROLE_partner"]],
+    ["ownership", "alter table internal.people owner to ROLE_partner", ["internal.people"]],
+    ["what a security_invoker view needs", `${view("api_v1.v", "select id from internal.people", invoker)} grant select on internal.people to ROLE_partner`, []],
+  ],
+  "sensitive-column": [
+    ...[
+      "select id, email as x from internal.people",
+      "select id, upper(password_hash) as x from internal.people",
+      "select id, to_jsonb(p) as x from internal.people p",
+      "select id, name as x from internal.people union select id, email from internal.people",
+      "with c as (select id, email from internal.people) select * from (select id, email x from c) s",
+      "select 1 as id, (select p.email) as x from internal.people p",
+      "select count(*) as id, email as x from internal.people group by email",
+      "select 1 as id, x from (select name x from internal.people) a full join (select email x from internal.people) b using (x)",
+      "select id, x from internal.people, unnest(array[email]) x",
+      `select id, ":a) {" as x from (select id, email as ":a) {" from internal.people) s`,
+      "with recursive r as (select id, name x, email y from internal.people union select id, y, x from r) select id, x from r",
+    ].map((query) => [query, serve(query), ["api_v1.v.x"]]),
+    ["two renames", view("private.v", "select id, email as a from internal.people") + serve("select id, a as x from private.v"), ["api_v1.v.x"]],
+    ["a secret name", serve("select 1 as id, '' as api_key"), ["api_v1.v.api_key"]],
+    ["a composite result", `create type api_v1.c as (secret text); ${returning("api_v1.c[]")}`, ["api_v1.c.secret"]],
+    ["a table's row as result", returning("internal.people"), ["internal.people.email", "internal.people.password_hash"]],
+    ["an output parameter", returning("table (id int, access_token text)"), ["api_v1.f()"]],
+    ["@exposed without a reason", `${serve("select id, email from internal.people")} comment on column api_v1.v.email is '@exposed'`, ["api_v1.v.email"]],
+    ["@exposed with a reason", `${serve("select id, email from internal.people")} comment on column api_v1.v.email is '@exposed Their own.'`, []],
+    ["filtering and sorting", serve("select id, exists (select email) x from internal.people where email > '' order by password_hash"), []],
+    ["a secret as input", "create function api_v1.f(password text) returns int return 1", []],
+  ],
+};
