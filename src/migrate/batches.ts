@@ -1,0 +1,67 @@
+import type { Migration } from "./migration.ts";
+import type { Statement } from "./sql/split.ts";
+
+/** Files that share one transaction, or a single file that runs outside any. */
+export interface Batch {
+  transactional: boolean;
+  migrations: Migration[];
+}
+
+interface EnumValue {
+  type: string;
+  label: string;
+}
+
+// Matched in the text, not the parse tree, so that it is found inside DO blocks too.
+const ADD_VALUE =
+  /\balter\s+type\s+(?:\S+\.)?(?:"([^"]+)"|(\S+))\s+add\s+value\s+(?:if\s+not\s+exists\s+)?e?'+([^']+)/gi;
+
+/**
+ * As few batches as PostgreSQL allows. A new enum value is unusable until it is committed; that
+ * commit comes right after the file that adds it, so that the later files stay with the
+ * repeatable migrations that adapt to them.
+ */
+export function splitIntoBatches(migrations: Migration[]): Batch[] {
+  const batches: Batch[] = [];
+  let open: { migration: Migration; added: EnumValue[] }[] = [];
+  const commit = (count: number): void => {
+    const committed = open.slice(0, count).map(({ migration }) => migration);
+    if (count > 0) batches.push({ transactional: true, migrations: committed });
+    open = open.slice(count);
+  };
+
+  for (const migration of migrations) {
+    if (!migration.transactional) {
+      commit(open.length);
+      batches.push({ transactional: false, migrations: [migration] });
+      continue;
+    }
+    const uncommitted = open.flatMap(({ added }) => added);
+    if (uncommitted.some((value) => migration.statements.some((each) => mayUse(each, value)))) {
+      commit(open.findLastIndex(({ added }) => added.length > 0) + 1);
+    }
+    open.push({ migration, added: migration.statements.flatMap(addedEnumValues) });
+  }
+  commit(open.length);
+  return batches;
+}
+
+function addedEnumValues({ kind, sql }: Statement): EnumValue[] {
+  if (kind !== "AlterEnumStmt" && kind !== "DoStmt") return [];
+  return Array.from(sql.matchAll(ADD_VALUE), ([, quoted, plain = "", label = ""]) => ({
+    type: quoted ?? plain,
+    label,
+  }));
+}
+
+function mayUse({ kind, sql, copyData }: Statement, value: EnumValue): boolean {
+  if (kind === "AlterEnumStmt" || kind === "CreateEnumStmt" || kind === "CommentStmt") return false;
+  const [type, label] = [escapeRegExp(value.type), escapeRegExp(value.label)];
+  const literal = new RegExp(`(['"$])${label}\\1|\\{(?:[^{}']*,)?\\s*${label}\\s*[,}]`);
+  const computed = new RegExp(`(?:[^':\\s]\\s*::\\s*|\\bas\\s+)(?:\\S+\\.)?"?${type}\\b`, "i");
+  return literal.test(sql) || computed.test(sql) || (copyData?.text.includes(value.label) ?? false);
+}
+
+function escapeRegExp(text: string): string {
+  return text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&");
+}

@@ -1,0 +1,52 @@
+import type { Queryable } from "../postgres/client.ts";
+import { type Batch, splitIntoBatches } from "./batches.ts";
+import type { CallbackEvent } from "./files/names.ts";
+import { replacePlaceholders } from "./files/placeholders.ts";
+import { readScriptFile } from "./files/script-file.ts";
+import type { HistoryTable } from "./history/table.ts";
+import { type Migration, parseMigration } from "./migration.ts";
+import type { MigrationSettings } from "./settings.ts";
+import { parseScript, requireTransactional, type Script } from "./sql/script.ts";
+import { type Survey, survey } from "./survey.ts";
+import { findProblems, refuseProblems, refuseUnmanagedSchema } from "./validate.ts";
+
+export interface Callback extends Script {
+  event: CallbackEvent;
+}
+
+export interface Plan {
+  table: HistoryTable;
+  /** In running order. */
+  pending: Migration[];
+  /** The same migrations, grouped by transaction. */
+  batches: Batch[];
+  callbacks: Callback[];
+}
+
+/** Validates, then parses all that would run. It writes nothing. */
+export async function planMigrations(
+  client: Queryable,
+  settings: MigrationSettings,
+): Promise<Plan> {
+  const found = await survey(client, settings);
+  refuseProblems(findProblems(found.entries));
+  const plan = await parsePlan(found);
+  if (plan.pending.length > 0) await refuseUnmanagedSchema(client, found);
+  return plan;
+}
+
+export async function parsePlan(found: Survey): Promise<Plan> {
+  const { table, placeholders } = found;
+  const pending: Migration[] = [];
+  for (const { state, file } of found.entries) {
+    if (state === "pending" && file) pending.push(await parseMigration(file, placeholders));
+  }
+
+  const callbacks: Callback[] = [];
+  for (const file of found.callbacks) {
+    const script = await parseScript(replacePlaceholders(await readScriptFile(file), placeholders));
+    requireTransactional(script, "Callbacks share the migrations' transaction. Use a migration.");
+    callbacks.push({ ...script, event: file.event });
+  }
+  return { table, pending, batches: splitIntoBatches(pending), callbacks };
+}

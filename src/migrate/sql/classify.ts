@@ -1,0 +1,99 @@
+import { type IndexStmt, type Node, type ReindexStmt, scanSync } from "libpg-query";
+
+export interface Traits {
+  /** PostgreSQL's name for the parse node, such as `IndexStmt`. */
+  kind: string;
+  /** Whether it can run in a transaction block. */
+  transactional: boolean;
+  /** It changes no answer and rejects no write: a plain index, VACUUM, REINDEX, SET. */
+  harmless: boolean;
+  /** For a statement that is not transactional, one that is and has the same effect. */
+  equivalent?: string;
+  /** How it would steer the transaction. Only a plain BEGIN or COMMIT has a name of its own. */
+  control?: "begin" | "commit" | "other";
+  /** It would harm the runner's connection and has no use in a file, so it is not sent. */
+  skipped?: boolean;
+  /** The index that CREATE INDEX CONCURRENTLY builds. */
+  concurrentIndex?: { schema?: string; table: string; name?: string };
+}
+
+const NEVER_TRANSACTIONAL = new Set([
+  "AlterSystemStmt",
+  "CreatedbStmt",
+  "DropdbStmt",
+  "CreateTableSpaceStmt",
+  "DropTableSpaceStmt",
+  "CreateSubscriptionStmt",
+  "DropSubscriptionStmt",
+]);
+
+const TRANSACTION_SETTING = /^(transaction|session characteristics)\b|^transaction_(?!timeout)/i;
+
+export function classify(node: Node, sql: string): Traits {
+  const [kind = ""] = Object.keys(node);
+  const transactional = !NEVER_TRANSACTIONAL.has(kind);
+  return { kind, transactional, harmless: false, ...particulars(node, sql) };
+}
+
+function particulars(node: Node, sql: string): Partial<Traits> {
+  if ("TransactionStmt" in node) {
+    const { kind, options, chain } = node.TransactionStmt;
+    if (options !== undefined || chain) return { control: "other" };
+    if (kind === "TRANS_STMT_BEGIN" || kind === "TRANS_STMT_START") return { control: "begin" };
+    return { control: kind === "TRANS_STMT_COMMIT" ? "commit" : "other" };
+  }
+  if ("VariableSetStmt" in node) {
+    const { name = "" } = node.VariableSetStmt;
+    if (TRANSACTION_SETTING.test(name)) return { control: "other" };
+    // Whatever the file's encoding was, it is sent as UTF-8.
+    return { harmless: true, skipped: name.toLowerCase() === "client_encoding" };
+  }
+  if ("DiscardStmt" in node && node.DiscardStmt.target === "DISCARD_ALL") {
+    // It would release the migration lock, and the session is reset after each file anyway.
+    return { transactional: false, harmless: true, skipped: true };
+  }
+  if ("VacuumStmt" in node) return maintenance(!node.VacuumStmt.is_vacuumcmd);
+  if ("ClusterStmt" in node) return maintenance(node.ClusterStmt.relation !== undefined);
+  if ("ReindexStmt" in node) return maintenance(reindexIsTransactional(node.ReindexStmt));
+  if ("IndexStmt" in node) return index(node.IndexStmt, sql);
+  if ("DropStmt" in node && node.DropStmt.concurrent) return concurrent(sql);
+  if ("AlterTableStmt" in node && node.AlterTableStmt.cmds?.some(detachesConcurrently)) {
+    return concurrent(sql);
+  }
+  if ("AlterDatabaseStmt" in node) {
+    return { transactional: !hasOption(node.AlterDatabaseStmt.options, "tablespace") };
+  }
+  return {};
+}
+
+function maintenance(transactional: boolean): Partial<Traits> {
+  return { transactional, harmless: true };
+}
+
+function reindexIsTransactional({ kind, params }: ReindexStmt): boolean {
+  const ofOneRelation = kind === "REINDEX_OBJECT_INDEX" || kind === "REINDEX_OBJECT_TABLE";
+  return ofOneRelation && !hasOption(params, "concurrently");
+}
+
+function index(statement: IndexStmt, sql: string): Partial<Traits> {
+  const { relation, idxname: name, unique } = statement;
+  if (!statement.concurrent) return { harmless: !unique };
+  const concurrentIndex = { schema: relation?.schemaname, table: relation?.relname ?? "", name };
+  return { ...concurrent(sql), harmless: !unique, concurrentIndex };
+}
+
+/** Blanks the keyword, so that error positions in the equivalent still fit the file. */
+function concurrent(sql: string): Partial<Traits> {
+  const keyword = scanSync(sql).tokens.find(({ text }) => text.toLowerCase() === "concurrently");
+  const equivalent = keyword && Buffer.from(sql).fill(" ", keyword.start, keyword.end).toString();
+  return { transactional: false, equivalent };
+}
+
+function detachesConcurrently(command: Node): boolean {
+  const definition = "AlterTableCmd" in command ? command.AlterTableCmd.def : undefined;
+  return !!definition && "PartitionCmd" in definition && !!definition.PartitionCmd.concurrent;
+}
+
+function hasOption(options: Node[] | undefined, name: string): boolean {
+  return options?.some((option) => "DefElem" in option && option.DefElem.defname === name) ?? false;
+}
