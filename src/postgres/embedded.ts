@@ -1,6 +1,6 @@
 import { mkdir, realpath } from "node:fs/promises";
 import { findAccount } from "./embedded/account.ts";
-import { prepareBinaries } from "./embedded/binaries.ts";
+import { findPackage, prepareBinaries } from "./embedded/binaries.ts";
 import { prepareCluster, SUPERUSER } from "./embedded/cluster.ts";
 import { prepareHome, removeHome } from "./embedded/home.ts";
 import { lockDirectory } from "./embedded/lock.ts";
@@ -27,13 +27,14 @@ export interface EmbeddedPostgres {
 
 /** Starts a private PostgreSQL on loopback, which lives no longer than this process. */
 export async function startEmbeddedPostgres(options: EmbeddedOptions): Promise<EmbeddedPostgres> {
+  const installed = findPackage();
   await mkdir(options.directory, { recursive: true });
   const directory = await realpath(options.directory);
   const unlock = await lockDirectory(directory);
   try {
     const account = await findAccount();
     const home = await prepareHome(directory, account);
-    const binaries = await prepareBinaries(home, account);
+    const binaries = await prepareBinaries(installed, home, account);
     const { data, password } = await prepareCluster(home, binaries, account);
     await clearPreviousRun(data);
     const port = await choosePort(options.port);
