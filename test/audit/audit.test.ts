@@ -54,8 +54,11 @@ describe.each(ruleNames)("%s", (rule) => {
   );
 });
 
-test("a table without policies is a warning until callers can reach it", async () => {
-  await run("create table internal.t (id int)");
+test.each([
+  "create table internal.t (id int)",
+  "create view internal.t as table internal.people; comment on view internal.t is '@primaryKey id'",
+])("it is a warning until callers can reach it: %s", async (sql) => {
+  await run(sql);
   expect(await findings()).toMatchObject([{ object: "internal.t", severity: "warning" }]);
   await run("grant select (id) on internal.t to ROLE_staff");
   expect(await findings()).toMatchObject([{ object: "internal.t", severity: "error" }]);

@@ -144,6 +144,7 @@ export const cases = {
       "with recursive r as (select id, name x, email y from internal.people union select id, y, x from r) select id, x from r",
     ].map((query) => [query, serve(query), ["api_v1.v.x"]]),
     ["two renames", view("private.v", "select id, email as a from internal.people") + serve("select id, a as x from private.v"), ["api_v1.v.x"]],
+    ["rows from a function", `create function private.f() returns setof internal.people language sql as 'table internal.people'; ${serve("select id, email x from private.f()")}`, ["api_v1.v.x"]],
     ["a secret name", serve("select 1 as id, '' as api_key"), ["api_v1.v.api_key"]],
     ["a composite result", `create type api_v1.c as (secret text); ${returning("api_v1.c[]")}`, ["api_v1.c.secret"]],
     ["a table's row as result", returning("internal.people"), ["internal.people.email", "internal.people.password_hash"]],

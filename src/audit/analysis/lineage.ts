@@ -1,5 +1,6 @@
 import type { Catalog, Column, Relation } from "../catalog/model.ts";
 import { nodesOf, parseNodeTree, type TreeNode, type TreeValue } from "./node-tree.ts";
+import { compositeOf } from "./types.ts";
 
 export interface Source {
   relation: Relation;
@@ -77,11 +78,18 @@ export function sourcesOf(catalog: Catalog, relation: Relation, column: Column):
     } else {
       // A function or VALUES in FROM: any of its inputs may come out.
       followExpression(Object.values(entry), nesting);
+      followRelation(resultRowOf(catalog, entry.functions), number);
     }
   }
 
   followRelation(relation, column.number);
   return [...sources.values()];
+}
+
+/** The relation whose rows a function in FROM returns. */
+function resultRowOf(catalog: Catalog, functions: TreeValue | undefined): Relation | undefined {
+  const type = nodesOf(nodesOf(functions)[0]?.fields.funcexpr)[0]?.fields.funcresulttype;
+  return typeof type === "string" ? compositeOf(catalog, type) : undefined;
 }
 
 function queryOf(relation: Relation): TreeNode[] {

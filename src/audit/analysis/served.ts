@@ -1,7 +1,7 @@
 import { type Catalog, isView, pick, type Relation, type Routine } from "../catalog/model.ts";
 import type { Audience, AuditScope } from "../types.ts";
 import { calledBy } from "./bodies.ts";
-import { granteesFor, holds } from "./privileges.ts";
+import { granteesFor, grantsTo, holds } from "./privileges.ts";
 import { isEnum } from "./tags.ts";
 
 /** All versions as one audience. */
@@ -31,6 +31,15 @@ export function routinesOf(catalog: Catalog, { schemas }: Audience): Routine[] {
 /** The views whose rows are served. */
 export function viewsOf(catalog: Catalog, audience: Audience): Relation[] {
   return relationsOf(catalog, audience).filter((relation) => isView(relation) && !isEnum(relation));
+}
+
+/** The views that someone reads, or is about to: an internal one needs a grant to count. */
+export function openViews(catalog: Catalog, scope: AuditScope): Relation[] {
+  const callers = granteesFor(catalog, everyone(scope).roles);
+  return [
+    ...viewsOf(catalog, partners(scope)),
+    ...viewsOf(catalog, scope.internal).filter((view) => grantsTo(callers, view).length > 0),
+  ];
 }
 
 /** These relations and all that they read, through any number of views. */

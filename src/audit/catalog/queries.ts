@@ -16,12 +16,15 @@ const grantRows = (acl: string, column = "null"): string => `
 
 const list = (query: string): string => `(select coalesce(json_agg(x), '[]') from (${query}) x)`;
 
-/** What the view rules or the policies of relation `c` refer to in another catalog. */
+/**
+ * What the view rules or the policies of relation `c` refer to in another catalog. As a join, it
+ * gets a quadratic plan from the stale statistics that a migration leaves.
+ */
 const references = (source: string, relationColumn: string, target: string): string => `array(
-  select distinct d.refobjid::text from ${source} s
-  join pg_depend d on d.classid = '${source}'::regclass and d.objid = s.oid
-  where s.${relationColumn} = c.oid and d.refclassid = '${target}'::regclass
-    and d.refobjid <> c.oid)`;
+  select distinct refobjid::text from pg_depend
+  where classid = '${source}'::regclass and refclassid = '${target}'::regclass
+    and objid = any(array(select oid from ${source} where ${relationColumn} = c.oid))
+    and refobjid <> c.oid)`;
 
 export const roles = `
   with owners as materialized (select distinct relowner from pg_class where relrowsecurity)

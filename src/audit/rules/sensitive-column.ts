@@ -3,7 +3,7 @@ import { granteesFor, grantsTo } from "../analysis/privileges.ts";
 import { partners, relationsOf, routinesOf } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
 import { editComment, isEnum, isOmitted, tagValues } from "../analysis/tags.ts";
-import { typesWithin } from "../analysis/types.ts";
+import { compositeOf, typesWithin } from "../analysis/types.ts";
 import type { Catalog, Described, Routine } from "../catalog/model.ts";
 import { looksSecret } from "../looks-secret.ts";
 import type { Audience, Rule } from "../types.ts";
@@ -61,7 +61,7 @@ function servedColumns(catalog: Catalog, audience: Audience, routines: Routine[]
     ...parameters.filter(({ isOutput }) => isOutput).map(({ type }) => type),
   ]);
   const nested = typesWithin(catalog, [...results, ...direct.map(({ column }) => column.type)])
-    .flatMap((type) => catalog.relations.get(type.relation ?? "") ?? [])
+    .flatMap((type) => compositeOf(catalog, type.oid) ?? [])
     .flatMap((relation) => relation.columns.map((column) => ({ relation, column })))
     .filter(({ column }) => !isOmitted(column));
   return [...direct, ...nested];

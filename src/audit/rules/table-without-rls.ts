@@ -1,5 +1,5 @@
 import { granteesFor, grantsTo } from "../analysis/privileges.ts";
-import { everyone, partners, relationsOf, viewsOf, withSources } from "../analysis/served.ts";
+import { everyone, openViews, relationsOf, withSources } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
 import { isEnum } from "../analysis/tags.ts";
 import type { Rule } from "../types.ts";
@@ -8,11 +8,7 @@ export const tableWithoutRls: Rule = {
   name: "table-without-rls",
   *check(catalog, scope) {
     const callers = granteesFor(catalog, everyone(scope).roles);
-    const views = [
-      ...viewsOf(catalog, partners(scope)),
-      ...viewsOf(catalog, scope.internal).filter((view) => grantsTo(callers, view).length > 0),
-    ];
-    const behindViews = new Set(withSources(catalog, views));
+    const behindViews = new Set(withSources(catalog, openViews(catalog, scope)));
     for (const table of new Set([...relationsOf(catalog, everyone(scope)), ...behindViews])) {
       if (table.kind !== "table" || table.rls) continue;
       const grants = grantsTo(callers, table);

@@ -1,5 +1,5 @@
 import { endBypass, findBypass } from "../analysis/bypass.ts";
-import { everyone, viewsOf, withSources } from "../analysis/served.ts";
+import { everyone, openViews, viewsOf, withSources } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
 import { isEnum } from "../analysis/tags.ts";
 import { type Catalog, isView, pick, type Relation } from "../catalog/model.ts";
@@ -13,13 +13,14 @@ interface Leak {
 export const viewBypassesRls: Rule = {
   name: "view-bypasses-rls",
   *check(catalog, scope) {
+    const open = new Set(openViews(catalog, scope));
     for (const view of viewsOf(catalog, everyone(scope))) {
       const leaks = withSources(catalog, [view])
         .filter(isView)
         .flatMap((layer) => findLeak(catalog, layer) ?? []);
       if (leaks.length === 0) continue;
       yield {
-        severity: "error",
+        severity: open.has(view) ? "error" : "warning",
         object: view.id,
         reason: leaks.map(({ reason }) => reason).join("; "),
         fix: script(leaks.flatMap(({ fix }) => fix)),
