@@ -129,10 +129,11 @@ describe("encodings", () => {
   });
 
   test.each([
-    ["a Windows checkout creates the same text", "\r\n", "a\nb"],
-    ["a CR among Unix line endings is data", "\n", "a\r\nb"],
-  ])("%s", async (_, ending, text) => {
-    await project({ "V1.sql": `create table t as select 'a\r\nb';${ending}` }).migrate();
+    ["a Windows checkout creates the same text", "--\r\n", "a\nb"],
+    ["so do mixed line endings", "--\n", "a\nb"],
+    ["a CR that pg_dump wrote is data", "--\n-- PostgreSQL database dump\n", "a\r\nb"],
+  ])("%s", async (_, header, text) => {
+    await project({ "V1.sql": `${header}create table t as select 'a\r\nb'` }).migrate();
     expect(await rows("table t")).toEqual([[text]]);
   });
 

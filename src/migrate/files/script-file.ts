@@ -30,10 +30,11 @@ export async function readScriptFile(file: FoundFile): Promise<ScriptFile> {
 
 /**
  * A Windows checkout has the same checksum, so it must create the same comments and bodies.
- * Where line endings are mixed, a CR may be data (pg_dump writes it as it is) and stays.
+ * Only in a dump with Unix line endings is a CR known to be data.
  */
 function withUnixLineEndings(text: string): string {
-  return /(?<!\r)\n/.test(text) ? text : text.replace(/\r\n?/g, "\n");
+  if (text.startsWith("--\n-- PostgreSQL database dump\n")) return text;
+  return text.replaceAll(text.includes("\n") ? "\r\n" : "\r", "\n");
 }
 
 async function readConfig(absolutePath: string, path: string): Promise<ScriptConfig> {

@@ -1,7 +1,8 @@
-import { hasSqlDetails, loadModule, type Node, parseSync } from "libpg-query";
+import { hasSqlDetails, type Node, parseSync } from "libpg-query";
 import { messageOf } from "../../common/errors.ts";
 import { classify, type Traits } from "./classify.ts";
 import { afterNextSemicolon, endOfLine, skipBlank } from "./lexer.ts";
+import { loadParser } from "./parser.ts";
 import { errorAt, offsetOfCharacter, type Source } from "./source.ts";
 
 export interface Statement extends Traits {
@@ -14,7 +15,7 @@ export interface Statement extends Traits {
 
 /** Throws at the first syntax error. */
 export async function splitStatements(source: Source): Promise<Statement[]> {
-  await loadModule();
+  await loadParser();
   const { text } = source;
   const statements: Statement[] = [];
   for (let at = skipBlank(text, 0); at < text.length; at = skipBlank(text, at)) {
@@ -50,10 +51,13 @@ function parseStatementAt(source: Source, start: number): { node?: Node; sql: st
     try {
       return { node: parseSync(sql).stmts?.[0]?.stmt, sql };
     } catch (error) {
-      const message = messageOf(error);
+      if (!hasSqlDetails(error)) {
+        const message = `the statement is too large or too deeply nested: ${messageOf(error)}`;
+        throw errorAt(source, start, "MIGRATION_SYNTAX", message, { hint: "Split it up." });
+      }
+      const { message, sqlDetails } = error;
       if (message === "syntax error at end of input" && end < source.text.length) continue;
-      const position = hasSqlDetails(error) ? (error.sqlDetails?.cursorPosition ?? 0) : 0;
-      const at = start + offsetOfCharacter(sql.trimEnd(), position);
+      const at = start + offsetOfCharacter(sql.trimEnd(), sqlDetails?.cursorPosition ?? 0);
       // For an unterminated string the parser quotes all the rest of the file.
       const summary = message.replace(/^(unterminated .*?) at or near [^]*/, "$1");
       throw errorAt(source, at, "MIGRATION_SYNTAX", summary, { hint: syntaxHint(source.text, at) });
