@@ -1,0 +1,57 @@
+import { resolve } from "node:path";
+import type { z } from "zod";
+import { usageError } from "../common/errors.ts";
+import { describeIssues } from "../common/json-file.ts";
+import { type Environment, readEnvironment } from "./environment.ts";
+import { readConfigFile } from "./file.ts";
+import { merge } from "./merge.ts";
+import { configSchema, type UserConfig } from "./schema.ts";
+
+export type Config = z.output<typeof configSchema> & {
+  /** The project folder, absolute. */
+  dir: string;
+  /** True under `stillgate dev`. */
+  development: boolean;
+};
+
+interface Sources {
+  dir?: string | undefined;
+  environment?: Environment;
+  overrides?: UserConfig;
+  development?: boolean;
+}
+
+/** Defaults, then the config file, then the environment, then overrides; validated once. */
+export async function loadConfig(sources: Sources = {}): Promise<Config> {
+  const { environment = process.env, overrides = {}, development = false } = sources;
+  const dir = resolve(sources.dir ?? ".");
+  const file: UserConfig = await readConfigFile(dir);
+  // A JWT_SECRET in the environment must not switch on an endpoint that the file switched off.
+  const assignments = readEnvironment(environment).filter(
+    ({ key }) => file.endpoints?.internal !== false || !key.startsWith("endpoints.internal."),
+  );
+  const layers = assignments.map(({ key, value }) =>
+    key.split(".").reduceRight((inner, part) => ({ [part]: inner }), value),
+  );
+  const parsed = configSchema.safeParse([file, ...layers, overrides].reduce(merge));
+  if (parsed.success) return { ...parsed.data, dir, development };
+
+  const label = (key: string): string =>
+    assignments.find((assignment) => assignment.key === key)?.variable ?? key;
+  throw invalidConfig(describeIssues(parsed.error.issues, label));
+}
+
+export function invalidConfig(problems: string[]): Error {
+  return usageError(
+    "INVALID_CONFIG",
+    `The configuration is wrong:\n  ${problems.join("\n  ")}`,
+    "Upper-case names are environment variables; the others are keys of stillgate.config.",
+  );
+}
+
+/** The connection that owns the schema: for migrations, contracts and keys. */
+export function ownerUrl({ database }: Config): string {
+  const url = database.migrationUrl ?? database.url;
+  if (url) return url;
+  throw invalidConfig(["DATABASE_URL: is not set, nor is MIGRATION_DATABASE_URL"]);
+}
