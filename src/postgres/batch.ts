@@ -1,0 +1,153 @@
+import pg from "pg";
+// @ts-expect-error -- pg exports its value serialiser for custom queries, but has no types for it.
+import utils from "pg/lib/utils.js";
+import type { PgClientResult } from "postgraphile/@dataplan/pg";
+
+const PREPARED_PER_CONNECTION = 100;
+
+export interface Statement {
+  text: string;
+  values?: unknown[] | undefined;
+  /** Prepares the statement once a connection. It must be a hash of the text. */
+  name?: string | undefined;
+  arrayMode?: boolean | undefined;
+}
+
+/** The parts of pg's connection and result that custom queries use; its types omit or misstate them. */
+interface Wire {
+  stream: { cork(): void; uncork(): void };
+  parse(message: { text: string; name: string }): void;
+  bind(message: { statement: string; values: unknown[] }): void;
+  describe(message: { type: "P" }): void;
+  execute(): void;
+  close(message: { type: "S"; name: string }): void;
+  sync(): void;
+  sendCopyFail(reason: string): void;
+}
+
+interface Result extends PgClientResult<unknown> {
+  addFields(fields: unknown): void;
+  parseRow(fields: unknown): unknown;
+  addRow(row: unknown): void;
+  addCommandComplete(message: unknown): void;
+}
+
+const { Result } = pg as unknown as { Result: new (mode: string, types: unknown) => Result };
+const { prepareValue } = utils as { prepareValue: (value: unknown) => unknown };
+
+/** What one connection has prepared, least recently used first, and what it may have. */
+interface PreparedStatements {
+  known: Set<string>;
+  doubtful: string[];
+}
+
+const preparedByClient = new WeakMap<pg.ClientBase, PreparedStatements>();
+
+/**
+ * Sends statements in one write with one Sync, and gives the last one's result. Unless one of
+ * them says `begin`, PostgreSQL runs them as a single implicit transaction.
+ */
+export function runBatch(
+  client: pg.ClientBase,
+  statements: Statement[],
+): Promise<PgClientResult<unknown>> {
+  let prepared = preparedByClient.get(client);
+  if (!prepared) preparedByClient.set(client, (prepared = { known: new Set(), doubtful: [] }));
+  return new Promise((resolve, reject) => {
+    client.query(new Batch(statements, prepared, resolve, reject) as unknown as pg.Submittable);
+  });
+}
+
+/** A pg "submittable": pg calls `submit`, then a handler for each message of the reply. */
+class Batch {
+  readonly #statements: Statement[];
+  readonly #values: unknown[][];
+  readonly #prepared: PreparedStatements;
+  readonly #resolve: (result: PgClientResult<unknown>) => void;
+  readonly #reject: (error: unknown) => void;
+  readonly #result: Result;
+  #completed = 0;
+
+  constructor(
+    statements: Statement[],
+    prepared: PreparedStatements,
+    resolve: (result: PgClientResult<unknown>) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.#statements = statements;
+    // Serialised here, so that a value that cannot be fails before anything is sent.
+    this.#values = statements.map(({ values = [] }) => values.map((value) => prepareValue(value)));
+    this.#prepared = prepared;
+    this.#resolve = resolve;
+    this.#reject = reject;
+    this.#result = new Result(statements.at(-1)?.arrayMode ? "array" : "object", pg.types);
+  }
+
+  submit(wire: Wire): void {
+    const { known, doubtful } = this.#prepared;
+    wire.stream.cork();
+    // Closing comes first, because PostgreSQL skips whatever follows an error.
+    for (const name of doubtful.splice(0)) wire.close({ type: "S", name });
+    for (const name of known) {
+      if (known.size <= PREPARED_PER_CONNECTION) break;
+      known.delete(name);
+      wire.close({ type: "S", name });
+    }
+    this.#statements.forEach(({ text, name = "" }, index) => {
+      if (!known.delete(name)) wire.parse({ text, name });
+      if (name) known.add(name);
+      wire.bind({ statement: name, values: this.#values[index] ?? [] });
+      if (index === this.#statements.length - 1) wire.describe({ type: "P" });
+      wire.execute();
+    });
+    wire.sync();
+    wire.stream.uncork();
+  }
+
+  get #isAtLast(): boolean {
+    return this.#completed === this.#statements.length - 1;
+  }
+
+  handleRowDescription({ fields }: { fields: unknown }): void {
+    this.#result.addFields(fields);
+  }
+
+  handleDataRow({ fields }: { fields: unknown }): void {
+    if (!this.#isAtLast) return;
+    try {
+      this.#result.addRow(this.#result.parseRow(fields));
+    } catch (error) {
+      this.#reject(error);
+    }
+  }
+
+  handleCommandComplete(message: unknown): void {
+    if (this.#isAtLast) this.#result.addCommandComplete(message);
+    this.#completed++;
+  }
+
+  handleEmptyQuery(): void {
+    this.#completed++;
+  }
+
+  handleCopyInResponse(wire: Wire): void {
+    wire.sendCopyFail("COPY is not supported here.");
+    wire.sync();
+  }
+
+  handleCopyData(): void {
+    this.#reject(new Error("COPY is not supported here."));
+  }
+
+  handleError(error: unknown): void {
+    // These may be unprepared or stale. Closing one that does not exist is no error.
+    for (const { name } of this.#statements.slice(this.#completed)) {
+      if (name && this.#prepared.known.delete(name)) this.#prepared.doubtful.push(name);
+    }
+    this.#reject(error);
+  }
+
+  handleReadyForQuery(): void {
+    this.#resolve({ rows: this.#result.rows, rowCount: this.#result.rowCount, notices: [] });
+  }
+}

@@ -1,0 +1,70 @@
+import pg from "pg";
+import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
+import type { Queryable } from "../postgres/client.ts";
+
+/** Holds all that a serving login needs: the store, and the right to become each caller's role. */
+const GATEWAY_ROLE = "stillgate_gateway";
+
+export async function ensureGatewayRole(client: Queryable): Promise<void> {
+  if (await roleExists(client, GATEWAY_ROLE)) return;
+  await changeRoles(client, `create role ${GATEWAY_ROLE} nologin noinherit`);
+}
+
+/**
+ * Lets `logins`, and the current user, act as each of `roles` that exists. Runs inside the
+ * caller's transaction, and changes nothing that is so already.
+ */
+export async function grantServingRoles(
+  client: Queryable,
+  roles: string[],
+  logins: string[],
+): Promise<void> {
+  const { rows } = await client.query<{ role: string; member: string }>(
+    `with wanted (role, member) as (
+       select unnest($2::text[]), $1
+       union select $1, unnest($3::text[] || current_user::text)
+     )
+     select wanted.role, wanted.member
+     from wanted
+     join pg_catalog.pg_roles role on role.rolname = wanted.role
+     join pg_catalog.pg_roles member on member.rolname = wanted.member
+     -- Since PostgreSQL 16, having created a role makes one a member who cannot become it.
+     where not pg_has_role(member.oid, role.oid,
+       case when current_setting('server_version_num')::int >= 160000 then 'set' else 'member' end)`,
+    [GATEWAY_ROLE, roles, logins],
+  );
+  for (const { role, member } of rows) {
+    await changeRoles(
+      client,
+      `grant ${pg.escapeIdentifier(role)} to ${pg.escapeIdentifier(member)}`,
+    );
+  }
+}
+
+async function roleExists(client: Queryable, role: string): Promise<boolean> {
+  const found = await client.query("select from pg_catalog.pg_roles where rolname = $1", [role]);
+  return found.rowCount === 1;
+}
+
+/** Roles belong to the whole server, so another database may be making the same change. */
+async function changeRoles(client: Queryable, statement: string): Promise<void> {
+  await client.query("savepoint change_roles");
+  try {
+    await client.query(statement);
+  } catch (cause) {
+    if (codeOf(cause) === "42501") {
+      throw new StillgateError("ROLE_DENIED", `Cannot run "${statement}": ${messageOf(cause)}`, {
+        hint: "Give the migration user CREATEROLE, or have an administrator run that statement.",
+        cause,
+      });
+    }
+    if (codeOf(cause) !== "23505" && codeOf(cause) !== "42710") throw cause;
+    await client.query("rollback to savepoint change_roles");
+  }
+  await client.query("release savepoint change_roles");
+}
+
+export async function isSuperuser(client: Queryable): Promise<boolean> {
+  const found = await client.query("select where current_setting('is_superuser') = 'on'");
+  return found.rowCount === 1;
+}

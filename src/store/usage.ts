@@ -1,0 +1,39 @@
+import type { Queryable } from "../postgres/client.ts";
+
+/** The coordinate under which whole operations are counted. */
+export const OPERATIONS = "";
+
+export interface UsageCount {
+  version: string;
+  /** YYYY-MM-DD, in UTC. */
+  day: string;
+  partner: string;
+  coordinate: string;
+  calls: number;
+  lastCalledAt: Date;
+}
+
+/** Adds a batch to the totals. Sending the same batch again adds nothing. */
+export async function addUsage(client: Queryable, id: string, counts: UsageCount[]): Promise<void> {
+  // Rows are taken in one order everywhere, so that replicas cannot deadlock.
+  await client.query(
+    `with batch as (insert into stillgate.usage_batches values ($1) on conflict do nothing returning id)
+     insert into stillgate.usage as total (version, day, partner, coordinate, calls, last_called_at)
+     select version, day, partner, coordinate, sum(calls), max("lastCalledAt")
+     from batch, json_to_recordset($2) as count (
+       version text, day date, partner text, coordinate text, calls bigint, "lastCalledAt" timestamptz)
+     group by 1, 2, 3, 4 order by 1, 2, 3, 4
+     on conflict (version, day, partner, coordinate) do update
+     set calls = total.calls + excluded.calls,
+       last_called_at = greatest(total.last_called_at, excluded.last_called_at)`,
+    [id, JSON.stringify(counts)],
+  );
+}
+
+export async function pruneUsage(client: Queryable, retentionDays: number): Promise<void> {
+  await client.query(
+    `with batches as (delete from stillgate.usage_batches where added_at < now() - interval '1 day')
+     delete from stillgate.usage where day < (now() at time zone 'UTC')::date - $1::int`,
+    [retentionDays],
+  );
+}

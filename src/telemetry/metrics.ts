@@ -1,0 +1,71 @@
+import type pg from "pg";
+import { Counter, Gauge, Histogram, Registry } from "prom-client";
+
+/** Every label takes its values from a short, fixed list; none comes from a request. */
+export class Metrics {
+  readonly registry = new Registry();
+  readonly pools = new Map<string, pg.Pool>();
+
+  readonly requests = this.#counter("requests_total", "GraphQL requests answered.", [
+    "endpoint",
+    "transport",
+    "operation",
+    "status",
+  ]);
+
+  readonly duration = new Histogram({
+    name: "stillgate_request_duration_seconds",
+    help: "Time from receiving a request to answering it.",
+    labelNames: ["endpoint"],
+    buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15],
+    registers: [this.registry],
+  });
+
+  readonly errors = this.#counter("errors_total", "Errors in responses, by code.", [
+    "endpoint",
+    "code",
+  ]);
+
+  readonly reloads = this.#counter("reloads_total", "Schema builds, by the state they left.", [
+    "endpoint",
+    "outcome",
+  ]);
+
+  readonly ready = this.#gauge("endpoint_ready", "1 while the endpoint has a schema.", [
+    "endpoint",
+  ]);
+
+  readonly drift = this.#gauge("contract_drift", "1 while the database breaks the contract.", [
+    "endpoint",
+  ]);
+
+  readonly sockets = this.#gauge("websockets", "Open WebSockets.", ["endpoint"]);
+
+  readonly listenerUp = this.#gauge("listener_up", "1 while notifications arrive.", []);
+
+  readonly redisDown = this.#gauge("redis_down", "1 while this replica limits by itself.", []);
+
+  constructor() {
+    const connections = new Gauge({
+      name: "stillgate_pool_connections",
+      help: "Connections that are busy or idle, and requests waiting for one.",
+      labelNames: ["pool", "state"],
+      registers: [this.registry],
+      collect: () => {
+        for (const [pool, { totalCount, idleCount, waitingCount }] of this.pools) {
+          connections.set({ pool, state: "busy" }, totalCount - idleCount);
+          connections.set({ pool, state: "idle" }, idleCount);
+          connections.set({ pool, state: "waiting" }, waitingCount);
+        }
+      },
+    });
+  }
+
+  #counter<Label extends string>(name: string, help: string, labelNames: Label[]): Counter<Label> {
+    return new Counter({ name: `stillgate_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  #gauge<Label extends string>(name: string, help: string, labelNames: Label[]): Gauge<Label> {
+    return new Gauge({ name: `stillgate_${name}`, help, labelNames, registers: [this.registry] });
+  }
+}
