@@ -1,0 +1,151 @@
+import { mkdir, readdir, rename, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { buildSchema, GraphQLError, parse, validateSchema } from "graphql";
+import { z } from "zod";
+import { codeOf, messageOf, usageError } from "../common/errors.ts";
+import { readJsonFile } from "../common/json-file.ts";
+import { readTextFile } from "../common/text-file.ts";
+import { compareVersions, VERSION_NAME } from "../common/versions.ts";
+import type { Contract, ContractOperation, Lifecycle } from "./contract.ts";
+
+const CONTRACTS = "test/contract";
+const FORMAT = 1;
+
+const moment = z.iso
+  .datetime({ offset: true, error: "must be a time such as 2027-06-30T00:00:00Z" })
+  .transform((text) => new Date(text).toISOString());
+
+const contractFile = z.strictObject({
+  format: z.literal(FORMAT, `must be ${FORMAT}; a higher one needs a newer Stillgate`),
+  deprecated: moment.optional(),
+  sunset: moment.optional(),
+  successor: z.string().regex(VERSION_NAME, "must be a version such as v2").optional(),
+  brownouts: z.array(z.strictObject({ from: moment, to: moment })).optional(),
+  extensions: z.record(z.string(), moment).optional(),
+});
+
+const operationFile = z.strictObject({
+  variables: z.record(z.string(), z.unknown()).default({}),
+  claims: z.record(z.string(), z.unknown()).default({}),
+});
+
+/** Relative to the project. */
+export function contractFolder(version: string): string {
+  return `${CONTRACTS}/${version}`;
+}
+
+/** Every contract in the project's files, oldest version first. */
+export async function readContracts(dir: string): Promise<Contract[]> {
+  const versions = (await entriesOf(dir, CONTRACTS)).filter((name) => /^v\d+$/i.test(name));
+  const misnamed = versions.find((name) => !VERSION_NAME.test(name));
+  if (misnamed) throw invalid(`${contractFolder(misnamed)} is misnamed.`, "Use v1, v2, …");
+  return Promise.all(versions.sort(compareVersions).map((version) => readContract(dir, version)));
+}
+
+async function readContract(dir: string, version: string): Promise<Contract> {
+  const folder = contractFolder(version);
+  const entries = await entriesOf(dir, folder);
+  const [schemaName, contractName] = ["schema.graphql", "contract.json"].map((file) => {
+    const found = findEntry(entries, file);
+    if (found) return `${folder}/${found}`;
+    throw invalid(`${folder}/${file} is missing.`, "Restore it from version control.");
+  }) as [string, string];
+
+  const sdl = await readGraphql(dir, schemaName, (text) => {
+    const [problem] = validateSchema(buildSchema(text));
+    if (problem) throw problem;
+  });
+  const file = await readJsonFile(join(dir, contractName), contractFile, contractName);
+  const { deprecated, sunset, successor, brownouts, extensions } = file;
+  const operationsFolder = `${folder}/${findEntry(entries, "operations") ?? "operations"}`;
+  return {
+    version,
+    sdl,
+    lifecycle: { deprecated, sunset, successor, brownouts, extensions },
+    operations: await readOperations(dir, operationsFolder),
+  };
+}
+
+async function readOperations(dir: string, folder: string): Promise<ContractOperation[]> {
+  const entries = (await entriesOf(dir, folder)).filter((name) => !/^\.|\.md$/i.test(name));
+  const operations: ContractOperation[] = [];
+  for (const entry of entries) {
+    const name = entry.replace(/\.(graphql|json)$/i, "");
+    // An operation that is skipped in silence would leave its mutation unguarded.
+    const sourceFile = findEntry(entries, `${name}.graphql`);
+    if (!sourceFile) {
+      throw invalid(
+        `${folder}/${entry} belongs to no operation.`,
+        "An operation is NAME.graphql, with its variables and claims in an optional NAME.json.",
+      );
+    }
+    if (entry !== sourceFile) continue;
+    const inputsFile = findEntry(entries, `${name}.json`);
+    const inputs = inputsFile
+      ? await readJsonFile(join(dir, folder, inputsFile), operationFile, `${folder}/${inputsFile}`)
+      : operationFile.parse({});
+    operations.push({
+      name,
+      source: await readGraphql(dir, `${folder}/${entry}`, parse),
+      ...inputs,
+    });
+  }
+  return operations;
+}
+
+async function readGraphql(
+  dir: string,
+  name: string,
+  check: (text: string) => unknown,
+): Promise<string> {
+  const text = (await readTextFile(join(dir, name), { name })).replace(/\r\n?/g, "\n");
+  try {
+    check(text);
+  } catch (error) {
+    const at = error instanceof GraphQLError ? error.locations?.[0] : undefined;
+    throw invalid(
+      `${name}${at ? `:${at.line}:${at.column}` : ""}: ${messageOf(error)}`,
+      "Correct the file, or restore it from version control.",
+    );
+  }
+  return text;
+}
+
+export async function writeSchema(dir: string, version: string, sdl: string): Promise<void> {
+  await writeWhole(join(dir, contractFolder(version)), "schema.graphql", sdl);
+}
+
+export async function writeLifecycle(
+  dir: string,
+  version: string,
+  lifecycle: Lifecycle,
+): Promise<void> {
+  const json = JSON.stringify({ format: FORMAT, ...lifecycle }, null, 2);
+  await writeWhole(join(dir, contractFolder(version)), "contract.json", `${json}\n`);
+}
+
+/** By renaming, so that neither a crash nor a watching `dev` meets half a file. */
+async function writeWhole(folder: string, file: string, content: string): Promise<void> {
+  await mkdir(folder, { recursive: true });
+  const draft = join(folder, `.${file}.${process.pid}`);
+  await writeFile(draft, content);
+  await rename(draft, join(folder, findEntry(await readdir(folder), file) ?? file));
+}
+
+/** Ignores letter case, so that a project reads the same on every file system. */
+function findEntry(entries: string[], name: string): string | undefined {
+  return entries.find((entry) => entry.toLowerCase() === name.toLowerCase());
+}
+
+async function entriesOf(dir: string, folder: string): Promise<string[]> {
+  try {
+    return (await readdir(join(dir, folder))).sort();
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return [];
+    throw error;
+  }
+}
+
+function invalid(message: string, hint: string): Error {
+  return usageError("INVALID_CONTRACT", message, hint);
+}

@@ -1,0 +1,85 @@
+import { buildSchema } from "graphql";
+import { ExitCode, StillgateError } from "../common/errors.ts";
+import { compareVersions } from "../common/versions.ts";
+import type { Queryable } from "../postgres/client.ts";
+import { hasStore } from "../store/schema.ts";
+import type { Contract } from "./contract.ts";
+import { findBreaks } from "./diff.ts";
+import { contractFolder } from "./files.ts";
+import { timeTaken } from "./lifecycle.ts";
+
+export async function publishedContracts(client: Queryable): Promise<Contract[]> {
+  if (!(await hasStore(client))) return [];
+  const { rows } = await client.query<Contract>(
+    "select version, sdl, lifecycle, operations from stillgate.contracts",
+  );
+  return rows.sort((a, b) => compareVersions(a.version, b.version));
+}
+
+/** One contract a version: from `preferred` where it has one, else from `others`. */
+export function combineContracts(preferred: Contract[], others: Contract[]): Contract[] {
+  const byVersion = new Map([...others, ...preferred].map((each) => [each.version, each]));
+  return [...byVersion.values()].sort((a, b) => compareVersions(a.version, b.version));
+}
+
+export interface PublishOptions {
+  acceptEarlierSunset?: boolean | undefined;
+}
+
+/** Refuses contracts that take something from the published ones. */
+export async function assertPublishable(
+  contracts: Contract[],
+  published: Contract[],
+  { acceptEarlierSunset }: PublishOptions = {},
+): Promise<void> {
+  for (const next of contracts) {
+    const current = published.find(({ version }) => version === next.version);
+    if (!current) continue;
+    if (current.sdl !== next.sdl) {
+      const breaks = await findBreaks(buildSchema(current.sdl), buildSchema(next.sdl));
+      refuseLosses(
+        next.version,
+        breaks.map(({ message }) => message),
+        "Restore schema.graphql from version control. To remove something, start a new version: stillgate version cut",
+      );
+    }
+    refuseLosses(
+      next.version,
+      acceptEarlierSunset ? [] : timeTaken(current.lifecycle, next.lifecycle),
+      "If partners have agreed to it: stillgate reload --accept-earlier-sunset",
+    );
+  }
+}
+
+function refuseLosses(version: string, losses: string[], hint: string): void {
+  if (losses.length === 0) return;
+  throw new StillgateError(
+    "CONTRACT_SHRUNK",
+    `Refused: ${contractFolder(version)} takes something from the published ${version}. Nothing was changed.\n\n  ${losses.join("\n  ")}`,
+    { hint, exitCode: ExitCode.refused },
+  );
+}
+
+/** Publishes inside the caller's transaction. Gives the versions whose contract changed. */
+export async function publishContracts(
+  client: Queryable,
+  contracts: Contract[],
+  options?: PublishOptions,
+): Promise<string[]> {
+  // Two publishers must not both compare with the same older contract. Readers are not held up.
+  await client.query("lock table stillgate.contracts in exclusive mode");
+  await assertPublishable(contracts, await publishedContracts(client), options);
+  const changed: string[] = [];
+  for (const { version, sdl, lifecycle, operations } of contracts) {
+    const { rowCount } = await client.query(
+      `insert into stillgate.contracts as old (version, sdl, lifecycle, operations)
+       values ($1, $2, $3, $4)
+       on conflict (version) do update
+       set (sdl, lifecycle, operations, published_at) = ($2, $3, $4, now())
+       where (old.sdl, old.lifecycle, old.operations) is distinct from ($2, $3, $4)`,
+      [version, sdl, JSON.stringify(lifecycle), JSON.stringify(operations)],
+    );
+    if (rowCount) changed.push(version);
+  }
+  return changed;
+}
