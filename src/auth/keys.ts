@@ -1,0 +1,86 @@
+import { createHash, randomBytes } from "node:crypto";
+import { StillgateError } from "../common/errors.ts";
+import type { Queryable } from "../postgres/client.ts";
+import {
+  insertKey,
+  type KeyGrant,
+  lockKey,
+  markRevoked,
+  setExpiry,
+  type StoredKey,
+} from "../store/keys.ts";
+
+/** `sg_`, the public id, and 256 random bits. The prefix lets secret scanners find a leaked one. */
+const KEY_FORMAT = /^sg_[0-9a-f]{12}_[0-9a-f]{64}$/;
+
+export interface IssuedKey {
+  id: string;
+  key: string;
+}
+
+export function isKey(credential: string): boolean {
+  return KEY_FORMAT.test(credential);
+}
+
+/** A key is too random to guess, so a fast hash is enough. */
+export function hashKey(key: string): string {
+  return createHash("sha256").update(key).digest("hex");
+}
+
+export function keyState(key: StoredKey): "active" | "expired" | "revoked" {
+  if (key.revokedAt) return "revoked";
+  return key.expiresAt && key.expiresAt.getTime() <= Date.now() ? "expired" : "active";
+}
+
+export async function createKey(
+  client: Queryable,
+  grant: Partial<KeyGrant> & { partner: string },
+): Promise<IssuedKey> {
+  const id = randomBytes(6).toString("hex");
+  const key = `sg_${id}_${randomBytes(32).toString("hex")}`;
+  await insertKey(client, id, hashKey(key), {
+    partner: grant.partner,
+    label: grant.label ?? null,
+    readOnly: grant.readOnly ?? false,
+    versions: grant.versions ?? null,
+    rateLimit: grant.rateLimit ?? null,
+    expiresAt: grant.expiresAt ?? null,
+  });
+  return { id, key };
+}
+
+/** A new key with the old one's rights and, unless one is given, its length of life. */
+export async function rotateKey(
+  client: Queryable,
+  id: string,
+  { overlapMs, expiresAt }: { overlapMs: number; expiresAt?: Date | undefined },
+): Promise<IssuedKey & { oldKeyExpiresAt: Date }> {
+  const old = await findKey(client, id);
+  if (keyState(old) !== "active") {
+    throw new StillgateError("KEY_INACTIVE", `Key ${id} is ${keyState(old)}.`, {
+      hint: "Make a new one: stillgate keys create",
+    });
+  }
+  const oldEnd = old.expiresAt?.getTime() ?? Infinity;
+  const sameLife = old.expiresAt && new Date(Date.now() + oldEnd - old.createdAt.getTime());
+  const oldKeyExpiresAt = new Date(Math.min(oldEnd, Date.now() + overlapMs));
+  await setExpiry(client, id, oldKeyExpiresAt);
+  return {
+    ...(await createKey(client, { ...old, expiresAt: expiresAt ?? sameLife })),
+    oldKeyExpiresAt,
+  };
+}
+
+export async function revokeKey(client: Queryable, id: string): Promise<void> {
+  await findKey(client, id);
+  await markRevoked(client, id);
+}
+
+async function findKey(client: Queryable, id: string): Promise<StoredKey> {
+  const key = await lockKey(client, id);
+  if (key) return key;
+  // What was typed may be a whole key, which must not be repeated.
+  throw new StillgateError("KEY_NOT_FOUND", "No key has that id.", {
+    hint: "An id is the 12 characters after sg_ in a key. See them all: stillgate keys list",
+  });
+}

@@ -1,0 +1,51 @@
+import { Kind, valueFromASTUntyped } from "graphql";
+import { Refusal } from "../common/refusal.ts";
+import type { Limits } from "../config/schema.ts";
+import type { Selected } from "./selection.ts";
+import { overLimit } from "./size.ts";
+
+type Variables = Record<string, unknown>;
+
+const PAGE_ARGUMENTS = new Set(["first", "last"]);
+
+/** Whether the cost depends on variables, so that it cannot be worked out once a document. */
+export function hasVariablePages(paged: Selected[]): boolean {
+  return paged.some(({ node }) =>
+    node.arguments?.some(
+      ({ name, value }) => PAGE_ARGUMENTS.has(name.value) && value.kind === Kind.VARIABLE,
+    ),
+  );
+}
+
+/** The size of page that the caller asked for, if any. */
+export function pageSizeOf({ node }: Selected, variables: Variables): number | undefined {
+  const sizes = (node.arguments ?? [])
+    .filter(({ name }) => PAGE_ARGUMENTS.has(name.value))
+    .map(({ value }) => valueFromASTUntyped(value, variables))
+    .filter((size) => typeof size === "number");
+  if (sizes.some((size) => size < 0)) {
+    throw new Refusal("BAD_USER_INPUT", `${node.name.value} cannot have a page of negative size.`);
+  }
+  return sizes.length > 0 ? Math.max(...sizes) : undefined;
+}
+
+/** Bounds each page, and the number of objects that the answer would hold if all were full. */
+export function checkCost(selection: Selected[], variables: Variables, limits: Limits): void {
+  const costOf = (selected: Selected): number => {
+    const inner = sum(selected.children);
+    if (!selected.isPaged) return selected.node.selectionSet ? 1 + inner : 0;
+    const size = pageSizeOf(selected, variables) ?? limits.pageSize;
+    if (size > limits.pageSize) {
+      const what = `A page of ${size} ${selected.field.name} is beyond`;
+      throw overLimit("PAGE_TOO_LARGE", what, limits.pageSize, "Ask for several smaller pages.");
+    }
+    return Math.max(1, size) * Math.max(1, inner);
+  };
+  const sum = (fields: Selected[]): number => fields.reduce((all, each) => all + costOf(each), 0);
+
+  const cost = sum(selection);
+  if (cost > limits.cost) {
+    const remedy = `Give nested collections a smaller "first"; one without counts as ${limits.pageSize}.`;
+    throw overLimit("TOO_COSTLY", `The estimated cost of ${cost} is beyond`, limits.cost, remedy);
+  }
+}

@@ -1,0 +1,82 @@
+import {
+  assertCompositeType,
+  type DocumentNode,
+  type FieldNode,
+  getNamedType,
+  getNullableType,
+  type GraphQLCompositeType,
+  type GraphQLField,
+  type GraphQLSchema,
+  isCompositeType,
+  isListType,
+  isObjectType,
+  isUnionType,
+  Kind,
+  type OperationDefinitionNode,
+  SchemaMetaFieldDef,
+  type SelectionSetNode,
+  TypeMetaFieldDef,
+} from "graphql";
+import { fragmentsOf } from "./size.ts";
+
+/** A field that an operation asks for, with its fragments written out. */
+export interface Selected {
+  node: FieldNode;
+  /** Its name in the response. */
+  key: string;
+  parent: GraphQLCompositeType;
+  field: GraphQLField<unknown, unknown>;
+  /** Whether it is a connection or a list that takes `first`. */
+  isPaged: boolean;
+  children: Selected[];
+}
+
+/** For a valid document of bounded size. Leaves out `__typename` and the inside of introspection. */
+export function selectionOf(
+  schema: GraphQLSchema,
+  document: DocumentNode,
+  operation: OperationDefinitionNode,
+  rootType: GraphQLCompositeType,
+): Selected[] {
+  const fragments = fragmentsOf(document);
+  const expand = (set: SelectionSetNode | undefined, parent: GraphQLCompositeType): Selected[] =>
+    (set?.selections ?? []).flatMap((node) => {
+      if (node.kind !== Kind.FIELD) {
+        const fragment = node.kind === Kind.INLINE_FRAGMENT ? node : fragments.get(node.name.value);
+        const on = fragment?.typeCondition?.name.value;
+        return expand(
+          fragment?.selectionSet,
+          on ? assertCompositeType(schema.getType(on)) : parent,
+        );
+      }
+      const name = node.name.value;
+      const meta = [SchemaMetaFieldDef, TypeMetaFieldDef].find((each) => each.name === name);
+      const field = meta ?? (isUnionType(parent) ? undefined : parent.getFields()[name]);
+      if (!field) return [];
+      const type = getNamedType(field.type);
+      const children = !meta && isCompositeType(type) ? expand(node.selectionSet, type) : [];
+      return {
+        node,
+        key: node.alias?.value ?? name,
+        parent,
+        field,
+        isPaged: isPaged(field),
+        children,
+      };
+    });
+  return expand(operation.selectionSet, rootType);
+}
+
+export function flatten(selection: Selected[]): Selected[] {
+  return selection.flatMap((selected) => [selected, ...flatten(selected.children)]);
+}
+
+export function isIntrospection({ field }: Selected): boolean {
+  return field.name.startsWith("__");
+}
+
+function isPaged(field: GraphQLField<unknown, unknown>): boolean {
+  const type = getNullableType(field.type);
+  const isCollection = isListType(type) || (isObjectType(type) && "pageInfo" in type.getFields());
+  return isCollection && field.args.some(({ name }) => name === "first");
+}
