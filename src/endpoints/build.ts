@@ -1,0 +1,91 @@
+import "../common/runtime.ts";
+import type { GraphQLSchema } from "graphql";
+import type pg from "pg";
+import { postgraphile } from "postgraphile";
+import type { WithPgClient } from "postgraphile/@dataplan/pg";
+import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
+import { StillgateError } from "../common/errors.ts";
+import type { EndpointSettings } from "../config/endpoints.ts";
+import { withRollback } from "../postgres/client.ts";
+import { internalPreset } from "./internal.ts";
+import { loadPluginFolder } from "./plugin-folder.ts";
+import { versionPreset } from "./v1.ts";
+
+export interface BuiltSchema {
+  schema: GraphQLSchema;
+  resolvedPreset: GraphileConfig.ResolvedPreset;
+  /** What was left out of the schema, and why. */
+  warnings: string[];
+}
+
+/** Builds an endpoint's whole schema, as the database has it now. `dir` is the project folder. */
+export async function buildEndpointSchema(
+  dir: string,
+  settings: EndpointSettings,
+  withPgClient: WithPgClient,
+): Promise<BuiltSchema> {
+  await assertSchemasExist(settings.schemas, withPgClient);
+  const warnings = new Set<string>();
+  const warn = (message: string): void => void warnings.add(message);
+  const base =
+    settings.kind === "version" ? versionPreset(settings, warn) : internalPreset(settings, warn);
+  const fromFolder = settings.pluginFolder
+    ? await loadPluginFolder(dir, settings.pluginFolder)
+    : [];
+  const instance = postgraphile({
+    extends: [base, ...settings.presets],
+    plugins: [...settings.plugins, ...fromFolder],
+    pgServices: [serviceOf(settings, withPgClient)],
+  });
+  try {
+    return { ...(await instance.getSchemaResult()), warnings: [...warnings] };
+  } finally {
+    await instance.release();
+  }
+}
+
+/** Builds inside an open transaction, so that its uncommitted DDL shows, and leaves it as it was. */
+export function buildInTransaction(
+  dir: string,
+  settings: EndpointSettings,
+  client: pg.ClientBase,
+): Promise<BuiltSchema> {
+  return withRollback(client, () => buildEndpointSchema(dir, settings, withinTransaction(client)));
+}
+
+/** Runs Grafast's statements in savepoints. Their role and claims stay set until a rollback. */
+export function withinTransaction(client: pg.ClientBase): WithPgClient {
+  return makeWithPgClientViaPgClientAlreadyInTransaction(client as pg.PoolClient, true);
+}
+
+function serviceOf(
+  { schemas, roles }: EndpointSettings,
+  withPgClient: WithPgClient,
+): GraphileConfig.PgServiceConfiguration {
+  // PostGraphile releases what it is given when it is done; the pool is not its to release.
+  const borrowed: WithPgClient = (pgSettings, work) => withPgClient(pgSettings, work);
+  return {
+    name: "main",
+    schemas,
+    withPgClientKey: "withPgClient",
+    pgSettingsKey: "pgSettings",
+    // As the callers' role, so that the schema is the same whichever user connects.
+    pgSettingsForIntrospection: { role: roles[0], jit: "off" },
+    adaptor: { createWithPgClient: () => borrowed } as never,
+  };
+}
+
+/** PostGraphile would serve a missing schema as an empty API. */
+async function assertSchemasExist(schemas: string[], withPgClient: WithPgClient): Promise<void> {
+  const { rows } = await withPgClient(null, (client) =>
+    client.query<{ name: string }>({
+      text: "select unnest($1::text[]) as name except select nspname from pg_catalog.pg_namespace",
+      values: [schemas],
+    }),
+  );
+  if (rows.length === 0) return;
+  const names = rows.map(({ name }) => name).join(", ");
+  throw new StillgateError("SCHEMA_MISSING", `The database has no schema ${names}.`, {
+    hint: "Create it in a migration, or name another under endpoints in stillgate.config.",
+  });
+}

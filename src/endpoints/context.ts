@@ -1,0 +1,33 @@
+import type { WithPgClient } from "postgraphile/@dataplan/pg";
+import type { PgSettings } from "../postgres/adaptor.ts";
+
+/** What signing in and out does to the connection that a request came by. */
+export interface Session {
+  start(claims: Record<string, unknown>): Promise<void>;
+  end(): Promise<void>;
+}
+
+export interface Subscriber {
+  subscribe(
+    channel: string,
+  ): AsyncIterableIterator<string> | Promise<AsyncIterableIterator<string>>;
+}
+
+/** What plans find in Grafast's `context()`. */
+export interface CallContext {
+  withPgClient: WithPgClient;
+  pgSettings: PgSettings;
+  claims: Record<string, unknown>;
+  pgSubscriber?: Subscriber;
+  session?: Session;
+}
+
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace -- Grafast's way to type its context
+  namespace Grafast {
+    interface Context {
+      claims: CallContext["claims"];
+      session?: Session;
+    }
+  }
+}

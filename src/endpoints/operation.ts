@@ -1,0 +1,150 @@
+import {
+  type DocumentNode,
+  getOperationAST,
+  getVariableValues,
+  GraphQLError,
+  type GraphQLSchema,
+  type OperationDefinitionNode,
+  type OperationTypeNode,
+  parse,
+  validate,
+} from "graphql";
+import { Refusal, type RefusalCode } from "../common/refusal.ts";
+import type { Limits } from "../config/schema.ts";
+import { boundUnpaged } from "../limits/unpaged.ts";
+import { canExceedContract, forProjection } from "../contract/projection.ts";
+import { checkCost, hasVariablePages, pageSizeOf } from "../limits/cost.ts";
+import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
+import { checkNesting, checkSize, checkText } from "../limits/size.ts";
+
+const MAX_ERRORS = 20;
+/** Variants of one operation, which differ in the pages that their variables leave open. */
+const MAX_VARIANTS = 16;
+
+export interface Schemas {
+  /** What callers see: the contract, or for the internal endpoint the live schema itself. */
+  visible: GraphQLSchema;
+  live: GraphQLSchema;
+}
+
+/** The document that Grafast runs for one call. */
+export interface Executable {
+  document: DocumentNode;
+  hasUnpaged: boolean;
+}
+
+/** A valid operation within the limits, and all that can be known of it without its variables. */
+export class Operation {
+  readonly document: DocumentNode;
+  readonly type: OperationTypeNode;
+  readonly name: string | undefined;
+  readonly selection: Selected[];
+  /** Every field of the selection, at any depth. */
+  readonly fields: Selected[];
+  /** `Type.field` and `Type.field(argument:)`, once each. */
+  readonly coordinates: string[];
+  readonly deprecations: { field: string; reason: string }[];
+  readonly signIns: number;
+  readonly needsProjection: boolean;
+  readonly #definition: OperationDefinitionNode;
+  readonly #schema: GraphQLSchema;
+  readonly #limits: Limits;
+  readonly #paged: Selected[];
+  readonly #variants = new Map<string, Executable>();
+  #onlyVariant: Executable | undefined;
+
+  constructor(text: string, name: string | undefined, { visible, live }: Schemas, limits: Limits) {
+    this.document = parseWithin(text, limits);
+    const errors = validate(visible, this.document, undefined, { maxErrors: MAX_ERRORS });
+    if (errors.length > 0) throw invalid("GRAPHQL_VALIDATION_FAILED", errors);
+
+    const definition = getOperationAST(this.document, name);
+    if (!definition) {
+      const message = "operationName must name one of the document's operations.";
+      throw new Refusal("GRAPHQL_VALIDATION_FAILED", message);
+    }
+    const rootType = visible.getRootType(definition.operation);
+    if (!rootType) {
+      throw new Refusal("GRAPHQL_VALIDATION_FAILED", `This API has no ${definition.operation}s.`);
+    }
+    [this.#definition, this.#schema, this.#limits] = [definition, visible, limits];
+    this.type = definition.operation;
+    this.name = definition.name?.value;
+    this.selection = selectionOf(visible, this.document, definition, rootType);
+    this.fields = flatten(this.selection);
+    this.#paged = this.fields.filter(({ isPaged }) => isPaged);
+    this.signIns = this.selection.filter(({ field }) => field.extensions.stillgateSignIn).length;
+    this.needsProjection =
+      visible !== live &&
+      this.fields.some(
+        (each) => isIntrospection(each) || canExceedContract(each.field.type, visible, live),
+      );
+
+    const used = [...new Map(this.fields.flatMap(coordinatesOf))];
+    this.coordinates = used.map(([coordinate]) => coordinate);
+    this.deprecations = used.flatMap(([field, reason]) =>
+      reason == null ? [] : { field, reason },
+    );
+  }
+
+  /** Holds the variables to the visible schema and to the limits. */
+  bind(inputs: Record<string, unknown>): Executable {
+    checkNesting(inputs);
+    const definitions = this.#definition.variableDefinitions ?? [];
+    const values = getVariableValues(this.#schema, definitions, inputs, { maxErrors: MAX_ERRORS });
+    if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
+    if (this.#onlyVariant) return this.#onlyVariant;
+
+    checkCost(this.selection, values.coerced, this.#limits);
+    const executable = this.#variantFor(values.coerced);
+    if (!hasVariablePages(this.#paged)) this.#onlyVariant = executable;
+    return executable;
+  }
+
+  /** Grafast keeps its plans by document, so the same variant must be the same object. */
+  #variantFor(variables: Record<string, unknown>): Executable {
+    const isOpen = this.#paged.map((each) => pageSizeOf(each, variables) === undefined);
+    const known = this.#variants.get(isOpen.join());
+    if (known) return known;
+
+    const unpaged = new Set(this.#paged.filter((_, at) => isOpen[at]).map(({ node }) => node));
+    const bounded = boundUnpaged(this.document, unpaged, this.#limits.pageSize);
+    const document = this.needsProjection ? forProjection(bounded) : bounded;
+    const variant = { document, hasUnpaged: unpaged.size > 0 };
+    if (this.#variants.size < MAX_VARIANTS) this.#variants.set(isOpen.join(), variant);
+    return variant;
+  }
+}
+
+function parseWithin(text: string, limits: Limits): DocumentNode {
+  let document: DocumentNode;
+  try {
+    checkText(text, limits);
+    document = parse(text);
+  } catch (error) {
+    throw error instanceof GraphQLError ? invalid("GRAPHQL_PARSE_FAILED", [error]) : error;
+  }
+  checkSize(document, limits);
+  return document;
+}
+
+function invalid(code: RefusalCode, errors: readonly GraphQLError[]): Refusal {
+  return new Refusal(code, "The operation is not valid.", {
+    errors: errors.map(({ message, locations }) => ({ message, locations })),
+  });
+}
+
+/** Each with its reason for being deprecated, if it is. */
+function coordinatesOf(selected: Selected): [string, string | null | undefined][] {
+  if (isIntrospection(selected)) return [];
+  const { parent, field, node } = selected;
+  const coordinate = `${parent.name}.${field.name}`;
+  const given = field.args.filter(({ name }) => node.arguments?.some((a) => a.name.value === name));
+  return [
+    [coordinate, field.deprecationReason],
+    ...given.map(({ name, deprecationReason }): [string, typeof deprecationReason] => [
+      `${coordinate}(${name}:)`,
+      deprecationReason,
+    ]),
+  ];
+}

@@ -1,0 +1,100 @@
+import { setMaxListeners } from "node:events";
+import type { ExecutionResult, GraphQLSchema } from "graphql";
+import { LRUCache } from "lru-cache";
+import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafast";
+import type { Limits } from "../config/schema.ts";
+import { project } from "../contract/projection.ts";
+import { refuseOverflow } from "../limits/unpaged.ts";
+import type { BuiltSchema } from "./build.ts";
+import type { CallContext } from "./context.ts";
+import { type Executable, Operation } from "./operation.ts";
+
+const CACHED_OPERATIONS = 250;
+/** Characters of text. Syntax trees and plans take some hundred times as much. */
+const CACHED_TEXT = 250_000;
+
+export interface Call {
+  operation: Operation;
+  executable: Executable;
+  variables: Record<string, unknown>;
+}
+
+export type Results = ExecutionResult | AsyncIterable<ExecutionResult>;
+
+/** One build of an endpoint. Operations that began on it finish on it, whatever replaces it. */
+export class ServedSchema {
+  readonly visible: GraphQLSchema;
+  readonly #built: BuiltSchema;
+  readonly #limits: Limits;
+  readonly #replaced = new AbortController();
+  readonly #operations = new LRUCache<string, Operation>({
+    max: CACHED_OPERATIONS,
+    maxSize: CACHED_TEXT,
+    sizeCalculation: (_, key) => key.length,
+  });
+
+  constructor(built: BuiltSchema, visible: GraphQLSchema, limits: Limits) {
+    this.visible = visible;
+    this.#built = built;
+    this.#limits = limits;
+    const grafast = {
+      ...built.schema.extensions.grafast,
+      operationsCacheMaxLength: CACHED_OPERATIONS,
+    };
+    Object.assign(built.schema.extensions, { grafast });
+    // Every running subscription listens.
+    setMaxListeners(0, this.#replaced.signal);
+  }
+
+  /** Aborts when a newer build takes over. */
+  get replaced(): AbortSignal {
+    return this.#replaced.signal;
+  }
+
+  retire(): void {
+    this.#replaced.abort();
+  }
+
+  /** Parses, validates and measures a document once; later calls check only their variables. */
+  prepare(text: string, name: string | undefined, variables: Record<string, unknown>): Call {
+    const key = `${name?.length ?? ""}:${name ?? ""}${text}`;
+    let operation = this.#operations.get(key);
+    if (!operation) {
+      const schemas = { visible: this.visible, live: this.#built.schema };
+      this.#operations.set(key, (operation = new Operation(text, name, schemas, this.#limits)));
+    }
+    return { operation, executable: operation.bind(variables), variables };
+  }
+
+  /** One result, or for a subscription a stream of them. Each must pass through `finish`. */
+  async run(
+    { operation, executable, variables }: Call,
+    context: CallContext,
+    options: { explain: boolean; requestContext: Partial<Grafast.RequestContext> },
+  ): Promise<Results> {
+    const { schema, resolvedPreset } = this.#built;
+    const args: GrafastExecutionArgs = {
+      schema,
+      document: executable.document,
+      operationName: operation.name,
+      variableValues: variables,
+      contextValue: context,
+      requestContext: options.requestContext,
+      resolvedPreset: options.explain
+        ? { ...resolvedPreset, grafast: { ...resolvedPreset.grafast, explain: true } }
+        : resolvedPreset,
+    };
+    return (await execute(await hookArgs(args))) as Results;
+  }
+
+  /** Holds a result to the page limit and to the contract. */
+  finish({ operation, executable, variables }: Call, result: ExecutionResult): ExecutionResult {
+    const { selection, needsProjection, document, name } = operation;
+    const bounded = executable.hasUnpaged
+      ? refuseOverflow(result, selection, this.#limits.pageSize)
+      : result;
+    if (!needsProjection) return bounded;
+    const schema = this.visible;
+    return project(bounded, { schema, document, operationName: name, variableValues: variables });
+  }
+}

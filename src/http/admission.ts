@@ -1,0 +1,74 @@
+import type { IncomingMessage } from "node:http";
+import { getNamedType, OperationTypeNode } from "graphql";
+import { unauthenticated } from "../auth/authenticator.ts";
+import { type Identity, pgSettingsFor } from "../auth/identity.ts";
+import { Refusal } from "../common/refusal.ts";
+import type { CallContext } from "../endpoints/context.ts";
+import type { Endpoint } from "../endpoints/endpoint.ts";
+import type { Call, ServedSchema } from "../endpoints/served-schema.ts";
+import { countHit } from "../limits/rate.ts";
+import type { Params } from "./params.ts";
+import type { Services } from "./services.ts";
+
+/** Who calls which endpoint, and by which request. */
+export interface Caller {
+  endpoint: Endpoint;
+  identity: Identity;
+  request: IncomingMessage;
+}
+
+const signInFirst = (): Refusal =>
+  unauthenticated('Sign in, or send a token in the header "Authorization: Bearer TOKEN".');
+
+/** To a stranger even a validation error would tell something of the schema. */
+export function concealFrom(identity: Identity | undefined, error: unknown): unknown {
+  const isTelling = error instanceof Refusal && error.status === 400;
+  return identity?.kind === "anonymous" && isTelling ? signInFirst() : error;
+}
+
+/** Parses, validates and costs a request, and decides whether this caller may run it. */
+export async function admit(
+  services: Services,
+  { endpoint, identity, request }: Caller,
+  served: ServedSchema,
+  { query, documentId, operationName, variables }: Params,
+): Promise<Call> {
+  const { settings, persisted } = endpoint;
+  const call = served.prepare(persisted.textOf(query, documentId), operationName, variables);
+  const { type, signIns } = call.operation;
+  if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served))
+    throw signInFirst();
+  if (identity.readOnly && type === OperationTypeNode.MUTATION) {
+    throw new Refusal("READ_ONLY_KEY", "This key may read, but not run mutations.");
+  }
+  for (let attempt = 0; attempt < signIns; attempt++) {
+    const key = `sign-in:${services.addressOf(request)}`;
+    await countHit(services.counters, "TOO_MANY_SIGN_INS", key, settings.limits.signInsPerMinute);
+  }
+  return call;
+}
+
+function isOpenToStrangers(
+  { operation }: Call,
+  { settings }: Endpoint,
+  served: ServedSchema,
+): boolean {
+  const allowed = settings.kind === "internal" ? settings.anonymousFields : [];
+  return (
+    operation.selection.length > 0 &&
+    operation.selection.every(({ field }) => allowed.includes(field.name)) &&
+    // A payload's `query` field would lead back to everything.
+    operation.fields.every(
+      ({ field }) => getNamedType(field.type) !== served.visible.getQueryType(),
+    )
+  );
+}
+
+export function contextFor({ endpoint, identity }: Caller, { operation }: Call): CallContext {
+  return {
+    // A standby may not have the row yet that a mutation wrote or an event announced.
+    withPgClient: operation.type === OperationTypeNode.QUERY ? endpoint.reader : endpoint.primary,
+    pgSettings: pgSettingsFor(identity, endpoint.settings),
+    claims: identity.claims,
+  };
+}

@@ -1,0 +1,75 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import express, { type ErrorRequestHandler, type Express } from "express";
+import helmet from "helmet";
+import { Refusal } from "../common/refusal.ts";
+import { schemaUnavailable } from "../endpoints/endpoint.ts";
+import { MASKED } from "../endpoints/errors.ts";
+import { graphqlHandler } from "./graphql.ts";
+import { createRateLimiter } from "./rate-limit.ts";
+import { sendRefusal } from "./respond.ts";
+import { besides, findRoute, localUrl, type Port } from "./routes.ts";
+import type { Services } from "./services.ts";
+
+/** Given `next`, it passes on the requests that are not the gateway's; otherwise they get 404. */
+export type Handler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  next?: (error?: unknown) => void,
+) => void;
+
+export function createHandler(services: Services, port: Port): Handler {
+  const app = createApp(services, port);
+  return (request, response, next) => {
+    const url = localUrl(services, request);
+    if (next && (url === undefined || !findRoute(services, port, url))) return next();
+    request.url = url ?? "/";
+    app(request, response);
+  };
+}
+
+function createApp(services: Services, port: Port): Express {
+  const handleGraphql = graphqlHandler(services, createRateLimiter(services.counters));
+
+  return secureApp()
+    .use(async (request, response, next) => {
+      const route = findRoute(services, port, request.url);
+      switch (route?.kind) {
+        case "graphql":
+          return handleGraphql(route.endpoint, request, response);
+        case "graphiql": {
+          // Loaded on demand: it is large, and only `dev` has it.
+          const { graphiql } = await import("./graphiql.ts");
+          const page = besides(route.endpoint, "graphiql");
+          return graphiql(page, route.endpoint.settings)(request, response, next);
+        }
+        case "unknown version":
+          if (!services.endpoints.areKnown) throw schemaUnavailable();
+          throw new Refusal("NOT_FOUND", `No version ${route.version} has been frozen.`);
+        default:
+          next();
+      }
+    })
+    .use(...lastResort(services));
+}
+
+export function secureApp(): Express {
+  const directives = { defaultSrc: ["'none'"], frameAncestors: ["'none'"] };
+  return express()
+    .disable("x-powered-by")
+    .use(helmet({ contentSecurityPolicy: { useDefaults: false, directives } }));
+}
+
+/** Answers what no route took, and what a route threw. */
+export function lastResort({ log }: Services): [express.RequestHandler, ErrorRequestHandler] {
+  return [
+    (_request, response) => {
+      sendRefusal(response, new Refusal("NOT_FOUND", "There is nothing at this path."));
+    },
+    (error: unknown, _request, response, next) => {
+      if (response.headersSent) return next(error);
+      if (error instanceof Refusal) return sendRefusal(response, error);
+      log.error({ error }, "request failed");
+      sendRefusal(response, new Refusal("INTERNAL_ERROR", MASKED.message));
+    },
+  ];
+}

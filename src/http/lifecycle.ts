@@ -1,0 +1,68 @@
+import { Refusal } from "../common/refusal.ts";
+import { brownoutUntil, sunsetFor } from "../contract/lifecycle.ts";
+import type { Endpoint } from "../endpoints/endpoint.ts";
+import type { Services } from "./services.ts";
+
+/** `mountPath` is where a host application has mounted the gateway, if it has. */
+export function publicUrlOf({ config }: Services, path: string, mountPath = ""): string {
+  return `${config.publicUrl ?? config.basePath ?? encodeURI(mountPath)}${path}`;
+}
+
+/** The successor that the contract names, or else the next version, once it is served. */
+export function successorUrl(
+  services: Services,
+  { contract, settings }: Endpoint,
+  mountPath?: string,
+): string | undefined {
+  const name = contract?.lifecycle.successor ?? `v${Number(settings.name.slice(1)) + 1}`;
+  const path = services.endpoints.named(name)?.settings.path;
+  return path && publicUrlOf(services, path, mountPath);
+}
+
+/** RFC 9745 and RFC 8594. */
+export function lifecycleHeaders(
+  services: Services,
+  endpoint: Endpoint,
+  partner: string | undefined,
+  mountPath: string,
+): [name: string, value: string][] {
+  const lifecycle = endpoint.contract?.lifecycle;
+  if (!lifecycle?.deprecated && !lifecycle?.sunset) return [];
+  const { deprecated, sunset } = lifecycle;
+  const successor = successorUrl(services, endpoint, mountPath);
+  const headers = {
+    Deprecation: deprecated && `@${Math.floor(Date.parse(deprecated) / 1000)}`,
+    Sunset: sunset && new Date(sunsetFor(lifecycle, partner)).toUTCString(),
+    Link: successor && `<${successor}>; rel="successor-version"`,
+  };
+  return Object.entries(headers).flatMap(([name, value]) => (value ? [[name, value]] : []));
+}
+
+/** Refuses a partner for whom the version has ended, or is in a brownout. */
+export function assertInService(
+  services: Services,
+  endpoint: Endpoint,
+  partner: string | undefined,
+  mountPath?: string,
+): void {
+  const lifecycle = endpoint.contract?.lifecycle;
+  if (!lifecycle?.sunset) return;
+  const now = Date.now();
+  const sunsetAt = sunsetFor(lifecycle, partner);
+  const until = brownoutUntil(lifecycle, partner, now);
+  if (now < sunsetAt && until === undefined) return;
+
+  const { name } = endpoint.settings;
+  const successor = successorUrl(services, endpoint, mountPath);
+  const sunset = new Date(sunsetAt).toISOString();
+  const advice = successor ? ` Use ${successor}.` : "";
+  const extensions = { sunset, successor };
+  if (now >= sunsetAt || until === undefined) {
+    throw new Refusal("VERSION_RETIRED", `${name} ended on ${sunset}.${advice}`, { extensions });
+  }
+  throw new Refusal(
+    "VERSION_BROWNOUT",
+    `${name} is switched off until ${new Date(until).toISOString()}, as it ends on ${sunset}.${advice}`,
+    { extensions, headers: { "Retry-After": String(Math.ceil((until - now) / 1000)) } },
+  );
+}

@@ -1,0 +1,48 @@
+import compression from "compression";
+import type { Request, Response } from "express";
+import { Refusal } from "../common/refusal.ts";
+
+export const PLAIN_JSON = "application/json";
+const GRAPHQL_JSON = "application/graphql-response+json";
+const COMPRESS_FROM_BYTES = 1024;
+
+const compress = compression({ threshold: COMPRESS_FROM_BYTES, filter: () => true });
+
+export function negotiateType(request: Request): string {
+  const { accept = PLAIN_JSON } = request.headers;
+  if (accept === PLAIN_JSON || accept === "*/*") return PLAIN_JSON;
+  const offered = [PLAIN_JSON, GRAPHQL_JSON].map((type) => `${type}; charset=utf-8`);
+  const type = request.accepts(offered);
+  if (type) return type.startsWith(GRAPHQL_JSON) ? GRAPHQL_JSON : PLAIN_JSON;
+  throw new Refusal("NOT_ACCEPTABLE", `Accept ${GRAPHQL_JSON} or ${PLAIN_JSON}.`);
+}
+
+export function sendJson(
+  response: Response,
+  status: number,
+  body: unknown,
+  { type = PLAIN_JSON, mayCompress = false } = {},
+): void {
+  const text = JSON.stringify(body);
+  response.statusCode = status;
+  response.setHeader("Content-Type", `${type}; charset=utf-8`);
+  response.setHeader("Cache-Control", "no-store");
+  // The middleware is applied only where it will act, as it slows every response that it wraps.
+  if (
+    mayCompress &&
+    text.length >= COMPRESS_FROM_BYTES &&
+    response.req.headers["accept-encoding"]
+  ) {
+    void compress(response.req, response, () => response.end(text));
+  } else {
+    response.end(text);
+  }
+}
+
+export function sendRefusal(response: Response, refusal: Refusal, type = PLAIN_JSON): void {
+  const { code, status, headers, errors } = refusal;
+  // GraphQL over HTTP: under the older media type, a well-formed request gets 200 whatever it says.
+  const isWellFormed = status === 400 && code !== "BAD_REQUEST";
+  response.set(headers);
+  sendJson(response, isWellFormed && type === PLAIN_JSON ? 200 : status, { errors }, { type });
+}

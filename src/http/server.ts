@@ -1,0 +1,86 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import type { Duplex } from "node:stream";
+import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
+import { Refusal } from "../common/refusal.ts";
+import { refuseUpgrade } from "./sockets/dispatcher.ts";
+
+export type UpgradeHandler = (request: IncomingMessage, socket: Duplex, head: Buffer) => boolean;
+
+/** Longer than the idle time of common load balancers, so that they close first. */
+const KEEP_ALIVE_MS = 75_000;
+
+interface Options {
+  host: string;
+  port: number;
+  /** The variable that sets the port, for the message when it is taken. */
+  variable: string;
+  handler: RequestListener;
+  upgrade?: UpgradeHandler;
+}
+
+/** A listening port that can be drained. */
+export class HttpServer {
+  readonly #server: Server;
+  #isDraining = false;
+
+  static async listen(options: Options): Promise<HttpServer> {
+    const { host, port, variable } = options;
+    const server = new HttpServer(options);
+    try {
+      await once(server.#server.listen(port, host), "listening");
+    } catch (cause) {
+      const isTaken = codeOf(cause) === "EADDRINUSE";
+      throw new StillgateError(
+        isTaken ? "PORT_TAKEN" : "CANNOT_LISTEN",
+        isTaken
+          ? `Port ${port} on ${host} is already in use.`
+          : `Cannot listen on ${host}:${port}: ${messageOf(cause)}`,
+        { hint: `Stop whatever holds it, or choose another with ${variable}.`, cause },
+      );
+    }
+    return server;
+  }
+
+  private constructor({ handler, upgrade }: Options) {
+    const timeouts = {
+      headersTimeout: 10_000,
+      requestTimeout: 30_000,
+      keepAliveTimeout: KEEP_ALIVE_MS,
+      connectionsCheckingInterval: 2000,
+    };
+    this.#server = createServer(timeouts, (request, response) => {
+      if (this.#isDraining) response.setHeader("Connection", "close");
+      handler(request, response);
+    });
+    if (!upgrade) return;
+    this.#server.on("upgrade", (request, socket, head) => {
+      if (upgrade(request, socket, head)) return;
+      refuseUpgrade(socket, new Refusal("NOT_FOUND", "There is nothing at this path."));
+    });
+  }
+
+  get url(): string {
+    const { address, port } = this.#server.address() as AddressInfo;
+    const host = address === "0.0.0.0" || address === "::" ? "127.0.0.1" : address;
+    return `http://${host.includes(":") ? `[${host}]` : host}:${port}`;
+  }
+
+  /** Goes on serving, but asks each client to close its connection. */
+  drain(): void {
+    this.#isDraining = true;
+  }
+
+  /** Stops listening, and gives running requests `graceMs` to finish. */
+  async close(graceMs: number): Promise<void> {
+    this.drain();
+    const server = this.#server;
+    const closed = new Promise((resolve) => server.close(resolve));
+    const sweep = setInterval(() => server.closeIdleConnections(), 50);
+    const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
+    await closed;
+    clearInterval(sweep);
+    clearTimeout(deadline);
+  }
+}

@@ -1,0 +1,18 @@
+import type { EndpointServices } from "../endpoints/endpoint.ts";
+import type { Endpoints } from "../endpoints/endpoints.ts";
+import type { Counters } from "../limits/counters.ts";
+import type { Queryable } from "../postgres/client.ts";
+import type { Listener } from "../postgres/listener.ts";
+import type { UsageRecorder } from "../usage/recorder.ts";
+import type { AddressReader } from "./address.ts";
+
+/** The parts of one gateway that its request path uses. */
+export interface Services extends EndpointServices {
+  endpoints: Endpoints;
+  counters: Counters;
+  listener: Listener;
+  usage: UsageRecorder | undefined;
+  /** The pool for the gateway's own schema. */
+  store: Queryable;
+  addressOf: AddressReader;
+}

@@ -1,0 +1,84 @@
+import { OperationTypeNode } from "graphql";
+import { isAsyncIterable } from "postgraphile/grafast";
+import type { Call, Results, ServedSchema } from "../../endpoints/served-schema.ts";
+import { admit, type Caller, contextFor } from "../admission.ts";
+import type { Answer, Exchange } from "../exchange.ts";
+import { sessionOf } from "../identity.ts";
+import type { Params } from "../params.ts";
+import type { Services } from "../services.ts";
+import { Inbox } from "./inbox.ts";
+
+interface Options {
+  services: Services;
+  caller: Caller;
+  params: Params;
+  exchange: Exchange;
+  /** More events wait than the limit allows. */
+  onOverflow: () => void;
+}
+
+/** One operation on a socket. A subscription moves to each new schema that a reload brings. */
+export class SocketOperation {
+  readonly #options: Options;
+  readonly #inbox: Inbox;
+  #served: ServedSchema;
+  #call: Call;
+  #stream: AsyncIterator<unknown> | undefined;
+  #isStopped = false;
+
+  static async admit(options: Options): Promise<SocketOperation> {
+    const served = options.caller.endpoint.current();
+    const call = await admit(options.services, options.caller, served, options.params);
+    options.exchange.begin(call.operation);
+    return new SocketOperation(options, served, call);
+  }
+
+  private constructor(options: Options, served: ServedSchema, call: Call) {
+    const { services, caller, onOverflow } = options;
+    [this.#options, this.#served, this.#call] = [options, served, call];
+    const capacity = caller.endpoint.settings.limits.backlogEvents;
+    this.#inbox = new Inbox(services.listener, capacity, onOverflow);
+  }
+
+  get isSubscription(): boolean {
+    return this.#call.operation.type === OperationTypeNode.SUBSCRIPTION;
+  }
+
+  /** Settles when there will be no more answers. Throws if a new schema refuses the operation. */
+  async run(send: (answer: Answer) => void): Promise<void> {
+    const { services, caller, params, exchange } = this.#options;
+    try {
+      for (let results = await this.#start(); ; results = await this.#start()) {
+        const stream = isAsyncIterable(results) ? results : [results];
+        if (isAsyncIterable(stream)) this.#stream = stream[Symbol.asyncIterator]();
+        // A subscription's latency is the time that it took to begin.
+        exchange.end(200);
+        if (this.#isStopped) return;
+        for await (const result of stream) {
+          send(exchange.answer(this.#served.finish(this.#call, result)));
+        }
+        if (!this.#inbox.wasInterrupted) return;
+        this.#served = caller.endpoint.current();
+        this.#call = await admit(services, caller, this.#served, params);
+      }
+    } finally {
+      this.stop();
+    }
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#inbox.close();
+    void this.#stream?.return?.();
+  }
+
+  #start(): Promise<Results> {
+    const { services, caller } = this.#options;
+    const context = {
+      ...contextFor(caller, this.#call),
+      session: sessionOf(services, caller.endpoint, caller.identity),
+      pgSubscriber: this.#inbox.readerUntil(this.#served.replaced),
+    };
+    return this.#served.run(this.#call, context, { explain: false, requestContext: {} });
+  }
+}
