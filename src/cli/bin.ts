@@ -1,0 +1,5 @@
+#!/usr/bin/env node
+import "../common/runtime.ts";
+import { run } from "./program.ts";
+
+process.exitCode = await run(process.argv);

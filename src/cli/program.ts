@@ -1,0 +1,46 @@
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { addAudit } from "./audit.ts";
+import { addCheck } from "./check.ts";
+import { addDev } from "./dev.ts";
+import { addFreeze } from "./freeze.ts";
+import { addKeys } from "./keys.ts";
+import { addMigrate } from "./migrate.ts";
+import { printFailure } from "./output.ts";
+import { addReload } from "./reload.ts";
+import { addServe } from "./serve.ts";
+import { addToken } from "./token.ts";
+
+const COMMANDS = [
+  addDev,
+  addServe,
+  addMigrate,
+  addCheck,
+  addFreeze,
+  addAudit,
+  addReload,
+  addKeys,
+  addToken,
+];
+
+/** Runs a command line, and gives its exit code. */
+export async function run(argv: string[]): Promise<typeof process.exitCode> {
+  const manifest = readFileSync(new URL("../../package.json", import.meta.url), "utf8");
+  const program = new Command("stillgate")
+    .description("A versioned GraphQL gateway for PostgreSQL.")
+    .version((JSON.parse(manifest) as { version: string }).version)
+    .option("--dir <folder>", "the project's folder (default: the current one)")
+    .option("--json", "print the result as JSON")
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError("Add --help to see what it takes.")
+    .exitOverride();
+  for (const add of COMMANDS) add(program);
+
+  try {
+    await program.parseAsync(argv);
+    return process.exitCode;
+  } catch (error) {
+    if (error instanceof CommanderError && error.exitCode === 0) return 0;
+    return printFailure(error, argv.includes("--json"));
+  }
+}

@@ -1,0 +1,27 @@
+import type { Command } from "commander";
+import { loadConfig } from "../config/config.ts";
+import { forServing } from "../config/serving.ts";
+import type { GlobalOptions } from "./action.ts";
+import { stopRequested } from "./signals.ts";
+
+export function addServe(program: Command): void {
+  program
+    .command("serve")
+    .description("run the gateway; SIGHUP reloads it, SIGTERM drains and stops it")
+    .action(async () => {
+      const config = forServing(await loadConfig({ dir: program.opts<GlobalOptions>().dir }));
+      const { openPorts } = await import("../serve.ts");
+      const gateway = await openPorts(config);
+      const { core, urls } = gateway;
+      const stopping = stopRequested();
+      process.on("SIGHUP", () => void core.reload());
+      try {
+        await core.start();
+        core.services.log.info(urls, "listening");
+        await stopping;
+        core.services.log.info("stopping");
+      } finally {
+        await gateway.stop();
+      }
+    });
+}

@@ -1,0 +1,80 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll } from "@jest/globals";
+import { repository } from "./files.ts";
+
+const started = [];
+
+afterAll(() => Promise.all(started.map((each) => each.kill("SIGKILL"))));
+
+/** Polls until `check` gives something truthy, and gives that. */
+export async function eventually(check, { timeoutMs = 30_000, describe = () => "" } = {}) {
+  const deadline = Date.now() + timeoutMs;
+  for (;;) {
+    let failure = "";
+    try {
+      const value = await check();
+      if (value) return value;
+    } catch (error) {
+      failure = error;
+    }
+    if (Date.now() > deadline)
+      throw new Error(`Never came true: ${check}\n${failure}${describe()}`);
+    await sleep(25);
+  }
+}
+
+/** Starts a program that is killed, if it still runs, when the test file ends. */
+export function startProcess(command, args, options = {}) {
+  const child = spawn(command, args, { stdio: ["ignore", "pipe", "pipe"], ...options });
+  const handle = {
+    child,
+    stdout: "",
+    stderr: "",
+    /** Its exit code, or the signal that ended it. */
+    exited: once(child, "close").then(([code, signal]) => code ?? signal),
+    kill(signal = "SIGTERM") {
+      child.kill(signal);
+      return handle.exited;
+    },
+    /** Waits for its output to match. */
+    async prints(pattern) {
+      const describe = () => `\n${handle.stdout}\n${handle.stderr}`;
+      const hasEnded = () => child.exitCode !== null;
+      await eventually(() => pattern.test(describe()) || hasEnded(), {
+        describe,
+        timeoutMs: 90_000,
+      });
+      const match = pattern.exec(describe());
+      if (!match) throw new Error(`It ended without printing ${pattern}:${describe()}`);
+      return match;
+    },
+  };
+  child.stdout.on("data", (chunk) => (handle.stdout += chunk));
+  child.stderr.on("data", (chunk) => (handle.stderr += chunk));
+  started.push(handle);
+  return handle;
+}
+
+/** The command line, with nothing of the test's own environment but the path. */
+export function startCli(args, env = {}, options = {}) {
+  const base = {
+    PATH: process.env.PATH,
+    NODE_COMPILE_CACHE: join(tmpdir(), "stillgate-compile-cache"),
+  };
+  return startProcess(process.execPath, [join(repository, "src/cli/bin.ts"), ...args], {
+    env: { ...base, ...env },
+    ...options,
+  });
+}
+
+export async function runCli(args, env = {}) {
+  const cli = startCli(args, env);
+  const code = await cli.exited;
+  const { stdout, stderr } = cli;
+  const json = args.includes("--json") && stdout ? JSON.parse(stdout) : undefined;
+  return { code, stdout, stderr, output: stdout + stderr, json };
+}
