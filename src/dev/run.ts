@@ -1,0 +1,111 @@
+import { readdir } from "node:fs/promises";
+import { resolve } from "node:path";
+import { usageError } from "../common/errors.ts";
+import { type Config, loadConfig } from "../config/config.ts";
+import { forServing } from "../config/serving.ts";
+import { migrateProject } from "../gate/migrate.ts";
+import { formatMigrateReport } from "../gate/report.ts";
+import { type EmbeddedPostgres, startEmbeddedPostgres } from "../postgres/embedded.ts";
+import { openPorts } from "../serve.ts";
+import { prepareDemo } from "./demo.ts";
+import {
+  devFolder,
+  type DevState,
+  hasDatabase,
+  newDevState,
+  readDevState,
+  withDevState,
+  writeDevState,
+} from "./state.ts";
+import { watchFiles } from "./watch.ts";
+import { type Welcome, welcomeTo } from "./welcome.ts";
+
+export interface DevOptions {
+  dir: string | undefined;
+  /** Whose key is printed. */
+  partner: string;
+  /** Start from an empty embedded database. */
+  reset: boolean;
+  /** Settles when it is time to stop. */
+  stopping: Promise<void>;
+  onReloadRequest: (reload: () => void) => void;
+  onReady: (welcome: Welcome) => void;
+  onNews: (text: string) => void;
+  /** A migration or the seed has failed. `dev` runs on, and tries again when a file changes. */
+  onFailure: (error: unknown) => void;
+}
+
+export async function runDev(options: DevOptions): Promise<void> {
+  const config = await loadConfig({ dir: options.dir, development: true });
+  const state = (await readDevState(config.dir)) ?? newDevState();
+  const database = await startDatabase(config, options.reset);
+  try {
+    if (database) state.databaseUrl = database.url;
+    await writeDevState(config.dir, state);
+    await serveUntilStopped(withDevState(config, state), state, options);
+  } finally {
+    await database?.stop();
+  }
+}
+
+async function startDatabase(
+  config: Config,
+  reset: boolean,
+): Promise<EmbeddedPostgres | undefined> {
+  if (hasDatabase(config)) {
+    if (!reset) return undefined;
+    throw usageError(
+      "USAGE",
+      "--reset empties only the embedded database, and DATABASE_URL is set.",
+    );
+  }
+  const options = { directory: devFolder(config.dir) };
+  if (reset) await (await startEmbeddedPostgres(options)).destroy();
+  return startEmbeddedPostgres(options);
+}
+
+async function serveUntilStopped(
+  config: Config,
+  state: DevState,
+  options: DevOptions,
+): Promise<void> {
+  const { onReady, onNews, onFailure } = options;
+  const gateway = await openPorts(forServing(config));
+  const stops: (() => Promise<void>)[] = [];
+
+  const catchUp = async (): Promise<void> => {
+    const report = await migrateProject(config, { waitForGateways: false });
+    onNews(formatMigrateReport(report));
+    state.partnerKey = await prepareDemo(config, options.partner, state.partnerKey);
+    await writeDevState(config.dir, state);
+  };
+  const follow = async (): Promise<void> => {
+    const hadKey = state.partnerKey !== undefined;
+    await catchUp();
+    if (!hadKey) onReady(await welcomeTo(gateway, state.partnerKey));
+  };
+  const inProject = (paths: string[]): string[] => paths.map((path) => resolve(config.dir, path));
+
+  try {
+    await catchUp().catch(onFailure);
+    await gateway.core.start();
+    options.onReloadRequest(() => void gateway.core.reload());
+    const configFiles = (await readdir(config.dir)).filter((name) =>
+      /^stillgate\.config\./i.test(name),
+    );
+    const pluginFolders = gateway.core.services.endpoints.all.flatMap(
+      ({ settings }) => settings.pluginFolder ?? [],
+    );
+    const askToRestart = (): void =>
+      onNews("The config or a plugin has changed. Restart to apply it.");
+    stops.push(
+      await watchFiles(inProject([config.migrations.location, "test/contract"]), follow, onFailure),
+      await watchFiles(inProject([...configFiles, ...pluginFolders]), askToRestart, onFailure),
+    );
+    onReady(await welcomeTo(gateway, state.partnerKey));
+    await options.stopping;
+  } finally {
+    await Promise.all(stops.map((stop) => stop()));
+    await gateway.stop();
+  }
+}
