@@ -8,7 +8,7 @@ import typescript from "typescript-eslint";
 /** From the top down. A layer may import from its own and from those below it. */
 const layers = [
   ["cli"],
-  ["index.ts", "gateway.ts", "serve.ts", "gate", "init", "dev"],
+  ["index.ts", "gateway.ts", "serve.ts", "gate", "init", "dev", "versions"],
   [
     "audit",
     "auth",

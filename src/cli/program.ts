@@ -4,16 +4,20 @@ import { addAudit } from "./audit.ts";
 import { addCheck } from "./check.ts";
 import { addDev } from "./dev.ts";
 import { addFreeze } from "./freeze.ts";
+import { addInit } from "./init.ts";
 import { addKeys } from "./keys.ts";
 import { addMigrate } from "./migrate.ts";
 import { printFailure } from "./output.ts";
 import { addReload } from "./reload.ts";
 import { addServe } from "./serve.ts";
 import { addToken } from "./token.ts";
+import { addUsage } from "./usage.ts";
+import { addVersion } from "./version.ts";
 
 const COMMANDS = [
   addDev,
   addServe,
+  addInit,
   addMigrate,
   addCheck,
   addFreeze,
@@ -21,6 +25,8 @@ const COMMANDS = [
   addReload,
   addKeys,
   addToken,
+  addVersion,
+  addUsage,
 ];
 
 /** Runs a command line, and gives its exit code. */
