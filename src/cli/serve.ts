@@ -9,7 +9,9 @@ export function addServe(program: Command): void {
     .command("serve")
     .description("run the gateway; SIGHUP reloads it, SIGTERM drains and stops it")
     .action(async () => {
-      const config = forServing(await loadConfig({ dir: program.opts<GlobalOptions>().dir }));
+      const config = forServing(
+        await loadConfig({ dir: program.opts<GlobalOptions>().dir, toServe: true }),
+      );
       const { openPorts } = await import("../serve.ts");
       const gateway = await openPorts(config);
       const { core, urls } = gateway;

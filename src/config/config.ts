@@ -19,6 +19,8 @@ interface Sources {
   environment?: Environment;
   overrides?: UserConfig;
   development?: boolean;
+  /** Also names what a gateway cannot run without, so that one attempt shows every problem. */
+  toServe?: boolean;
 }
 
 /** Defaults, then the config file, then the environment, then overrides; validated once. */
@@ -33,12 +35,28 @@ export async function loadConfig(sources: Sources = {}): Promise<Config> {
   const layers = assignments.map(({ key, value }) =>
     key.split(".").reduceRight((inner, part) => ({ [part]: inner }), value),
   );
-  const parsed = configSchema.safeParse([file, ...layers, overrides].reduce(merge));
-  if (parsed.success) return { ...parsed.data, dir, development };
-
+  const merged = [file, ...layers, overrides].reduce(merge) as UserConfig;
+  const parsed = configSchema.safeParse(merged);
   const label = (key: string): string =>
     assignments.find((assignment) => assignment.key === key)?.variable ?? key;
-  throw invalidConfig(describeIssues(parsed.error.issues, label));
+  const problems = [
+    ...describeIssues(parsed.error?.issues ?? [], label),
+    ...(sources.toServe ? missingToServe(merged) : []),
+  ];
+  if (!parsed.success || problems.length > 0) throw invalidConfig(problems);
+  return { ...parsed.data, dir, development };
+}
+
+export function missingToServe({
+  database,
+  endpoints,
+}: Pick<UserConfig, "database" | "endpoints">): string[] {
+  const missing = database?.url ? [] : ["DATABASE_URL: is not set"];
+  const internal = endpoints?.internal;
+  if (internal !== false && !internal?.jwt?.secret && !internal?.jwt?.jwksUrl) {
+    missing.push("JWT_SECRET: is not set; make one with: openssl rand -hex 32");
+  }
+  return missing;
 }
 
 export function invalidConfig(problems: string[]): Error {

@@ -1,4 +1,4 @@
-import { type Config, invalidConfig } from "./config.ts";
+import { type Config, invalidConfig, missingToServe } from "./config.ts";
 import { configuredVersions, internalSettings, versionSettings } from "./endpoints.ts";
 
 /** A config that has all that serving needs. */
@@ -7,12 +7,8 @@ export type ServingConfig = Config & { database: { url: string } };
 /** Checks what only a gateway needs, and what no single key shows. */
 export function forServing(config: Config): ServingConfig {
   const { url } = config.database;
-  const problems = url ? [] : ["DATABASE_URL: is not set"];
+  const problems = missingToServe(config);
   const internal = internalSettings(config);
-  if (internal && !internal.jwt.secret && !internal.jwt.jwksUrl) {
-    problems.push("JWT_SECRET: is not set; make one with: openssl rand -hex 32");
-  }
-
   const versions = [...new Set(["v1", ...configuredVersions(config)])].map((name) =>
     versionSettings(config, name),
   );
