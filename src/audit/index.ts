@@ -1,4 +1,4 @@
-import { loadModule } from "libpg-query";
+import { loadParser } from "../common/sql-parser.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { readCatalog } from "./catalog/read.ts";
 import { definerBypassesRls } from "./rules/definer-bypasses-rls.ts";
@@ -39,7 +39,7 @@ export const ruleNames = rules.map(({ name }) => name);
 
 /** Checks the database as the client sees it, and changes nothing. Errors come first. */
 export async function audit(client: Queryable, scope: AuditScope): Promise<Finding[]> {
-  const [catalog] = await Promise.all([readCatalog(client), loadModule()]);
+  const [catalog] = await Promise.all([readCatalog(client), loadParser()]);
   const found = rules.flatMap((rule) =>
     [...rule.check(catalog, scope)].map((finding) => ({ rule: rule.name, ...finding })),
   );

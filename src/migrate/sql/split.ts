@@ -1,8 +1,8 @@
 import { hasSqlDetails, type Node, parseSync } from "libpg-query";
 import { messageOf } from "../../common/errors.ts";
+import { loadParser } from "../../common/sql-parser.ts";
 import { classify, type Traits } from "./classify.ts";
 import { afterNextSemicolon, endOfLine, skipBlank } from "./lexer.ts";
-import { loadParser } from "./parser.ts";
 import { errorAt, offsetOfCharacter, type Source } from "./source.ts";
 
 export interface Statement extends Traits {
