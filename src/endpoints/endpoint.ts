@@ -20,6 +20,9 @@ import { buildEndpointSchema } from "./build.ts";
 import { PersistedOperations } from "./persisted.ts";
 import { ServedSchema } from "./served-schema.ts";
 
+/** How long past the statement timeout a connection may stay silent before it counts as lost. */
+const ANSWER_GRACE_MS = 10_000;
+
 export interface EndpointServices {
   config: ServingConfig;
   credentials: Credentials;
@@ -140,7 +143,8 @@ export class Endpoint {
 
   #connect(name: string, url: string): WithPgClient {
     const { config, metrics } = this.#services;
-    const pool = createPool(url, name, this.settings.pool);
+    const silenceMs = this.settings.limits.statementTimeoutMs + ANSWER_GRACE_MS;
+    const pool = createPool(url, name, this.settings.pool, silenceMs);
     this.#pools.push(pool);
     metrics.pools.set(name, pool);
     return createWithPgClient(pool, config.database.preparedStatements);

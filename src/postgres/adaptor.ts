@@ -61,11 +61,12 @@ class Loan {
   async query(query: PgClientQuery): Promise<PgClientResult<unknown>> {
     // By now the connection may be serving someone else.
     if (this.#state === "finished") throw new Error("This database client has been released.");
-    const isLoneSelect = query.name !== undefined && GRAFAST_SELECT_NAME.test(query.name);
-    const statement = { ...query, name: this.#nameOf(query.text, isLoneSelect && query.name) };
-    if (this.#state === "in transaction") return this.#send([statement]);
+    // Only a first statement is prepared, as only that one can be sent again if it has gone stale.
+    if (this.#state === "in transaction") return this.#send([{ ...query, name: undefined }]);
 
-    const batch = [this.#applySettings(), statement];
+    const isLoneSelect = query.name !== undefined && GRAFAST_SELECT_NAME.test(query.name);
+    const name = isLoneSelect ? query.name : reusableName(query);
+    const batch = [this.#applySettings(), { ...query, name: this.#prepare ? name : undefined }];
     if (!isLoneSelect) {
       this.#state = "in transaction";
       batch.unshift({ text: "begin" });
@@ -73,7 +74,7 @@ class Loan {
     try {
       return await this.#send(batch);
     } catch (error) {
-      if (!isStalePlan(error)) throw error;
+      if (!this.#prepare || !mayBeStale(error)) throw error;
       // Nothing had run before it, and the failed batch has forgotten the stale statement.
       if (!isLoneSelect) await this.#send([{ text: "rollback" }]);
       return await this.#send(batch);
@@ -94,11 +95,11 @@ class Loan {
       const count = values.push(key, value);
       text += `${count > 2 ? ", " : ""}pg_catalog.set_config($${count - 1}, $${count}, true)`;
     }
-    return { text, values, name: this.#nameOf(text, `stillgate_settings_${values.length}`) };
-  }
-
-  #nameOf(text: string, known: string | false | undefined): string | undefined {
-    return this.#prepare ? known || namesByText.memo(text) : undefined;
+    return {
+      text,
+      values,
+      name: this.#prepare ? `stillgate_settings_${values.length}` : undefined,
+    };
   }
 
   async #send(batch: Statement[]): Promise<PgClientResult<unknown>> {
@@ -140,9 +141,15 @@ function clientOf(loan: Loan, depth: number): PgClient {
   };
 }
 
-/** "cached plan must not change result type", after a migration. */
-function isStalePlan(error: unknown): boolean {
-  return (error as pg.DatabaseError).routine === "RevalidateCachedQuery";
+/** Grafast's mutations, which ask for arrays, recur as its selects do. So does what a plugin names. */
+function reusableName({ text, name, arrayMode }: PgClientQuery): string | undefined {
+  return arrayMode || name !== undefined ? namesByText.memo(text) : undefined;
+}
+
+/** A migration may have changed a prepared statement's result, or replaced its parameters' types. */
+function mayBeStale(error: unknown): boolean {
+  const { routine, code = "" } = error as pg.DatabaseError;
+  return routine === "RevalidateCachedQuery" || /^(XX000|42704|42804|42846|42883)$/.test(code);
 }
 
 function isConnectionLost(error: unknown): boolean {
