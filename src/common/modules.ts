@@ -1,24 +1,26 @@
-import { pathToFileURL } from "node:url";
 import { messageOf, usageError } from "./errors.ts";
 import { readTextFile } from "./text-file.ts";
 
-/** The default export of a user's JavaScript or TypeScript file. */
-export async function importDefault(path: string): Promise<unknown> {
-  // Refuses a file in a legacy encoding by name, where the module loader would mangle it.
-  await readTextFile(path);
+const loaded = new Map<string, Promise<unknown>>();
+
+/** The default export of a user's JavaScript or TypeScript file. Like any module, it runs once. */
+export function importDefault(path: string): Promise<unknown> {
+  const module = loaded.get(path) ?? evaluate(path);
+  loaded.set(path, module);
+  module.catch(() => loaded.delete(path));
+  return module;
+}
+
+async function evaluate(filename: string): Promise<unknown> {
+  const source = await readTextFile(filename);
+  // Unlike Node's own loader, jiti takes all of TypeScript, and ESM whatever package.json says.
+  const { createJiti } = await import("jiti");
+  const loader = createJiti(filename, { fsCache: false, interopDefault: false });
   try {
-    if (/\.[cm]?js$/.test(path)) {
-      return ((await import(pathToFileURL(path).href)) as { default?: unknown }).default;
-    }
-    // Node 20 cannot load TypeScript, and later versions only some of it.
-    const { createJiti } = await import("jiti");
-    const loader = createJiti(import.meta.url, { fsCache: false, interopDefault: false });
-    return (await loader.import<{ default?: unknown }>(path)).default;
+    const options = { filename, async: true, forceTranspile: true };
+    const exports = (await loader.evalModule(source, options)) as Record<string, unknown>;
+    return exports.__esModule ? exports.default : exports;
   } catch (error) {
-    throw usageError(
-      "MODULE_UNREADABLE",
-      `${path} cannot be loaded: ${messageOf(error)}`,
-      "It must be a valid module, saved as UTF-8.",
-    );
+    throw usageError("MODULE_UNREADABLE", `${filename} cannot be loaded: ${messageOf(error)}`);
   }
 }
