@@ -1,0 +1,116 @@
+import { execFileSync, execSync } from "node:child_process";
+import { once } from "node:events";
+import { realpathSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { graphqlClient } from "../support/gateway.ts";
+import { eventually, runCli, startCli } from "../support/process.ts";
+import { createLaboratory } from "../support/project.ts";
+
+let lab, dev, home;
+
+beforeAll(async () => {
+  lab = await createLaboratory({}, { migrated: false });
+});
+
+afterAll(() => rmSync(home, { recursive: true, force: true }));
+
+async function startDev() {
+  // In a process group of its own, which is what a terminal sends Ctrl-C to.
+  const cli = startCli(["dev", "--dir", lab.dir], { PORT: "0", OPS_PORT: "0" }, { detached: true });
+  const [curl] = await cli.prints(/^curl .*'$/m);
+  const fact = (name) => new RegExp(`^  ${name} +(\\S+)`, "m").exec(cli.stdout)[1];
+  home = realpathSync(join(lab.dir, ".stillgate/postgres"));
+  return Object.assign(cli, {
+    curl,
+    fact,
+    v1: graphqlClient(fact("Partner API v1"), fact("Partner key")),
+    internal: graphqlClient(fact("Internal API"), fact("Internal token")),
+  });
+}
+
+const databaseProcesses = () =>
+  execFileSync("ps", ["-eo", "args"], { encoding: "utf8" })
+    .split("\n")
+    .filter((line) => line.includes(home));
+
+test("dev needs nothing, and prints a curl line and a sign-in that work", async () => {
+  dev = await startDev();
+  const answer = JSON.parse(execSync(dev.curl, { encoding: "utf8", stdio: "pipe" }));
+  expect(answer.data.samples.nodes).toHaveLength(2);
+
+  const [, email, password] = /Staff sign-in: (\S+) \/ (\S+)/.exec(dev.stdout);
+  const signIn = `mutation { authenticate(input: { email: "${email}", password: "${password}" }) { jwtToken } }`;
+  expect(
+    (await graphqlClient(dev.fact("Internal API"))(signIn)).data.authenticate.jwtToken,
+  ).toMatch(/^ey/);
+});
+
+test("dev has GraphiQL and explain on the internal endpoint alone", async () => {
+  expect((await fetch(dev.fact("GraphiQL"))).status).toBe(200);
+  expect((await fetch(dev.fact("Partner API v1").replace("graphql", "graphiql"))).status).toBe(404);
+  const explain = async (client) =>
+    (await client("{ sample(id: 1) { id } }", {}, { headers: { "x-graphql-explain": "sql" } })).body
+      .extensions;
+  expect(JSON.stringify(await explain(dev.internal))).toContain("select");
+  expect(await explain(dev.v1)).toBeUndefined();
+});
+
+test("other commands find dev's database and secret by themselves", async () => {
+  const { key } = (await runCli(["keys", "create", "--partner", "2", "--json", "--dir", lab.dir]))
+    .json;
+  const { token } = (await runCli(["token", "--json", "--dir", lab.dir])).json;
+  const query = "{ sample(id: 17) { id } }";
+  expect((await graphqlClient(dev.fact("Partner API v1"), key)(query)).data.sample.id).toBe(17);
+  expect((await graphqlClient(dev.fact("Internal API"), token)(query)).data.sample.id).toBe(17);
+});
+
+test("dev reports a bad migration, and applies it once it is mended", async () => {
+  lab.write({ "db/internal/V90__note.sql": "alter table internal.assays add note txet;" });
+  await dev.prints(/V90__note.sql:1/);
+  lab.write({
+    "db/internal/V90__note.sql": "alter table internal.assays add note text default 'kept';",
+  });
+  const { data } = await eventually(async () => {
+    const answer = await dev.internal("{ assay(id: 1) { note } }");
+    return answer.data && answer;
+  });
+  expect(data).toEqual({ assay: { note: "kept" } });
+});
+
+test("a start after kill -9 recovers, with the same data and key", async () => {
+  await dev.v1("mutation { withdrawSample(input: { id: 1 }) { clientMutationId } }");
+  const key = dev.fact("Partner key");
+  process.kill(-dev.child.pid, "SIGKILL");
+  await dev.exited;
+  dev = await startDev();
+  expect(dev.fact("Partner key")).toBe(key);
+  expect((await dev.v1("{ gone: sample(id: 1) { id } sample(id: 2) { id } }")).data).toEqual({
+    gone: null,
+    sample: { id: 2 },
+  });
+});
+
+test("Ctrl-C leaves no process behind", async () => {
+  expect(databaseProcesses()).not.toEqual([]);
+  process.kill(-dev.child.pid, "SIGINT");
+  expect(await dev.exited).toBe(0);
+  expect(databaseProcesses()).toEqual([]);
+});
+
+test("a taken port gets a clear message", async () => {
+  const squatter = createServer().listen(0, "127.0.0.1");
+  await once(squatter, "listening");
+  const { port } = squatter.address();
+  const { code, stderr } = await runCli(["dev", "--dir", lab.dir], {
+    PORT: `${port}`,
+    OPS_PORT: "0",
+  });
+  squatter.close();
+  expect(code).toBe(1);
+  expect(stderr).toBe(
+    `Port ${port} on 127.0.0.1 is already in use.\n\nStop whatever holds it, or choose another with PORT.\n`,
+  );
+  expect(databaseProcesses()).toEqual([]);
+});
