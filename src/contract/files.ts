@@ -39,12 +39,15 @@ export async function readContracts(dir: string): Promise<Contract[]> {
   const versions = (await entriesOf(dir, CONTRACTS)).filter((name) => /^v\d+$/i.test(name));
   const misnamed = versions.find((name) => !VERSION_NAME.test(name));
   if (misnamed) throw invalid(`${contractFolder(misnamed)} is misnamed.`, "Use v1, v2, …");
-  return Promise.all(versions.sort(compareVersions).map((version) => readContract(dir, version)));
+  const read = versions.sort(compareVersions).map((version) => readContract(dir, version));
+  return (await Promise.all(read)).filter((contract) => contract !== undefined);
 }
 
-async function readContract(dir: string, version: string): Promise<Contract> {
+/** Undefined for a folder that holds only operations, which wait there for `freeze`. */
+async function readContract(dir: string, version: string): Promise<Contract | undefined> {
   const folder = contractFolder(version);
-  const entries = await entriesOf(dir, folder);
+  const entries = (await entriesOf(dir, folder)).filter((name) => !name.startsWith("."));
+  if (entries.length === 1 && findEntry(entries, "operations")) return undefined;
   const [schemaName, contractName] = ["schema.graphql", "contract.json"].map((file) => {
     const found = findEntry(entries, file);
     if (found) return `${folder}/${found}`;

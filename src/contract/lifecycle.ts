@@ -13,6 +13,18 @@ export function isRetired(lifecycle: Lifecycle, now = Date.now()): boolean {
   return partnersOf(lifecycle).every((partner) => sunsetFor(lifecycle, partner) <= now);
 }
 
+export type Stage = "frozen" | "deprecated" | "retired";
+
+export function stageOf(lifecycle: Lifecycle): Stage {
+  if (isRetired(lifecycle)) return "retired";
+  return lifecycle.deprecated || lifecycle.sunset ? "deprecated" : "frozen";
+}
+
+/** The version that partners are pointed to, which need not exist yet. */
+export function successorOf(version: string, { successor }: Lifecycle): string {
+  return successor ?? `v${Number(version.slice(1)) + 1}`;
+}
+
 /** The end of the brownout that this partner is in, if any. More time also exempts from these. */
 export function brownoutUntil(
   lifecycle: Lifecycle,

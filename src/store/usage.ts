@@ -37,3 +37,33 @@ export async function pruneUsage(client: Queryable, retentionDays: number): Prom
     [retentionDays],
   );
 }
+
+export interface UsageQuery {
+  versions: string[];
+  /** All of them by default. */
+  coordinates?: string[];
+  partner?: string;
+  /** Today and the days before it, in UTC. All that are kept by default. */
+  days?: number;
+  /** One total for each day, instead of one for all. */
+  daily?: boolean;
+}
+
+export type UsageTotal = Omit<UsageCount, "day"> & { day: string | null };
+
+/** The latest call first. */
+export async function readUsage(client: Queryable, query: UsageQuery): Promise<UsageTotal[]> {
+  const { versions, coordinates, partner, days, daily = false } = query;
+  const { rows } = await client.query<UsageTotal>(
+    `select version, coordinate, partner, case when $5 then to_char(day, 'YYYY-MM-DD') end as day,
+       sum(calls)::float8 as calls, max(last_called_at) as "lastCalledAt"
+     from stillgate.usage
+     where version = any ($1)
+       and ($2::text[] is null or coordinate = any ($2))
+       and ($3::text is null or partner = $3)
+       and ($4::int is null or day > (now() at time zone 'UTC')::date - $4::int)
+     group by 1, 2, 3, 4 order by 6 desc, 1, 2, 3`,
+    [versions, coordinates, partner, days, daily],
+  );
+  return rows;
+}

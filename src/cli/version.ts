@@ -1,0 +1,164 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { parseMoment } from "../common/dates.ts";
+import { VERSION_NAME } from "../common/versions.ts";
+import type { Lifecycle } from "../contract/contract.ts";
+import { type CutReport, cutVersion } from "../versions/cut.ts";
+import {
+  type Deprecation,
+  deprecateVersion,
+  extendVersion,
+  type LifecycleChange,
+} from "../versions/deprecate.ts";
+import { diffVersions, formatDiff } from "../versions/diff.ts";
+import { listVersions, RECENT_DAYS, type VersionEntry } from "../versions/list.ts";
+import { action } from "./action.ts";
+import { formatTable, formatTime, type Outcome } from "./output.ts";
+
+type Brownouts = Deprecation["brownouts"];
+
+export function addVersion(program: Command): void {
+  const version = program.command("version").description("start, compare and end versions");
+
+  version
+    .command("list")
+    .description("show each version's state, dates and recent callers")
+    .action(
+      action(async ({ config }) => {
+        const list = await listVersions(config);
+        return {
+          json: list,
+          text: paragraphs(formatList(list.versions), list.warnings.join("\n")),
+        };
+      }),
+    );
+
+  version
+    .command("cut")
+    .description("start a version as a copy of the newest")
+    .argument("[version]", "such as v2 (default: the next one)", parseVersion)
+    .action(
+      action(async ({ config, args: [name] }) => {
+        const report = await cutVersion(config, name);
+        return { json: report, text: formatCut(report) };
+      }),
+    );
+
+  version
+    .command("diff")
+    .description("tell partners, in Markdown, what to change")
+    .argument("<from>", "such as v1", parseVersion)
+    .argument("<to>", "such as v2", parseVersion)
+    .action(
+      action(async ({ config, args: [from = "", to = ""] }) => {
+        const diff = await diffVersions(config, from, to);
+        return { json: diff, text: formatDiff(diff) };
+      }),
+    );
+
+  version
+    .command("deprecate")
+    .description("record when a version ends")
+    .argument("<version>", "such as v1", parseVersion)
+    .requiredOption("--sunset <date>", "such as 2027-06-30", (text) =>
+      parseMoment(text, "--sunset"),
+    )
+    .option("--brownout <from/to>", "a window in which it answers 410; repeatable", addBrownout)
+    .option("--successor <version>", "where partners go (default: the next one)", parseVersion)
+    .action(
+      action<{ sunset: Date; brownout?: Brownouts; successor?: string }>(
+        async ({ config, args: [name = ""], options: { sunset, brownout = [], successor } }) =>
+          recorded(
+            await deprecateVersion(config, name, { sunset, brownouts: brownout, successor }),
+          ),
+      ),
+    );
+
+  version
+    .command("extend")
+    .description("give one partner more time, and spare it the brownouts")
+    .argument("<version>", "such as v1", parseVersion)
+    .requiredOption("--partner <id>", "as in its keys", parsePartner)
+    .requiredOption("--until <date>", "its own sunset", (text) => parseMoment(text, "--until"))
+    .action(
+      action<{ partner: string; until: Date }>(async ({ config, args: [name = ""], options }) =>
+        recorded(await extendVersion(config, name, options)),
+      ),
+    );
+}
+
+export function parseVersion(text: string): string {
+  if (VERSION_NAME.test(text.toLowerCase())) return text.toLowerCase();
+  throw new InvalidArgumentError("It must be a version such as v2.");
+}
+
+function parsePartner(text: string): string {
+  if (/^\P{Cc}+$/u.test(text) && text === text.trim() && text !== "__proto__") return text;
+  throw new InvalidArgumentError("It must be a partner's id, with no space at either end.");
+}
+
+function addBrownout(text: string, earlier: Brownouts = []): Brownouts {
+  const [from, to, ...rest] = text.split("/");
+  if (from && to && rest.length === 0) {
+    return [
+      ...earlier,
+      { from: parseMoment(from, "--brownout"), to: parseMoment(to, "--brownout") },
+    ];
+  }
+  throw new InvalidArgumentError("It must be FROM/TO, as in 2027-06-01T09:00Z/2027-06-01T10:00Z.");
+}
+
+function paragraphs(...texts: string[]): string {
+  return texts.filter(Boolean).join("\n\n");
+}
+
+function formatCut({ version, from, created, warnings }: CutReport): string {
+  return paragraphs(
+    [`Cut ${version} from ${from}:`, ...created].join("\n  "),
+    warnings.join("\n"),
+    `Change these files as you like, then: stillgate freeze ${version} && stillgate migrate`,
+  );
+}
+
+function formatList(versions: VersionEntry[]): string {
+  if (versions.length === 0) return "There are no versions.";
+  const header = ["VERSION", "STATE", "PUBLISHED", "DEPRECATED", "SUNSET"];
+  const rows = versions.map(({ version, state, published, deprecated, sunset, callers }) => [
+    version,
+    state,
+    published,
+    formatTime(deprecated),
+    formatTime(sunset),
+    formatPartners(callers),
+    formatTime(callers[0]?.lastCalledAt),
+  ]);
+  return paragraphs(
+    formatTable([...header, `CALLERS IN ${RECENT_DAYS} DAYS`, "LAST CALL"], rows),
+    versions.flatMap((entry) => exceptionsOf(entry.version, entry)).join("\n"),
+  );
+}
+
+/** Names the first few. */
+export function formatPartners(callers: { partner: string }[]): string | undefined {
+  const named = callers.slice(0, 4).map(({ partner }) => partner);
+  const more = callers.length - named.length;
+  return named.length === 0 ? undefined : named.join(", ") + (more > 0 ? ` and ${more} more` : "");
+}
+
+function exceptionsOf(version: string, { brownouts = [], extensions = {} }: Lifecycle): string[] {
+  return [
+    ...brownouts.map(({ from, to }) => `${version} has a brownout from ${from} to ${to}.`),
+    ...Object.entries(extensions).map(
+      ([partner, until]) => `${version} ends on ${until} for partner ${partner}.`,
+    ),
+  ];
+}
+
+function recorded(change: LifecycleChange): Outcome {
+  const { version, sunset = "", file, warnings } = change;
+  const text = paragraphs(
+    [`${version} ends on ${sunset}.`, ...exceptionsOf(version, change)].join("\n"),
+    warnings.join("\n"),
+    `Recorded in ${file}. To tell partners: stillgate reload`,
+  );
+  return { json: change, text };
+}
