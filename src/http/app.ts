@@ -6,6 +6,7 @@ import { schemaUnavailable } from "../endpoints/endpoint.ts";
 import { MASKED } from "../endpoints/errors.ts";
 import { graphqlHandler } from "./graphql.ts";
 import { createRateLimiter } from "./rate-limit.ts";
+import { referenceHandler } from "./reference.ts";
 import { sendRefusal } from "./respond.ts";
 import { besides, findRoute, localUrl, type Port } from "./routes.ts";
 import type { Services } from "./services.ts";
@@ -28,7 +29,9 @@ export function createHandler(services: Services, port: Port): Handler {
 }
 
 function createApp(services: Services, port: Port): Express {
-  const handleGraphql = graphqlHandler(services, createRateLimiter(services.counters));
+  const limitRate = createRateLimiter(services.counters);
+  const handleGraphql = graphqlHandler(services, limitRate);
+  const handleReference = referenceHandler(services, limitRate);
 
   return secureApp()
     .use(async (request, response, next) => {
@@ -36,6 +39,9 @@ function createApp(services: Services, port: Port): Express {
       switch (route?.kind) {
         case "graphql":
           return handleGraphql(route.endpoint, request, response);
+        case "docs":
+        case "sdl":
+          return handleReference(route, request, response);
         case "graphiql": {
           // Loaded on demand: it is large, and only `dev` has it.
           const { graphiql } = await import("./graphiql.ts");

@@ -1,5 +1,6 @@
 import type { Express } from "express";
 import { lastResort, secureApp } from "./app.ts";
+import { consoleRouter } from "./console/router.ts";
 import { sendJson } from "./respond.ts";
 import type { Services } from "./services.ts";
 
@@ -30,5 +31,6 @@ export function createOpsApp(services: Services, isDraining: () => boolean): Exp
       const text = await metrics.registry.metrics();
       response.setHeader("Content-Type", metrics.registry.contentType).end(text);
     })
+    .use(consoleRouter(services))
     .use(...lastResort(services));
 }

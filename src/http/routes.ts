@@ -20,8 +20,9 @@ export function localUrl({ config }: Services, request: IncomingMessage): string
 }
 
 /** The path of a page that stands beside an endpoint, such as /v1/docs. */
-export function besides({ settings }: Endpoint, page: string): string {
-  return posix.join(settings.path, "..", page);
+export function besides({ settings: { kind, path } }: Endpoint, page: string): string {
+  // Versions at /api/v1 and /api/v2 have only what lies below those paths to themselves.
+  return posix.join(path, kind === "version" && !path.endsWith("/graphql") ? "." : "..", page);
 }
 
 export function findRoute(

@@ -1,0 +1,22 @@
+import type { Request, Response } from "express";
+import type { Page } from "../pages/page.ts";
+
+export function sendPage(response: Response, status: number, { text, policy }: Page): void {
+  response.status(status).set({
+    "Content-Type": "text/html; charset=utf-8",
+    "Content-Security-Policy": policy,
+    "Cache-Control": "no-store",
+    // Under no-referrer, a browser would post our own forms with "Origin: null".
+    "Referrer-Policy": "same-origin",
+  });
+  response.end(text);
+}
+
+export function wantsPage(request: Request): boolean {
+  return request.accepts(["json", "html"]) === "html";
+}
+
+/** Believes any proxy, since a forged header would only make things stricter for its sender. */
+export function isHttps(request: Request): boolean {
+  return request.secure || /^https\b/i.test(request.get("x-forwarded-proto") ?? "");
+}

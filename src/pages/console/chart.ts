@@ -1,0 +1,71 @@
+import { type Html, html } from "../html.ts";
+import { count } from "../parts.ts";
+
+const HEIGHT = 200;
+const GRID_STEPS = 4;
+const LABELLED_DAYS = 5;
+
+export interface Series {
+  name: string;
+  /** One for each day. */
+  values: number[];
+}
+
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
+const dayName = new Intl.DateTimeFormat("en", { month: "short", day: "numeric", timeZone: "UTC" });
+
+/** Stacked bars, placed in percent: the chart fills any width while its text keeps its size. */
+export function barChart(days: string[], series: Series[]): Html {
+  const totals = days.map((_, at) =>
+    series.reduce((sum, { values }) => sum + (values[at] ?? 0), 0),
+  );
+  const peak = Math.max(...totals);
+  const step = roundStep(peak / GRID_STEPS);
+  const top = step * Math.max(1, Math.ceil(peak / step));
+  const heightOf = (value: number): number => (value / top) * HEIGHT;
+  const across = (slots: number): string => `${((slots / days.length) * 100).toFixed(3)}%`;
+
+  const grid = Array.from({ length: top / step + 1 }, (_, at) => {
+    const y = Math.round(HEIGHT - heightOf(at * step)) + 0.5;
+    return html`<line x2="100%" y1="${y}" y2="${y}" />
+      <text x="-8" y="${y + 4}" text-anchor="end">${compact.format(at * step)}</text>`;
+  });
+  const bars = days.map((day, at) => {
+    let stacked = 0;
+    return series.map(({ name, values }, colour) => {
+      const value = values[at] ?? 0;
+      stacked += value;
+      if (value === 0) return false;
+      return html`<rect
+        class="series-${colour}"
+        x="${across(at + 0.14)}"
+        width="${across(0.72)}"
+        y="${(HEIGHT - heightOf(stacked)).toFixed(1)}"
+        height="${heightOf(value).toFixed(1)}"
+      >
+        <title>${name}, ${day}: ${count(value)}</title>
+      </rect>`;
+    });
+  });
+  const every = Math.ceil(days.length / LABELLED_DAYS);
+  const labels = days.map(
+    (day, at) =>
+      (days.length - 1 - at) % every === 0 &&
+      html`<text x="${across(at + 0.5)}" y="${HEIGHT + 20}" text-anchor="middle">
+        ${dayName.format(new Date(day))}
+      </text>`,
+  );
+  const busiest = days[totals.indexOf(peak)] ?? "";
+  const summary = `Operations a day, by partner. The most were ${count(peak)}, on ${busiest}.`;
+  return html`<div class="chart">
+    <svg role="img" aria-label="${summary}" width="100%" height="${HEIGHT + 24}">
+      ${grid}${bars}${labels}
+    </svg>
+  </div>`;
+}
+
+/** The least of 1, 2, 5, 10, 20, … that is at least `rough`. */
+function roundStep(rough: number): number {
+  const power = 10 ** Math.floor(Math.log10(Math.max(1, rough)));
+  return power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
+}

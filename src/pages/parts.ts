@@ -1,0 +1,80 @@
+import { type Content, type Html, html } from "./html.ts";
+
+export type Tone = "plain" | "good" | "warn" | "bad";
+
+export function badge(tone: Tone, text: string): Html {
+  return html`<span class="badge ${tone}">${text}</span>`;
+}
+
+export function notice(tone: Tone, content: Content): Html {
+  return html`<p class="notice ${tone}">${content}</p>`;
+}
+
+export type Column<Row> = [heading: string, cell: (row: Row) => Content, align?: "number"];
+
+export function table<Row>(rows: readonly Row[], columns: Column<Row>[]): Html {
+  const headings = columns.map(
+    ([heading, , align]) => html`<th scope="col" class="${align}">${heading}</th>`,
+  );
+  const cellsOf = (row: Row): Html[] =>
+    columns.map(
+      ([heading, cell, align]) =>
+        html`<td data-label="${heading}" class="${align}">${cell(row)}</td>`,
+    );
+  return html`<table>
+    <thead>
+      <tr>
+        ${headings}
+      </tr>
+    </thead>
+    <tbody>
+      ${rows.map(
+        (row) =>
+          html`<tr>
+            ${cellsOf(row)}
+          </tr>`,
+      )}
+    </tbody>
+  </table>`;
+}
+
+/** Of Markdown it knows `code` and *stress*. A link becomes text, as the author is not trusted. */
+export function prose(text: string | null | undefined): Content {
+  return (text ?? "")
+    .replace(/\[([^[\]]+)\]\((https?:[^()\s]+)\)/g, "$1 ($2)")
+    .split(/(`[^`]+`|\*\w+\*)/)
+    .map((part, at) => {
+      if (at % 2 === 0) return part;
+      const inner = part.slice(1, -1);
+      return part.startsWith("`") ? html`<code>${inner}</code>` : html`<em>${inner}</em>`;
+    });
+}
+
+export function count(number: number): string {
+  return number.toLocaleString("en-US");
+}
+
+/** In UTC, and without the time if that is midnight. */
+export function moment(when: Date | string | number): Html {
+  const iso = new Date(when).toISOString();
+  const time = iso.slice(11, 16) === "00:00" ? "" : ` ${iso.slice(11, 16)} UTC`;
+  return html`<time datetime="${iso}">${iso.slice(0, 10)}${time}</time>`;
+}
+
+const UNITS = [
+  ["day", 86_400_000],
+  ["hour", 3_600_000],
+  ["minute", 60_000],
+] as const;
+
+const relativeTime = new Intl.RelativeTimeFormat("en");
+
+/** Such as "3 hours ago" or "in 12 days". */
+export function fromNow(when: Date | string): Html {
+  const iso = new Date(when).toISOString();
+  const ms = Date.parse(iso) - Date.now();
+  const [unit, size] = UNITS.find(([, each]) => Math.abs(ms) >= each) ?? [];
+  const near = ms > 0 ? "in a moment" : "just now";
+  const text = unit ? relativeTime.format(Math.trunc(ms / size), unit) : near;
+  return html`<time datetime="${iso}" title="${iso}">${text}</time>`;
+}

@@ -1,0 +1,73 @@
+import { type RefusalCode, refusalStatuses } from "../../common/refusal.ts";
+import { html } from "../html.ts";
+import { prose, table } from "../parts.ts";
+import type { Section } from "./schema.ts";
+
+/** Null where a partner cannot meet the code. A new code does not compile until it stands here. */
+const REFUSALS: Record<RefusalCode, string | null> = {
+  BAD_REQUEST: "The request is not GraphQL over HTTP. The message says what is wrong.",
+  GRAPHQL_PARSE_FAILED: "The document has a syntax error.",
+  GRAPHQL_VALIDATION_FAILED: "The document does not fit the schema.",
+  BAD_USER_INPUT: "A value is not valid for its type.",
+  TOO_MANY_TOKENS: "The document is too long. Pass values as variables.",
+  TOO_DEEP: "The operation nests too deeply. Fetch the deeper part separately.",
+  TOO_MANY_ALIASES: "Too many fields are aliased or repeated. Split the document.",
+  TOO_MANY_FIELDS: "Too many fields are selected. Split the document.",
+  INPUT_TOO_LARGE: "The arguments, or a name, are too large. Send less at a time.",
+  PAGE_TOO_LARGE: "`first` or `last` is above the page size.",
+  TOO_COSTLY: "The answer could hold too many objects. Ask for smaller nested pages.",
+  PERSISTED_QUERY_NOT_FOUND: "No registered operation has this id.",
+  UNAUTHENTICATED: "The key is missing, wrong, expired or revoked.",
+  VERSION_NOT_ALLOWED: "The key is for other versions.",
+  READ_ONLY_KEY: "The key may not run mutations.",
+  CROSS_SITE_REQUEST: null,
+  OPERATION_NOT_ALLOWED: "Only registered operations may run, and this is not one.",
+  NOT_FOUND: "There is no such version or path.",
+  METHOD_NOT_ALLOWED: "Use POST, or GET for a query.",
+  NOT_ACCEPTABLE: "Accept `application/graphql-response+json` or `application/json`.",
+  VERSION_RETIRED: "This version has ended. Move to `extensions.successor`.",
+  VERSION_BROWNOUT: "This version is off for a while, ahead of its end. See `Retry-After`.",
+  BODY_TOO_LARGE: "The body is too large. Send less at a time.",
+  UNSUPPORTED_MEDIA_TYPE: "Send uncompressed UTF-8 as `application/json`.",
+  RATE_LIMITED: "Too many requests. Wait for `Retry-After` seconds.",
+  TOO_MANY_FAILED_CREDENTIALS: "Too many bad keys came from your address. Good ones still work.",
+  TOO_MANY_SIGN_INS: null,
+  TOO_MANY_SOCKETS: "You have too many WebSockets open. Share one.",
+  TOO_MANY_OPERATIONS: "Too many operations are running on this WebSocket.",
+  INTERNAL_ERROR: "A fault on our side. Report it with the `X-Request-Id` header.",
+  SCHEMA_UNAVAILABLE: "The API is starting. This error has no `extensions`. Try again.",
+  DATABASE_BUSY: "The service is under load. Try again.",
+  DATABASE_UNAVAILABLE: "The service cannot reach its database. Try again.",
+  IDENTITY_PROVIDER_UNAVAILABLE: "Your token could not be checked. Try again.",
+};
+
+/** These come with status 200, beside whatever data could be read. */
+const FIELD_ERRORS = {
+  PAGE_REQUIRED: "A collection has more rows than a page holds. Page through it with `first`.",
+  STATEMENT_TIMEOUT: "The database took too long. Ask for less at a time.",
+  TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
+  REJECTED: "The operation turned the call down. It may give a code of its own instead.",
+};
+
+export function errorSection(): Section {
+  const rows = [
+    ...Object.entries(FIELD_ERRORS).map(([code, meaning]) => ({ code, status: 200, meaning })),
+    ...Object.entries(REFUSALS).flatMap(([code, meaning]) =>
+      meaning === null ? [] : { code, status: refusalStatuses[code as RefusalCode], meaning },
+    ),
+  ];
+  const content = html`<p>
+      Act on an error's <code>extensions.code</code>; its message may change. Look for
+      <code>errors</code> whatever the status: a field can fail beside others that succeed, and a
+      well-formed request gets 200 in place of 400 unless it accepts
+      <code>application/graphql-response+json</code>.
+    </p>
+    <div class="card">
+      ${table(rows, [
+        ["Code", ({ code }) => html`<code>${code}</code>`],
+        ["Status", ({ status }) => status],
+        ["Meaning", ({ meaning }) => prose(meaning)],
+      ])}
+    </div>`;
+  return { id: "errors", title: "Errors", content };
+}
