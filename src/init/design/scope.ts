@@ -1,0 +1,49 @@
+/** PostgreSQL cuts a name at 63 bytes. */
+const MAX_NAME = 63;
+const SCOPED_NAME = /^\w+:(?!__)[A-Za-z_]\w*$/;
+
+/** The names that are taken in a schema or in a type. */
+export type Scope = Set<string>;
+
+export function isGraphqlName(name: string): boolean {
+  return SCOPED_NAME.test(`any:${name}`);
+}
+
+/** Takes the first candidate whose GraphQL names are all free. The last is numbered until they are. */
+export function claim(
+  scope: Scope,
+  candidates: [...string[], string],
+  namesOf: (candidate: string) => string[],
+): string {
+  const last = candidates.at(-1) ?? "";
+  for (let attempt = 0; ; attempt++) {
+    const candidate = candidates[attempt] ?? suffixed(last, `_${attempt - candidates.length + 2}`);
+    const names = namesOf(candidate);
+    if (names.some((name) => scope.has(name) || !SCOPED_NAME.test(name))) continue;
+    for (const name of names) scope.add(name);
+    return candidate;
+  }
+}
+
+export function suffixed(name: string, suffix: string): string {
+  return name.slice(0, MAX_NAME - suffix.length) + suffix;
+}
+
+/** The nearest name that GraphQL and smart tags can both spell. */
+export function plainName(name: string, fallback: string): string {
+  if (isGraphqlName(name) && /[A-Za-z]/.test(name)) return name;
+  const words = name
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .replaceAll("ß", "ss")
+    .match(/[A-Za-z0-9]+/g);
+  const joined = words?.join("_").toLowerCase() ?? fallback;
+  return (/^\d/.test(joined) ? `${fallback}_${joined}` : joined).slice(0, MAX_NAME);
+}
+
+/** Conventional names go first, so that it is the odd one of two that has to give way. */
+export function inClaimingOrder<T extends { name: string }>(items: T[]): T[] {
+  const oddness = ({ name }: T): number =>
+    /^[a-z][a-z\d_]*$/.test(name) ? 0 : isGraphqlName(name) ? 1 : 2;
+  return items.toSorted((a, b) => oddness(a) - oddness(b));
+}
