@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { JWTPayload } from "jose";
 import { Refusal } from "../common/refusal.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
@@ -63,27 +64,34 @@ export class Authenticator {
 
   async #fromToken(token: string): Promise<Identity | undefined> {
     const claims = await this.#verifyToken(token);
-    const identity = claims && this.#fromClaims(claims);
+    const identity = claims && this.#fromClaims(claims, token);
     return identity && (await this.#credentials.stillHolds(identity)) ? identity : undefined;
   }
 
-  #fromClaims(claims: JWTPayload): Identity | undefined {
+  #fromClaims(claims: JWTPayload, token: string): Identity | undefined {
     const { kind, roles } = this.#settings;
     const role = roles.find((allowed) => allowed === (claims.role ?? roles[0]));
     const partner = kind === "version" ? textOf(claims.partner_id) : undefined;
     if (role === undefined || (kind === "version" && partner === undefined)) return undefined;
-    const credentialId = textOf(claims.jti);
-    const user = textOf(claims.sub) ?? textOf(claims.user_id) ?? credentialId ?? "unnamed";
+    const tokenId = textOf(claims.jti);
+    const user = textOf(claims.sub) ?? textOf(claims.user_id) ?? tokenId ?? "unnamed";
     return {
       kind: "token",
       subject: partner === undefined ? `user:${user}` : `partner:${partner}`,
       role,
       claims,
       partner,
-      credentialId,
+      credentialId: tokenId ?? fingerprint(token),
       expiresAt: (claims.exp ?? 0) * 1000,
     };
   }
+}
+
+/** Leaves out the signature, which has more than one valid spelling. */
+function fingerprint(token: string): string {
+  return createHash("sha256")
+    .update(token.slice(0, token.lastIndexOf(".")))
+    .digest("hex");
 }
 
 function textOf(claim: unknown): string | undefined {

@@ -49,10 +49,8 @@ export class Credentials {
   });
 
   async findKey(secret: string): Promise<StoredKey | undefined> {
-    const hash = hashKey(secret);
-    // A key that was made a moment ago must work at once.
-    if (!this.isFresh || !this.#keysByHash.has(hash)) await this.refresh();
-    const key = this.#keysByHash.get(hash);
+    if (!this.isFresh) await this.refresh();
+    const key = this.#keysByHash.get(hashKey(secret));
     if (!key || hasExpired(key)) return undefined;
     if (Date.now() - (key.lastUsedAt?.getTime() ?? 0) > LAST_USE_PRECISION_MS) {
       key.lastUsedAt = new Date();
@@ -66,9 +64,14 @@ export class Credentials {
     if (expiresAt <= Date.now()) return false;
     if (credentialId === undefined) return true;
     if (!this.isFresh) await this.refresh();
-    if (kind === "token") return !this.#endedSessions.has(credentialId);
+    if (kind === "token") return !this.hasEnded(credentialId);
     const key = this.#keysById.get(credentialId);
     return key !== undefined && !hasExpired(key);
+  }
+
+  /** By what was last heard from the store, however long ago. */
+  hasEnded(sessionId: string): boolean {
+    return this.#endedSessions.has(sessionId);
   }
 
   async signOut({ kind, credentialId, expiresAt }: Identity): Promise<void> {

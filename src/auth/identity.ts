@@ -34,6 +34,8 @@ export function pgSettingsFor(
   };
   for (const [name, value] of Object.entries(claims)) {
     if (value == null || !SETTING_NAME.test(name)) continue;
+    // Settings ignore letter case, so `Partner_Id` must not overwrite `partner_id`.
+    if (name !== name.toLowerCase() && name.toLowerCase() in claims) continue;
     settings[`jwt.claims.${name}`] = typeof value === "string" ? value : JSON.stringify(value);
   }
   return settings;

@@ -54,7 +54,7 @@ export async function rotateKey(
   client: Queryable,
   id: string,
   { overlapMs, expiresAt }: { overlapMs: number; expiresAt?: Date | undefined },
-): Promise<IssuedKey & { oldKeyExpiresAt: Date }> {
+): Promise<IssuedKey & { expiresAt: Date | null; oldKeyExpiresAt: Date }> {
   const old = await findKey(client, id);
   if (keyState(old) !== "active") {
     throw new StillgateError("KEY_INACTIVE", `Key ${id} is ${keyState(old)}.`, {
@@ -65,10 +65,8 @@ export async function rotateKey(
   const sameLife = old.expiresAt && new Date(Date.now() + oldEnd - old.createdAt.getTime());
   const oldKeyExpiresAt = new Date(Math.min(oldEnd, Date.now() + overlapMs));
   await setExpiry(client, id, oldKeyExpiresAt);
-  return {
-    ...(await createKey(client, { ...old, expiresAt: expiresAt ?? sameLife })),
-    oldKeyExpiresAt,
-  };
+  const grant = { ...old, expiresAt: expiresAt ?? sameLife };
+  return { ...(await createKey(client, grant)), expiresAt: grant.expiresAt, oldKeyExpiresAt };
 }
 
 export async function revokeKey(client: Queryable, id: string): Promise<void> {

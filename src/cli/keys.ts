@@ -89,8 +89,14 @@ export function addKeys(program: Command): void {
           expiresAt: options.expires,
         };
         const issued = await withStore(config, (client) => rotateKey(client, id, terms));
-        const until = issued.oldKeyExpiresAt.toISOString();
-        return { json: issued, text: `${showOnce(issued)}\nKey ${id} works until ${until}.` };
+        const lines = [
+          showOnce(issued),
+          issued.expiresAt
+            ? `It expires at ${issued.expiresAt.toISOString()}.`
+            : "It does not expire.",
+          `Key ${id} works until ${issued.oldKeyExpiresAt.toISOString()}.`,
+        ];
+        return { json: issued, text: lines.join("\n") };
       }),
     );
 

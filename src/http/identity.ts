@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { unauthenticated } from "../auth/authenticator.ts";
 import { assertTrustedOrigin, readSessionCookie, sessionCookie } from "../auth/cookie.ts";
 import type { Identity } from "../auth/identity.ts";
+import { isKey } from "../auth/keys.ts";
 import { signToken } from "../auth/tokens.ts";
 import type { Session } from "../endpoints/context.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
@@ -13,21 +14,13 @@ const DEFAULT_SESSION_SECONDS = 86_400;
 /** A WebSocket may bring its `authorization` in its first message instead of a header. */
 export async function identify(
   services: Services,
-  { authenticator, settings }: Endpoint,
+  endpoint: Endpoint,
   request: IncomingMessage,
   authorization = request.headers.authorization,
 ): Promise<Identity> {
-  if (authorization) {
-    const credential = /^Bearer +(\S+) *$/i.exec(authorization)?.[1];
-    const identity = credential && (await authenticator.identify(credential));
-    if (identity) return identity;
-    // Valid credentials are never held up by this, or a stranger could lock a whole office out.
-    const key = `failed:${settings.name}:${services.addressOf(request)}`;
-    const limit = settings.limits.failedCredentialsPerMinute;
-    await countHit(services.counters, "TOO_MANY_FAILED_CREDENTIALS", key, limit);
-    throw unauthenticated("The credentials are not valid for this endpoint, or no longer.");
-  }
+  if (authorization) return identifyBearer(services, endpoint, request, authorization);
 
+  const { authenticator, settings } = endpoint;
   const token =
     settings.kind === "internal" && settings.cookie && readSessionCookie(request, settings.cookie);
   if (token) assertTrustedOrigin(request, settings.corsOrigins);
@@ -37,6 +30,32 @@ export async function identify(
     authenticator.anonymous(services.addressOf(request));
   if (identity) return identity;
   throw unauthenticated('Send an API key in the header "Authorization: Bearer KEY".');
+}
+
+async function identifyBearer(
+  { counters, credentials, addressOf }: Services,
+  { authenticator, settings }: Endpoint,
+  request: IncomingMessage,
+  authorization: string,
+): Promise<Identity> {
+  const credential = /^Bearer +(\S+) *$/i.exec(authorization)?.[1] ?? "";
+  const known = await authenticator.identify(credential);
+  // Valid credentials pass before the count, or a stranger could lock a whole office out.
+  if (known) return known;
+
+  const failures = `failed:${settings.name}:${addressOf(request)}`;
+  const limit = settings.limits.failedCredentialsPerMinute;
+  await countHit(counters, "TOO_MANY_FAILED_CREDENTIALS", failures, limit);
+  if (isKey(credential)) {
+    // A key made a moment ago must work at once. Beyond the limit, it waits for the next poll.
+    await credentials.refresh();
+    const recent = await authenticator.identify(credential);
+    if (recent) {
+      await counters.decrement(failures);
+      return recent;
+    }
+  }
+  throw unauthenticated("The credentials are not valid for this endpoint, or no longer.");
 }
 
 /** Without a `response`, as on a WebSocket, there is no cookie to set. */

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { PgSelectSingleStep } from "postgraphile/@dataplan/pg";
+import type { PgResource, PgSelectSingleStep } from "postgraphile/@dataplan/pg";
 import { context, type FieldPlanResolver, type ObjectStep, sideEffect } from "postgraphile/grafast";
 import { signingAlgorithm } from "../../auth/tokens.ts";
 import type { InternalSettings } from "../../config/endpoints.ts";
@@ -56,11 +56,14 @@ const SessionPlugin: GraphileConfig.Plugin = {
       },
 
       GraphQLObjectType_fields_field(field, build, { scope }) {
-        if (!scope.isRootMutation || !isSignIn(build, scope.fieldName)) return field;
+        if (!scope.isRootMutation && !scope.isRootQuery) return field;
+        if (!isSignIn(build, scope.fieldName)) return field;
+        const throttled = { ...field, extensions: { ...field.extensions, stillgateSignIn: true } };
+        // A STABLE function is a query, which any link could run, so it sets no cookie.
+        if (scope.isRootQuery) return throttled;
         const callFunction = field.plan as FieldPlanResolver;
         return {
-          ...field,
-          extensions: { ...field.extensions, stillgateSignIn: true },
+          ...throttled,
           plan(...args: Parameters<FieldPlanResolver>) {
             const $payload = callFunction(...args) as ObjectStep<{ result: PgSelectSingleStep }>;
             const $claims = $payload.get("result").record();
@@ -76,11 +79,11 @@ const SessionPlugin: GraphileConfig.Plugin = {
 };
 
 function isSignIn(build: GraphileBuild.Build, fieldName: string): boolean {
-  return Object.values(build.input.pgRegistry.pgResources).some(
-    (resource) =>
-      resource.isMutation &&
-      resource.isUnique &&
-      build.behavior.pgCodecMatches(resource.codec, "jwt") &&
-      build.inflection.customMutationField({ resource: resource as never }) === fieldName,
-  );
+  const { inflection, behavior, input } = build;
+  return (Object.values(input.pgRegistry.pgResources) as PgResource[]).some((resource) => {
+    if (!resource.parameters || !resource.isUnique) return false;
+    if (!behavior.pgCodecMatches(resource.codec, "jwt")) return false;
+    const naming = resource.isMutation ? "customMutationField" : "customQueryField";
+    return inflection[naming]({ resource: resource as never }) === fieldName;
+  });
 }
