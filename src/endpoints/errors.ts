@@ -3,11 +3,14 @@ import { isSafeError } from "postgraphile/grafast";
 import { codeOf } from "../common/errors.ts";
 import { Refusal, type ResponseError } from "../common/refusal.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
+import { locationsOf } from "../limits/locations.ts";
 
 const RAISED_ON_PURPOSE = "P0001";
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{1,63}$/;
-/** Text that is no date or number, out of range, too long, or with a NUL in it. */
-const BAD_VALUE = /^22(P02|P05|00[13789]|021)$/;
+/** No date or number, out of range, too long, with a NUL in it, a bad pattern or a bad offset. */
+const BAD_VALUE = /^22(P02|P05|00[13789]|01[BX]|02[15])$/;
+/** The filter plugin throws these as plain errors. */
+const BAD_FILTER = /^(Empty objects|Null literals) are forbidden in filter argument input\.$/;
 
 /** What a caller may know of an error. */
 export interface Disclosure {
@@ -39,6 +42,8 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
   if (isSafeError(error) || (error instanceof GraphQLError && error.extensions.code)) {
     return raised(message, error.extensions?.code, error.extensions);
   }
+
+  if (BAD_FILTER.test(message)) return { message, code: "BAD_USER_INPUT" };
 
   const state = codeOf(error) ?? "";
   if (state === RAISED_ON_PURPOSE) return raised(message, (error as { hint?: string }).hint);
@@ -76,8 +81,8 @@ function raised(message: string, code: unknown, extensions?: Record<string, unkn
 export function responseError(
   { message, code, extensions }: Disclosure,
   requestId: string,
-  where?: GraphQLError,
+  where: GraphQLError,
 ): ResponseError {
-  const { locations, path } = where ?? {};
+  const [locations, path] = [locationsOf(where), where.path];
   return { message, locations, path, extensions: { ...extensions, code, requestId } };
 }

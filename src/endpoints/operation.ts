@@ -11,13 +11,18 @@ import {
 } from "graphql";
 import { Refusal, type RefusalCode } from "../common/refusal.ts";
 import type { Limits } from "../config/schema.ts";
-import { boundUnpaged } from "../limits/unpaged.ts";
 import { canExceedContract, forProjection } from "../contract/projection.ts";
 import { checkCost, hasVariablePages, pageSizeOf } from "../limits/cost.ts";
+import { checkInputs } from "../limits/inputs.ts";
+import { checkIntrospection } from "../limits/introspection.ts";
+import { detachSource, locationsOf } from "../limits/locations.ts";
 import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
 import { checkNesting, checkSize, checkText } from "../limits/size.ts";
+import { boundUnpaged } from "../limits/unpaged.ts";
 
 const MAX_ERRORS = 20;
+/** A message may quote a whole value. */
+const MAX_MESSAGE_LENGTH = 500;
 /** Variants of one operation, which differ in the pages that their variables leave open. */
 const MAX_VARIANTS = 16;
 
@@ -50,6 +55,8 @@ export class Operation {
   readonly #schema: GraphQLSchema;
   readonly #limits: Limits;
   readonly #paged: Selected[];
+  readonly #withArguments: Selected[];
+  readonly #introspection: Selected[];
   readonly #variants = new Map<string, Executable>();
   #onlyVariant: Executable | undefined;
 
@@ -73,7 +80,9 @@ export class Operation {
     this.selection = selectionOf(visible, this.document, definition, rootType);
     this.fields = flatten(this.selection);
     this.#paged = this.fields.filter(({ isPaged }) => isPaged);
-    this.signIns = this.selection.filter(({ field }) => field.extensions.stillgateSignIn).length;
+    this.#withArguments = this.fields.filter(({ node }) => node.arguments?.length);
+    this.#introspection = this.fields.filter(isIntrospection);
+    this.signIns = this.fields.filter(({ field }) => field.extensions.stillgateSignIn).length;
     this.needsProjection =
       visible !== live &&
       this.fields.some(
@@ -93,6 +102,8 @@ export class Operation {
     const definitions = this.#definition.variableDefinitions ?? [];
     const values = getVariableValues(this.#schema, definitions, inputs, { maxErrors: MAX_ERRORS });
     if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
+    checkInputs(this.#withArguments, values.coerced, this.#limits);
+    checkIntrospection(this.#introspection, values.coerced, this.#schema);
     if (this.#onlyVariant) return this.#onlyVariant;
 
     checkCost(this.selection, values.coerced, this.#limits);
@@ -120,7 +131,7 @@ function parseWithin(text: string, limits: Limits): DocumentNode {
   let document: DocumentNode;
   try {
     checkText(text, limits);
-    document = parse(text);
+    document = detachSource(parse(text));
   } catch (error) {
     throw error instanceof GraphQLError ? invalid("GRAPHQL_PARSE_FAILED", [error]) : error;
   }
@@ -130,8 +141,18 @@ function parseWithin(text: string, limits: Limits): DocumentNode {
 
 function invalid(code: RefusalCode, errors: readonly GraphQLError[]): Refusal {
   return new Refusal(code, "The operation is not valid.", {
-    errors: errors.map(({ message, locations }) => ({ message, locations })),
+    errors: errors.map((error) => ({
+      message: shorten(error.message),
+      locations: locationsOf(error),
+    })),
   });
+}
+
+/** Keeps both ends: the first names the variable, and the last the fault. */
+function shorten(message: string): string {
+  const half = MAX_MESSAGE_LENGTH / 2;
+  if (message.length <= MAX_MESSAGE_LENGTH) return message;
+  return `${message.slice(0, half)} … ${message.slice(-half)}`;
 }
 
 /** Each with its reason for being deprecated, if it is. */

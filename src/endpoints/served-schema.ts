@@ -10,6 +10,8 @@ import type { CallContext } from "./context.ts";
 import { type Executable, Operation } from "./operation.ts";
 
 const CACHED_OPERATIONS = 250;
+/** Grafast plans an operation anew for each way in which its @skip and @include fall. */
+const PLANS_PER_OPERATION = 8;
 /** Characters of text. Syntax trees and plans take some hundred times as much. */
 const CACHED_TEXT = 250_000;
 
@@ -40,6 +42,7 @@ export class ServedSchema {
     const grafast = {
       ...built.schema.extensions.grafast,
       operationsCacheMaxLength: CACHED_OPERATIONS,
+      operationOperationPlansCacheMaxLength: PLANS_PER_OPERATION,
     };
     Object.assign(built.schema.extensions, { grafast });
     // Every running subscription listens.

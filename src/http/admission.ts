@@ -15,6 +15,7 @@ export interface Caller {
   endpoint: Endpoint;
   identity: Identity;
   request: IncomingMessage;
+  transport: "GET" | "POST" | "websocket";
 }
 
 const signInFirst = (): Refusal =>
@@ -22,22 +23,28 @@ const signInFirst = (): Refusal =>
 
 /** To a stranger even a validation error would tell something of the schema. */
 export function concealFrom(identity: Identity | undefined, error: unknown): unknown {
-  const isTelling = error instanceof Refusal && error.status === 400;
+  const isTelling =
+    error instanceof Refusal &&
+    error.status === 400 &&
+    // On this one, Apollo's clients send the text, as they must to sign in.
+    error.code !== "PERSISTED_QUERY_NOT_FOUND";
   return identity?.kind === "anonymous" && isTelling ? signInFirst() : error;
 }
 
 /** Parses, validates and costs a request, and decides whether this caller may run it. */
 export async function admit(
   services: Services,
-  { endpoint, identity, request }: Caller,
+  { endpoint, identity, request, transport }: Caller,
   served: ServedSchema,
   { query, documentId, operationName, variables }: Params,
 ): Promise<Call> {
   const { settings, persisted } = endpoint;
   const call = served.prepare(persisted.textOf(query, documentId), operationName, variables);
   const { type, signIns } = call.operation;
-  if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served))
+  if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served)) {
     throw signInFirst();
+  }
+  assertCarries(transport, type);
   if (identity.readOnly && type === OperationTypeNode.MUTATION) {
     throw new Refusal("READ_ONLY_KEY", "This key may read, but not run mutations.");
   }
@@ -46,6 +53,17 @@ export async function admit(
     await countHit(services.counters, "TOO_MANY_SIGN_INS", key, settings.limits.signInsPerMinute);
   }
   return call;
+}
+
+function assertCarries(transport: Caller["transport"], type: OperationTypeNode): void {
+  if (type === OperationTypeNode.SUBSCRIPTION && transport !== "websocket") {
+    throw new Refusal("BAD_REQUEST", "Subscribe over a WebSocket to this path, with graphql-ws.");
+  }
+  if (type === OperationTypeNode.MUTATION && transport === "GET") {
+    throw new Refusal("METHOD_NOT_ALLOWED", "Use POST for a mutation.", {
+      headers: { Allow: "POST" },
+    });
+  }
 }
 
 function isOpenToStrangers(

@@ -11,6 +11,9 @@ import type { Services } from "./services.ts";
 /** A caller's own id is kept only if it is safe to repeat in a header and a log. */
 const REQUEST_ID = /^[\w.-]{8,64}$/;
 
+/** One failed statement can fail a field in every row. */
+const MAX_ERRORS = 100;
+
 export interface Answer {
   data?: unknown;
   errors?: ResponseError[];
@@ -51,13 +54,12 @@ export class Exchange {
 
   answer({ data, errors, extensions }: ExecutionResult): Answer {
     const deprecations = this.#operation?.deprecations;
-    // One failed statement can fail a field in every row.
+    const omittedErrors = (errors?.length ?? 0) - MAX_ERRORS;
+    if (deprecations?.length) extensions = { ...extensions, deprecations };
+    if (omittedErrors > 0) extensions = { ...extensions, omittedErrors };
     const logged = new Set<Error>();
-    return {
-      errors: errors?.map((error) => this.#disclose(error, logged)),
-      data,
-      extensions: deprecations?.length ? { ...extensions, deprecations } : extensions,
-    };
+    const shown = errors?.slice(0, MAX_ERRORS).map((error) => this.#disclose(error, logged));
+    return { errors: shown, data, extensions };
   }
 
   /** Turns whatever stopped the request into what the caller may know of it. */

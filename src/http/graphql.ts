@@ -1,10 +1,9 @@
 import type { Request, Response } from "express";
-import { type ExecutionResult, OperationTypeNode } from "graphql";
-import type { Identity } from "../auth/identity.ts";
+import type { ExecutionResult } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { type Endpoint, schemaUnavailable } from "../endpoints/endpoint.ts";
 import { rootCause } from "../endpoints/errors.ts";
-import { admit, contextFor } from "./admission.ts";
+import { admit, type Caller, contextFor } from "./admission.ts";
 import { readJsonBody } from "./body.ts";
 import { applyCors } from "./cors.ts";
 import { Exchange } from "./exchange.ts";
@@ -12,7 +11,7 @@ import { identify, sessionOf } from "./identity.ts";
 import { assertInService, lifecycleHeaders } from "./lifecycle.ts";
 import { type Params, paramsFromUrl, toParams } from "./params.ts";
 import { allowanceOf, type RateLimiter } from "./rate-limit.ts";
-import { negotiateType, PLAIN_JSON, sendJson, sendRefusal } from "./respond.ts";
+import { negotiateType, notAcceptable, sendJson, sendRefusal } from "./respond.ts";
 import type { Services } from "./services.ts";
 
 export type EndpointHandler = (
@@ -21,39 +20,31 @@ export type EndpointHandler = (
   response: Response,
 ) => Promise<void>;
 
+/** Enough to sign in. A stranger has no claim on the room that staff have for imports. */
+const ANONYMOUS_BODY_BYTES = 65_536;
+
 /** The stages that a GraphQL request passes over HTTP, in order. */
 export function graphqlHandler(services: Services, limitRate: RateLimiter): EndpointHandler {
   return async (endpoint, request, response) => {
     if (applyCors(request, response, endpoint.settings)) return;
     const exchange = new Exchange(services, endpoint, "http", request.headers["x-request-id"]);
     response.setHeader("X-Request-Id", exchange.id);
-    let type = PLAIN_JSON;
+    const announceLifecycle = (partner?: string): void => {
+      response.setHeaders(new Map(lifecycleHeaders(services, endpoint, partner, request.baseUrl)));
+    };
+    const type = negotiateType(request);
     try {
       if (!endpoint.isReady) throw schemaUnavailable();
-      try {
-        exchange.identity = await identify(services, endpoint, request);
-      } finally {
-        const partner = exchange.identity?.partner;
-        for (const [name, value] of lifecycleHeaders(
-          services,
-          endpoint,
-          partner,
-          request.baseUrl,
-        )) {
-          response.setHeader(name, value);
-        }
-      }
-      const { identity } = exchange;
+      announceLifecycle();
+      const identity = await identify(services, endpoint, request);
+      exchange.identity = identity;
+      // A partner may have a sunset of its own.
+      announceLifecycle(identity.partner);
       await limitRate(request, response, allowanceOf(identity, endpoint.settings));
       assertInService(services, endpoint, identity.partner, request.baseUrl);
-      const params = await readParams(request, endpoint);
-      type = negotiateType(request);
-      const result = await run(
-        services,
-        { endpoint, identity, request, response },
-        params,
-        exchange,
-      );
+      if (!type) throw notAcceptable();
+      const caller = { endpoint, identity, request, transport: methodOf(request) };
+      const result = await run(services, caller, response, exchange);
       const mayCompress = services.config.compression;
       sendJson(response, 200, exchange.answer(result), { type, mayCompress });
     } catch (error) {
@@ -63,41 +54,30 @@ export function graphqlHandler(services: Services, limitRate: RateLimiter): Endp
   };
 }
 
-async function readParams(request: Request, { settings }: Endpoint): Promise<Params> {
-  if (request.method === "GET") return paramsFromUrl(request.url);
-  if (request.method === "POST")
-    return toParams(await readJsonBody(request, settings.limits.bodyBytes));
+function methodOf({ method }: Request): "GET" | "POST" {
+  if (method === "GET" || method === "POST") return method;
   throw new Refusal("METHOD_NOT_ALLOWED", "Use POST, or GET for a query.", {
     headers: { Allow: "GET, POST" },
   });
 }
 
-interface HttpCaller {
-  endpoint: Endpoint;
-  identity: Identity;
-  request: Request;
-  response: Response;
+async function readParams({ endpoint, identity, request, transport }: Caller): Promise<Params> {
+  if (transport === "GET") return paramsFromUrl(request.url ?? "");
+  const ceiling = identity.kind === "anonymous" ? ANONYMOUS_BODY_BYTES : Infinity;
+  const maxBytes = Math.min(endpoint.settings.limits.bodyBytes, ceiling);
+  return toParams(await readJsonBody(request, maxBytes));
 }
 
 async function run(
   services: Services,
-  caller: HttpCaller,
-  params: Params,
+  caller: Caller,
+  response: Response,
   exchange: Exchange,
 ): Promise<ExecutionResult> {
-  const { endpoint, identity, request, response } = caller;
+  const { endpoint, identity, request } = caller;
+  const params = await readParams(caller);
   const served = endpoint.current();
   const call = await admit(services, caller, served, params);
-  const { type } = call.operation;
-  if (type === OperationTypeNode.SUBSCRIPTION) {
-    throw new Refusal("BAD_REQUEST", "Subscribe over a WebSocket to this path, with graphql-ws.");
-  }
-  if (type === OperationTypeNode.MUTATION && request.method === "GET") {
-    throw new Refusal("METHOD_NOT_ALLOWED", "Use POST for a mutation.", {
-      headers: { Allow: "POST" },
-    });
-  }
-
   exchange.begin(call.operation);
   const context = contextFor(caller, call);
   context.session = sessionOf(services, endpoint, identity, response);

@@ -2,19 +2,23 @@ import compression from "compression";
 import type { Request, Response } from "express";
 import { Refusal } from "../common/refusal.ts";
 
-export const PLAIN_JSON = "application/json";
+const PLAIN_JSON = "application/json";
 const GRAPHQL_JSON = "application/graphql-response+json";
 const COMPRESS_FROM_BYTES = 1024;
 
 const compress = compression({ threshold: COMPRESS_FROM_BYTES, filter: () => true });
 
-export function negotiateType(request: Request): string {
-  const { accept = PLAIN_JSON } = request.headers;
-  if (accept === PLAIN_JSON || accept === "*/*") return PLAIN_JSON;
+/** Undefined if the client takes neither media type. */
+export function negotiateType(request: Request): string | undefined {
+  const { accept } = request.headers;
+  if (!accept || accept === PLAIN_JSON || accept === "*/*") return PLAIN_JSON;
   const offered = [PLAIN_JSON, GRAPHQL_JSON].map((type) => `${type}; charset=utf-8`);
   const type = request.accepts(offered);
-  if (type) return type.startsWith(GRAPHQL_JSON) ? GRAPHQL_JSON : PLAIN_JSON;
-  throw new Refusal("NOT_ACCEPTABLE", `Accept ${GRAPHQL_JSON} or ${PLAIN_JSON}.`);
+  return type ? type.split(";")[0] : undefined;
+}
+
+export function notAcceptable(): Refusal {
+  return new Refusal("NOT_ACCEPTABLE", `Accept ${GRAPHQL_JSON} or ${PLAIN_JSON}.`);
 }
 
 export function sendJson(

@@ -1,7 +1,7 @@
 import { Kind, valueFromASTUntyped } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import type { Limits } from "../config/schema.ts";
-import type { Selected } from "./selection.ts";
+import { isIntrospection, type Selected } from "./selection.ts";
 import { overLimit } from "./size.ts";
 
 type Variables = Record<string, unknown>;
@@ -32,8 +32,10 @@ export function pageSizeOf({ node }: Selected, variables: Variables): number | u
 /** Bounds each page, and the number of objects that the answer would hold if all were full. */
 export function checkCost(selection: Selected[], variables: Variables, limits: Limits): void {
   const costOf = (selected: Selected): number => {
-    const inner = sum(selected.children);
-    if (!selected.isPaged) return selected.node.selectionSet ? 1 + inner : 0;
+    const { node, children, isPaged } = selected;
+    const inner = isIntrospection(selected) ? 0 : sum(children);
+    // A row's own scalars are free, as there are only so many. Aliases can multiply them.
+    if (!isPaged) return (node.selectionSet ?? node.alias) ? 1 + inner : 0;
     const size = pageSizeOf(selected, variables) ?? limits.pageSize;
     if (size > limits.pageSize) {
       const what = `A page of ${size} ${selected.field.name} is beyond`;

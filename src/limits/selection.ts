@@ -16,8 +16,11 @@ import {
   SchemaMetaFieldDef,
   type SelectionSetNode,
   TypeMetaFieldDef,
+  TypeNameMetaFieldDef,
 } from "graphql";
 import { fragmentsOf } from "./size.ts";
+
+const META_FIELDS = [SchemaMetaFieldDef, TypeMetaFieldDef, TypeNameMetaFieldDef];
 
 /** A field that an operation asks for, with its fragments written out. */
 export interface Selected {
@@ -31,7 +34,7 @@ export interface Selected {
   children: Selected[];
 }
 
-/** For a valid document of bounded size. Leaves out `__typename` and the inside of introspection. */
+/** For a valid document of bounded size. Leaves out `__typename`, unless it has an alias. */
 export function selectionOf(
   schema: GraphQLSchema,
   document: DocumentNode,
@@ -50,11 +53,12 @@ export function selectionOf(
         );
       }
       const name = node.name.value;
-      const meta = [SchemaMetaFieldDef, TypeMetaFieldDef].find((each) => each.name === name);
+      if (name === TypeNameMetaFieldDef.name && !node.alias) return [];
+      const meta = META_FIELDS.find((each) => each.name === name);
       const field = meta ?? (isUnionType(parent) ? undefined : parent.getFields()[name]);
       if (!field) return [];
       const type = getNamedType(field.type);
-      const children = !meta && isCompositeType(type) ? expand(node.selectionSet, type) : [];
+      const children = isCompositeType(type) ? expand(node.selectionSet, type) : [];
       return {
         node,
         key: node.alias?.value ?? name,
@@ -67,8 +71,11 @@ export function selectionOf(
   return expand(operation.selectionSet, rootType);
 }
 
+/** Every field at any depth, but not the inside of introspection. */
 export function flatten(selection: Selected[]): Selected[] {
-  return selection.flatMap((selected) => [selected, ...flatten(selected.children)]);
+  return selection.flatMap((selected) =>
+    isIntrospection(selected) ? selected : [selected, ...flatten(selected.children)],
+  );
 }
 
 export function isIntrospection({ field }: Selected): boolean {

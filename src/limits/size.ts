@@ -12,6 +12,8 @@ import type { Limits } from "../config/schema.ts";
 
 /** Brackets in a document, or levels in variables. Parsing and coercing both recurse on these. */
 const MAX_NESTING = 64;
+/** An alias is repeated in every row of the answer. */
+const MAX_NAME_LENGTH = 256;
 
 export function overLimit(code: RefusalCode, what: string, limit: number, remedy: string): Refusal {
   return new Refusal(code, `${what} the limit of ${limit}. ${remedy}`, { extensions: { limit } });
@@ -21,16 +23,17 @@ export function overLimit(code: RefusalCode, what: string, limit: number, remedy
 export function checkText(text: string, { tokens }: Limits): void {
   const lexer = new Lexer(new Source(text));
   let [count, nesting] = [0, 0];
-  for (let { kind } = lexer.advance(); kind !== TokenKind.EOF; { kind } = lexer.advance()) {
+  while (lexer.advance().kind !== TokenKind.EOF) {
+    const { kind, value } = lexer.token;
+    if (kind === TokenKind.NAME && value.length > MAX_NAME_LENGTH) {
+      const what = "A name has more characters than";
+      throw overLimit("INPUT_TOO_LARGE", what, MAX_NAME_LENGTH, "Shorten it.");
+    }
     if (kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) nesting++;
     if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) nesting--;
     if (nesting > MAX_NESTING) {
-      throw overLimit(
-        "TOO_DEEP",
-        "The document's brackets nest beyond",
-        MAX_NESTING,
-        "Flatten it.",
-      );
+      const what = "The document's brackets nest beyond";
+      throw overLimit("TOO_DEEP", what, MAX_NESTING, "Flatten it.");
     }
     if (++count > tokens) {
       const remedy = "Split it, or pass values as variables.";
@@ -94,7 +97,7 @@ export function checkSize(document: DocumentNode, limits: Limits): void {
       // Validation compares repeats of a field pairwise, so they count as aliases.
       if (selection.alias || seen.has(name)) size.aliases++;
       seen.add(name);
-      // Introspection is deep by nature; graphql-js has a rule that bounds it.
+      // Introspection is deep by nature; it is bounded by the size of its answer.
       size.depth = Math.max(size.depth, name.startsWith("__") ? 1 : inner.depth + 1);
     }
     assertWithin(size, limits);

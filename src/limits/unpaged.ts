@@ -4,7 +4,10 @@ import {
   type DocumentNode,
   type ExecutionResult,
   type FieldNode,
+  getNullableType,
   GraphQLError,
+  type GraphQLType,
+  isListType,
   isNonNullType,
   Kind,
   visit,
@@ -31,8 +34,9 @@ export function boundUnpaged(
 }
 
 type Path = (string | number)[];
+type Row = Record<string, unknown>;
 
-/** Replaces each collection that ran past the limit by null and an error. */
+/** Replaces each collection that ran past the limit by an error, whose null bubbles up as usual. */
 export function refuseOverflow(
   result: ExecutionResult,
   selection: Selected[],
@@ -43,31 +47,39 @@ export function refuseOverflow(
   const overflows = ({ children }: Selected, value: unknown): boolean => {
     const lists = children
       .filter(({ field }) => field.name === "nodes" || field.name === "edges")
-      .map(({ key }) => (value as Record<string, unknown>)[key]);
+      .map(({ key }) => (value as Row)[key]);
     return [value, ...lists].some((list) => Array.isArray(list) && list.length > pageSize);
   };
 
-  /** False if `value` must go too, because a non-null field of it became null. */
-  const keep = (value: unknown, fields: Selected[], path: Path): boolean => {
-    if (typeof value !== "object" || value === null || fields.length === 0) return true;
-    if (Array.isArray(value)) return value.every((item, at) => keep(item, fields, [...path, at]));
-    const object = value as Record<string, unknown>;
-    return fields.every((selected) => {
-      const { key, children, node, field } = selected;
-      if (object[key] == null || (children.length === 0 && !selected.isPaged)) return true;
-      if (selected.isPaged && overflows(selected, object[key])) {
+  /** Whether the object stands, which it does unless a non-null field of it became null. */
+  const keepsFields = (object: Row, fields: Selected[], path: Path): boolean =>
+    fields.every((selected) => {
+      const { key, children, node, field, isPaged } = selected;
+      const value = object[key];
+      if (value == null || (children.length === 0 && !isPaged)) return true;
+      if (isPaged && overflows(selected, value)) {
         const message = `${field.name} has more than ${pageSize} rows. Page through them with "first".`;
         const extensions = { code: "PAGE_REQUIRED", limit: pageSize };
         errors.push(new GraphQLError(message, { nodes: node, path: [...path, key], extensions }));
-      } else if (keep(object[key], children, [...path, key])) {
+      } else if (keeps(value, field.type, children, [...path, key])) {
         return true;
       }
       object[key] = null;
       return !isNonNullType(field.type);
     });
+
+  const keeps = (value: unknown, type: GraphQLType, fields: Selected[], path: Path): boolean => {
+    if (value == null || fields.length === 0) return true;
+    const list = getNullableType(type);
+    if (!isListType(list) || !Array.isArray(value)) return keepsFields(value as Row, fields, path);
+    return value.every((item, at) => {
+      if (keeps(item, list.ofType, fields, [...path, at])) return true;
+      value[at] = null;
+      return !isNonNullType(list.ofType);
+    });
   };
 
-  const data = keep(result.data, selection, []) ? result.data : null;
+  const data = result.data && keepsFields(result.data, selection, []) ? result.data : null;
   if (errors.length === 0) return result;
   return { ...result, data, errors: [...(result.errors ?? []), ...errors] };
 }

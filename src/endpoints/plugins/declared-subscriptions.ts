@@ -121,7 +121,7 @@ function registerPayloadType(declaration: Declaration, build: GraphileBuild.Buil
       fields: () => ({
         event: {
           description: "What happened.",
-          type: new graphql.GraphQLNonNull(build.getOutputTypeByName(EVENT_TYPE)),
+          type: new graphql.GraphQLNonNull(graphql.assertEnumType(build.getTypeByName(EVENT_TYPE))),
           plan: ($event: Step) => access($event, "event"),
         },
         ...Object.fromEntries(keyFields()),

@@ -1,5 +1,6 @@
-// The graphql-ws protocol on one socket. That library's server runs GraphQL itself and queues
-// without a bound, so only its messages and close codes are used.
+// The graphql-ws protocol on one socket, with that library's parser and close codes. Its server
+// forgets a cancelled operation that is still running, which the limits must go on counting, and
+// gives that operation's answer to the next one that takes its id.
 import type { IncomingMessage } from "node:http";
 import { CloseCode, type Message, MessageType, parseMessage } from "graphql-ws";
 import type { WebSocket } from "ws";
@@ -16,10 +17,11 @@ import { toParams } from "../params.ts";
 import { allowanceOf } from "../rate-limit.ts";
 import type { Services } from "../services.ts";
 import { SocketOperation } from "./operation.ts";
+import { Outbox } from "./outbox.ts";
 
 /** Standard close codes on which graphql-ws clients reconnect. */
 export const SERVICE_RESTART = 1012;
-export const TRY_AGAIN_LATER = 1013;
+const TRY_AGAIN_LATER = 1013;
 
 const INIT_WAIT_MS = 5000;
 
@@ -42,6 +44,7 @@ export class Connection {
   identity: Identity | undefined;
   readonly endpoint: Endpoint;
   readonly #options: Options;
+  readonly #outbox: Outbox;
   readonly #slots = new Map<string, Slot>();
   /** Includes cancelled operations that are still running, which is what the limit is about. */
   readonly #running = new Set<Slot>();
@@ -51,6 +54,8 @@ export class Connection {
   constructor(options: Options) {
     this.#options = options;
     this.endpoint = options.endpoint;
+    const { backlogBytes } = options.endpoint.settings.limits;
+    this.#outbox = new Outbox(options.socket, backlogBytes, () => this.#closeBehind());
     this.#initTimer = setTimeout(() => {
       this.close(CloseCode.ConnectionInitialisationTimeout, "Connection initialisation timeout");
     }, INIT_WAIT_MS);
@@ -83,35 +88,32 @@ export class Connection {
   #receive(text: string): void {
     const { socket } = this.#options;
     if (socket.readyState !== socket.OPEN) return;
-    let message: Message;
-    try {
-      message = parseMessage(text);
-    } catch {
-      return this.close(CloseCode.BadRequest, "Invalid message received");
-    }
-    switch (message.type) {
+    const message = messageIn(text);
+    switch (message?.type) {
       case MessageType.ConnectionInit:
-        return void this.#initialise(message.payload ?? {});
+        if (this.#hasInit) this.close(CloseCode.TooManyInitialisationRequests, "Initialised twice");
+        else void this.#initialise(message.payload ?? {});
+        break;
       case MessageType.Subscribe:
-        return void this.#subscribe(message.id, message.payload);
+        if (!this.identity) this.close(CloseCode.Unauthorized, "Unauthorized");
+        else if (this.#slots.has(message.id))
+          this.close(CloseCode.SubscriberAlreadyExists, "Id is in use");
+        else void this.#subscribe(this.identity, message.id, message.payload);
+        break;
       case MessageType.Complete:
-        return this.#cancel(message.id);
+        this.#cancel(message.id);
+        break;
       case MessageType.Ping:
-        return this.#send({ type: MessageType.Pong });
+        this.#outbox.post({ type: MessageType.Pong });
+        break;
       case MessageType.Pong:
-        return;
+        break;
       default:
-        this.close(CloseCode.BadRequest, "Unexpected message type");
+        this.close(CloseCode.BadRequest, "Invalid message received");
     }
   }
 
   async #initialise(payload: Record<string, unknown>): Promise<void> {
-    if (this.#hasInit) {
-      return this.close(
-        CloseCode.TooManyInitialisationRequests,
-        "Too many initialisation requests",
-      );
-    }
     this.#hasInit = true;
     const { services, endpoint, request, claimSlot } = this.#options;
     const exchange = new Exchange(services, endpoint, "websocket");
@@ -123,7 +125,7 @@ export class Connection {
       claimSlot(identity);
       this.identity = identity;
       clearTimeout(this.#initTimer);
-      this.#send({ type: MessageType.ConnectionAck });
+      this.#outbox.post({ type: MessageType.ConnectionAck });
       exchange.end(101);
     } catch (error) {
       const refusal = exchange.refuse(error);
@@ -132,37 +134,32 @@ export class Connection {
     }
   }
 
-  async #subscribe(id: string, payload: unknown): Promise<void> {
-    const { identity } = this;
-    if (!identity) return this.close(CloseCode.Unauthorized, "Unauthorized");
-    if (this.#slots.has(id)) return this.close(CloseCode.SubscriberAlreadyExists, "Id is in use");
-
+  async #subscribe(identity: Identity, id: string, payload: unknown): Promise<void> {
     const { services, endpoint, request } = this.#options;
     const exchange = new Exchange(services, endpoint, "websocket");
     exchange.identity = identity;
     const slot: Slot = {};
     this.#slots.set(id, slot);
-    const reply = (message: Message): void => void (slot.isCancelled || this.#send(message));
+    const reply = (message: Message): void => {
+      if (!slot.isCancelled) this.#outbox.post(message);
+    };
     try {
-      const limit = endpoint.settings.limits.operationsPerSocket;
-      if (this.#running.size >= limit) {
-        const what = "The socket would run more operations than";
-        throw overLimit("TOO_MANY_OPERATIONS", what, limit, "End one first.");
-      }
-      this.#running.add(slot);
       await this.#countRequest(identity);
+      this.#claimTurn(slot);
       const operation = await SocketOperation.admit({
         services,
-        caller: { endpoint, identity, request },
+        caller: { endpoint, identity, request, transport: "websocket" },
         params: toParams(payload),
         exchange,
-        onOverflow: () => this.close(TRY_AGAIN_LATER, "BACKLOG_FULL"),
+        onOverflow: () => this.#closeBehind(),
       });
       if (slot.isCancelled) return;
       slot.operation = operation;
-      await operation.run((answer) =>
-        reply({ type: MessageType.Next, id, payload: answer as never }),
-      );
+      await operation.run(async (answer) => {
+        const message = { type: MessageType.Next, id, payload: answer } as Message;
+        if (operation.isSubscription) reply(message);
+        else if (!slot.isCancelled) await this.#outbox.deliver(message);
+      });
       reply({ type: MessageType.Complete, id });
     } catch (error) {
       const refusal = exchange.refuse(error);
@@ -172,6 +169,15 @@ export class Connection {
       this.#running.delete(slot);
       if (this.#slots.get(id) === slot) this.#slots.delete(id);
     }
+  }
+
+  #claimTurn(slot: Slot): void {
+    const limit = this.endpoint.settings.limits.operationsPerSocket;
+    if (this.#running.size >= limit) {
+      const what = "The socket would run more operations than";
+      throw overLimit("TOO_MANY_OPERATIONS", what, limit, "End one first.");
+    }
+    this.#running.add(slot);
   }
 
   /** The stages between identity and parsing, as over HTTP. */
@@ -197,13 +203,10 @@ export class Connection {
     );
   }
 
-  #send(message: Message): void {
-    const { socket, endpoint } = this.#options;
-    if (socket.bufferedAmount > endpoint.settings.limits.backlogBytes) {
-      this.close(TRY_AGAIN_LATER, "BACKLOG_FULL");
-    } else if (socket.readyState === socket.OPEN) {
-      socket.send(JSON.stringify(message));
-    }
+  #closeBehind(): void {
+    const code = "BACKLOG_FULL";
+    this.#options.services.metrics.errors.inc({ endpoint: this.endpoint.settings.name, code });
+    this.close(TRY_AGAIN_LATER, code);
   }
 
   #cancel(id: string): void {
@@ -217,6 +220,14 @@ export class Connection {
   #stopAll(): void {
     clearTimeout(this.#initTimer);
     for (const id of this.#slots.keys()) this.#cancel(id);
+  }
+}
+
+function messageIn(text: string): Message | undefined {
+  try {
+    return parseMessage(text);
+  } catch {
+    return undefined;
   }
 }
 

@@ -19,6 +19,9 @@ const PING_EVERY_MS = 25_000;
 const MAX_UNIDENTIFIED = 100;
 const CLOSE_WAIT_MS = 1000;
 
+/** Pings are answered by the outbox, which bounds what a peer leaves unread. */
+const SERVER_OPTIONS = { noServer: true, clientTracking: false, autoPong: false, handleProtocols };
+
 interface Entry {
   connection: Connection;
   address: string;
@@ -93,10 +96,6 @@ export class SocketDispatcher {
     this.#open.set(socket, entry);
     gauge.inc();
     socket.on("pong", () => (entry.isAlive = true));
-    socket.on("ping", () => {
-      // ws answers each ping by itself, whether or not the peer reads the answers.
-      if (socket.bufferedAmount > endpoint.settings.limits.backlogBytes) socket.terminate();
-    });
     socket.on("close", () => {
       this.#open.delete(socket);
       gauge.dec();
@@ -133,8 +132,7 @@ export class SocketDispatcher {
   #serverOf(endpoint: Endpoint): WebSocketServer {
     const maxPayload = endpoint.settings.limits.bodyBytes;
     const server =
-      this.#servers.get(endpoint) ??
-      new WebSocketServer({ noServer: true, clientTracking: false, maxPayload, handleProtocols });
+      this.#servers.get(endpoint) ?? new WebSocketServer({ ...SERVER_OPTIONS, maxPayload });
     this.#servers.set(endpoint, server);
     return server;
   }

@@ -78,8 +78,8 @@ export class Inbox {
       payloads: [],
       wake: () => undefined,
       ...this.#listener.listen(channel, (payload) => {
-        if (queue.payloads.length >= this.#capacity) return this.#onOverflow();
-        queue.payloads.push(payload);
+        if (queue.payloads.length < this.#capacity) queue.payloads.push(payload);
+        else this.#onOverflow();
         queue.wake();
       }),
     };

@@ -4,6 +4,7 @@ import type { Call, Results, ServedSchema } from "../../endpoints/served-schema.
 import { admit, type Caller, contextFor } from "../admission.ts";
 import type { Answer, Exchange } from "../exchange.ts";
 import { sessionOf } from "../identity.ts";
+import { assertInService } from "../lifecycle.ts";
 import type { Params } from "../params.ts";
 import type { Services } from "../services.ts";
 import { Inbox } from "./inbox.ts";
@@ -45,19 +46,21 @@ export class SocketOperation {
   }
 
   /** Settles when there will be no more answers. Throws if a new schema refuses the operation. */
-  async run(send: (answer: Answer) => void): Promise<void> {
+  async run(send: (answer: Answer) => Promise<void> | void): Promise<void> {
     const { services, caller, params, exchange } = this.#options;
     try {
-      for (let results = await this.#start(); ; results = await this.#start()) {
+      for (;;) {
+        const results = await this.#start();
         const stream = isAsyncIterable(results) ? results : [results];
         if (isAsyncIterable(stream)) this.#stream = stream[Symbol.asyncIterator]();
         // A subscription's latency is the time that it took to begin.
         exchange.end(200);
         if (this.#isStopped) return;
         for await (const result of stream) {
-          send(exchange.answer(this.#served.finish(this.#call, result)));
+          await send(exchange.answer(this.#served.finish(this.#call, result)));
         }
         if (!this.#inbox.wasInterrupted) return;
+        assertInService(services, caller.endpoint, caller.identity.partner);
         this.#served = caller.endpoint.current();
         this.#call = await admit(services, caller, this.#served, params);
       }

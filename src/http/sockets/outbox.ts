@@ -1,0 +1,45 @@
+import type { Message } from "graphql-ws";
+import type { WebSocket } from "ws";
+
+/** What holding a frame costs beyond its content, so that empty ones add up too. */
+const FRAME_BYTES = 64;
+
+/** What a socket has yet to send. A peer that does not read cannot make it grow without bound. */
+export class Outbox {
+  readonly #socket: WebSocket;
+  readonly #maxBytes: number;
+  readonly #onOverflow: () => void;
+  #waitingBytes = 0;
+
+  constructor(socket: WebSocket, maxBytes: number, onOverflow: () => void) {
+    this.#socket = socket;
+    this.#maxBytes = maxBytes;
+    this.#onOverflow = onOverflow;
+    socket.on("ping", (data) => this.#queue(data, (sent) => socket.pong(data, false, sent)));
+  }
+
+  /** Adds to the backlog. */
+  post(message: Message): void {
+    const text = JSON.stringify(message);
+    this.#queue(text, (sent) => this.#socket.send(text, sent));
+  }
+
+  /**
+   * For the answer to a query or mutation, which may be larger than any backlog. Its operation
+   * waits here, so the limit on operations bounds these.
+   */
+  deliver(message: Message): Promise<void> {
+    return new Promise((resolve) => this.#socket.send(JSON.stringify(message), () => resolve()));
+  }
+
+  #queue(content: string | Buffer, write: (sent: () => void) => void): void {
+    if (this.#socket.readyState !== this.#socket.OPEN) return;
+    if (this.#waitingBytes > this.#maxBytes) {
+      this.#onOverflow();
+      return;
+    }
+    const bytes = Buffer.byteLength(content) + FRAME_BYTES;
+    this.#waitingBytes += bytes;
+    write(() => (this.#waitingBytes -= bytes));
+  }
+}
