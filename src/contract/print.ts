@@ -1,4 +1,5 @@
 import {
+  type ConstDirectiveNode,
   type GraphQLSchema,
   isObjectType,
   Kind,
@@ -9,51 +10,56 @@ import {
   visit,
 } from "graphql";
 
-/** The smart tags of a field that appear as directives, with their text if they have any. */
-export type FieldTags = Record<string, string | true>;
+/** The smart tags that appear as directives, with their text if they have any. */
+export type DirectiveTags = Record<string, string | true>;
 
+/* eslint-disable @typescript-eslint/no-unused-vars -- must repeat graphql's parameters */
 declare module "graphql" {
-  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- must repeat graphql's parameters
+  interface GraphQLObjectTypeExtensions<_TSource, _TContext> {
+    stillgateTags?: DirectiveTags;
+  }
   interface GraphQLFieldExtensions<_TSource, _TContext, _TArgs> {
-    stillgateTags?: FieldTags;
+    stillgateTags?: DirectiveTags;
   }
 }
+/* eslint-enable @typescript-eslint/no-unused-vars */
 
-/** The sorted SDL of a built schema, with its fields' tags as directives. */
+/** The sorted SDL of a built schema, with the tags of its types and fields as directives. */
 export function printContract(schema: GraphQLSchema): string {
-  const used = new Set<string>();
-  let fields: ReturnType<typeof fieldsOf> = {};
+  const locations = new Map<string, Set<string>>();
+  const annotate = <Node extends { directives?: readonly ConstDirectiveNode[] }>(
+    node: Node,
+    location: string,
+    tags: DirectiveTags = {},
+  ): Node => {
+    const added = Object.entries(tags).map(([tag, text]) => {
+      locations.set(tag, (locations.get(tag) ?? new Set<string>()).add(location));
+      return directiveOf(tag, text);
+    });
+    return { ...node, directives: [...(node.directives ?? []), ...added] };
+  };
+
   const document = visit(parse(printSchema(lexicographicSortSchema(schema))), {
-    enter(node) {
-      if (
-        node.kind === Kind.OBJECT_TYPE_DEFINITION ||
-        node.kind === Kind.INTERFACE_TYPE_DEFINITION
-      ) {
-        fields = fieldsOf(schema, node.name.value);
-      }
-      if (node.kind !== Kind.FIELD_DEFINITION) return undefined;
-      const tags = Object.entries(fields[node.name.value]?.extensions.stillgateTags ?? {});
-      if (tags.length === 0) return undefined;
-      const directives = tags.map(([tag, text]) => {
-        used.add(tag);
-        const name = { kind: Kind.NAME, value: tag };
-        const value = { kind: Kind.STRING, value: text };
-        const argument = { kind: Kind.ARGUMENT, name: { ...name, value: "value" }, value };
-        return { kind: Kind.DIRECTIVE, name, arguments: text === true ? [] : [argument] };
+    ObjectTypeDefinition(node) {
+      const type = schema.getType(node.name.value);
+      if (!isObjectType(type)) return undefined;
+      const fields = node.fields?.map((field) => {
+        const tags = type.getFields()[field.name.value]?.extensions.stillgateTags;
+        return annotate(field, "FIELD_DEFINITION", tags);
       });
-      return { ...node, directives: [...(node.directives ?? []), ...directives] };
+      return annotate({ ...node, fields }, "OBJECT", type.extensions.stillgateTags);
     },
   });
-  const definitions = [...used]
-    .sort()
-    .map((tag) => `directive @${tag}(value: String) on FIELD_DEFINITION\n\n`);
+  const definitions = [...locations]
+    .map(([tag, on]) => `directive @${tag}(value: String) on ${[...on].sort().join(" | ")}\n\n`)
+    .sort();
   return `${definitions.join("")}${print(document)}\n`;
 }
 
-function fieldsOf(
-  schema: GraphQLSchema,
-  typeName: string,
-): Record<string, { extensions: { stillgateTags?: FieldTags } }> {
-  const type = schema.getType(typeName);
-  return isObjectType(type) ? type.getFields() : {};
+function directiveOf(tag: string, text: string | true): ConstDirectiveNode {
+  const name = { kind: Kind.NAME, value: tag } as const;
+  if (text === true) return { kind: Kind.DIRECTIVE, name };
+  const value = { kind: Kind.STRING, value: text } as const;
+  const argument = { kind: Kind.ARGUMENT, name: { ...name, value: "value" }, value } as const;
+  return { kind: Kind.DIRECTIVE, name, arguments: [argument] };
 }

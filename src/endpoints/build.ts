@@ -9,6 +9,7 @@ import type { EndpointSettings } from "../config/endpoints.ts";
 import { withRollback } from "../postgres/client.ts";
 import { internalPreset } from "./internal.ts";
 import { loadPluginFolder } from "./plugin-folder.ts";
+import { capturingConsole } from "./plugins/diagnostics.ts";
 import { versionPreset } from "./v1.ts";
 
 export interface BuiltSchema {
@@ -32,16 +33,19 @@ export async function buildEndpointSchema(
   const fromFolder = settings.pluginFolder
     ? await loadPluginFolder(dir, settings.pluginFolder)
     : [];
-  const instance = postgraphile({
-    extends: [base, ...settings.presets],
-    plugins: [...settings.plugins, ...fromFolder],
-    pgServices: [serviceOf(settings, withPgClient)],
+  const built = await capturingConsole(warn, async () => {
+    const instance = postgraphile({
+      extends: [base, ...settings.presets],
+      plugins: [...settings.plugins, ...fromFolder],
+      pgServices: [serviceOf(settings, withPgClient)],
+    });
+    try {
+      return await instance.getSchemaResult();
+    } finally {
+      await instance.release();
+    }
   });
-  try {
-    return { ...(await instance.getSchemaResult()), warnings: [...warnings] };
-  } finally {
-    await instance.release();
-  }
+  return { ...built, warnings: [...warnings] };
 }
 
 /** Builds inside an open transaction, so that its uncommitted DDL shows, and leaves it as it was. */
@@ -55,6 +59,7 @@ export function buildInTransaction(
 
 /** Runs Grafast's statements in savepoints. Their role and claims stay set until a rollback. */
 export function withinTransaction(client: pg.ClientBase): WithPgClient {
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- it only queries
   return makeWithPgClientViaPgClientAlreadyInTransaction(client as pg.PoolClient, true);
 }
 

@@ -2,14 +2,18 @@ import { PgSimplifyInflectionPreset } from "@graphile/simplify-inflection";
 import { makeV4Preset } from "postgraphile/presets/v4";
 import { type EndpointSettings, rolesOf } from "../config/endpoints.ts";
 import { declaredSubscriptionsPlugin } from "./plugins/declared-subscriptions.ts";
+import { recoverableErrorsPlugin, type Warn } from "./plugins/diagnostics.ts";
+import { ComputedColumnsPlugin } from "./plugins/functions/computed-columns.ts";
+import { leftOutFunctionsPlugin } from "./plugins/functions/left-out.ts";
+import { overloadsPlugin } from "./plugins/functions/overloads.ts";
 import { grantsPlugin } from "./plugins/grants.ts";
 import { ServedEnumsPlugin } from "./plugins/served-enums.ts";
 
-/** Hears of whatever the build leaves out of the schema. */
-export type Warn = (message: string) => void;
+export type { Warn };
 
 /** What every endpoint's PostGraphile instance has in common. */
 export function commonPreset(settings: EndpointSettings, warn: Warn): GraphileConfig.Preset {
+  const roles = rolesOf(settings);
   const v4 = makeV4Preset({
     ignoreRBAC: false,
     dynamicJson: true,
@@ -19,7 +23,11 @@ export function commonPreset(settings: EndpointSettings, warn: Warn): GraphileCo
     extends: settings.naming === "simple" ? [v4, PgSimplifyInflectionPreset] : [v4],
     plugins: [
       ServedEnumsPlugin,
-      grantsPlugin(rolesOf(settings)),
+      recoverableErrorsPlugin(warn),
+      grantsPlugin(roles),
+      leftOutFunctionsPlugin(roles, warn),
+      overloadsPlugin(roles),
+      ComputedColumnsPlugin,
       declaredSubscriptionsPlugin(warn),
     ],
     // The gateway fills the context itself, as a connection's pool depends on the operation.

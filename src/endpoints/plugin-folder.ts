@@ -16,8 +16,8 @@ export async function loadPluginFolder(
   });
   const plugins: GraphileConfig.Plugin[] = [];
   for (const file of entries.filter((entry) => MODULE.test(entry)).sort()) {
-    const plugin = (await importDefault(join(path, file))) as { name?: unknown } | undefined;
-    if (typeof plugin !== "object" || typeof plugin.name !== "string") {
+    const plugin = (await importDefault(join(path, file))) as { name?: unknown } | null | undefined;
+    if (typeof plugin !== "object" || typeof plugin?.name !== "string") {
       throw usageError(
         "INVALID_PLUGIN",
         `${join(folder, file)} has no Graphile plugin as its default export.`,

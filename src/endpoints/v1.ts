@@ -14,7 +14,7 @@ export function versionPreset(settings: VersionSettings, warn: Warn): GraphileCo
     plugins: [
       NoGeneratedMutationsPlugin,
       NullableRelationsPlugin,
-      directiveTagsPlugin(settings.directiveTags),
+      directiveTagsPlugin(settings.directiveTags, warn),
     ],
   };
 }

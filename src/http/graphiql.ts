@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import type { RequestHandler } from "express";
+import type { Request, RequestHandler } from "express";
 import { type RuruClientConfig, ruruHTML } from "postgraphile/grafserv/ruru/server";
 import { serveStatic } from "postgraphile/grafserv/ruru/static";
 import { issueToken } from "../auth/tokens.ts";
@@ -8,34 +8,63 @@ import type { EndpointSettings } from "../config/endpoints.ts";
 const TOKEN_LIFETIME_MS = 12 * 3_600_000;
 const LOCAL_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 const LOCAL_ADDRESS = /^(::1|(::ffff:)?127\.0\.0\.1)$/;
+const PROXY_HEADERS = ["x-forwarded-for", "x-forwarded-host", "x-real-ip", "forwarded", "via"];
+
+/** Only the browser knows the page's address, and Ruru's sockets and workers need whole ones. */
+const RESOLVE_ADDRESSES = `<script>
+  for (const key of ["endpoint", "subscriptionEndpoint", "staticPath"]) {
+    RURU_CONFIG[key] = new URL(RURU_CONFIG[key], location.href).href;
+  }
+  globalThis.MonacoEnvironment = {
+    getWorker(_, label) {
+      const name = label === "json" || label === "graphql" ? label : "editor";
+      return new Worker(RURU_CONFIG.staticPath + name + "Worker.js", { type: "module" });
+    },
+  };
+</script>`;
 
 /** GraphiQL for the internal endpoint. Its links are relative, so it works under any prefix. */
 export function graphiql(page: string, settings: EndpointSettings): RequestHandler {
   const assets = serveStatic(`${page}/`);
+  const name = posix.basename(page);
   const endpoint = `./${posix.basename(settings.path)}`;
 
   return async (request, response, next) => {
     // GraphiQL runs inline scripts and workers, which the API's policy forbids.
     response.removeHeader("Content-Security-Policy");
-    if (request.path !== page) return void assets(request, response, next);
+    if (request.path === `${page}/`) {
+      response.redirect(`../${name}`);
+      return;
+    }
+    if (request.path !== page) {
+      assets(request, response, next);
+      return;
+    }
 
     // A browser on this machine starts out signed in; anyone else must sign in.
-    const isLocal =
-      LOCAL_HOST.test(request.headers.host ?? "") &&
-      LOCAL_ADDRESS.test(request.socket.remoteAddress ?? "") &&
-      request.headers["x-forwarded-for"] === undefined;
     const token =
-      isLocal && settings.jwt.secret && (await issueToken(settings, {}, TOKEN_LIFETIME_MS));
+      isLocal(request) &&
+      settings.jwt.secret &&
+      (await issueToken(settings, {}, TOKEN_LIFETIME_MS));
     const html = ruruHTML({
-      staticPath: `./${posix.basename(page)}/`,
+      staticPath: `./${name}/`,
       endpoint,
       subscriptions: true,
       subscriptionEndpoint: endpoint,
-      debugTools: ["explain", "plan"],
       clientConfig: {
+        debugTools: ["explain", "plan"],
         ...(token && { initialHeaders: JSON.stringify({ Authorization: `Bearer ${token}` }) }),
       } as RuruClientConfig,
+      htmlParts: { headerScripts: RESOLVE_ADDRESSES },
     });
-    response.set("Cache-Control", "no-store").type("html").send(html);
+    response.status(200).set("Cache-Control", "no-store").type("html").send(html);
   };
+}
+
+function isLocal({ headers, socket }: Request): boolean {
+  return (
+    LOCAL_HOST.test(headers.host ?? "") &&
+    LOCAL_ADDRESS.test(socket.remoteAddress ?? "") &&
+    PROXY_HEADERS.every((header) => headers[header] === undefined)
+  );
 }

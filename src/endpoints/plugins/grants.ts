@@ -12,15 +12,6 @@ const RELATIONS = ["r", "v", "m", "f", "p"];
  * what any of them may do; PostgreSQL still holds each caller to its own grants.
  */
 export function grantsPlugin(roleNames: string[]): GraphileConfig.Plugin {
-  const anyRoleMay = (introspection: Introspection, entities: Entity[]) => {
-    const grants = introspection.roles
-      .filter(({ rolname }) => roleNames.includes(rolname))
-      .flatMap((role) =>
-        entities.map((each) => entityPermissions(introspection, each, role, true)),
-      );
-    return (permission: Permission) => grants.some((granted) => granted[permission]);
-  };
-
   return {
     name: "StillgateGrantsPlugin",
     after: ["PgRBACPlugin"],
@@ -29,7 +20,7 @@ export function grantsPlugin(roleNames: string[]): GraphileConfig.Plugin {
         async pgCodecs_attribute({ helpers }, { serviceName, pgClass, pgAttribute, attribute }) {
           if (!RELATIONS.includes(pgClass.relkind)) return;
           const { introspection } = await helpers.pgIntrospection.getService(serviceName);
-          const may = anyRoleMay(introspection, [pgClass, pgAttribute]);
+          const may = anyRoleMay(introspection, roleNames, [pgClass, pgAttribute]);
           Object.assign((attribute.extensions ??= {}), {
             canSelect: may("select"),
             canInsert: may("insert"),
@@ -40,7 +31,7 @@ export function grantsPlugin(roleNames: string[]): GraphileConfig.Plugin {
           if (!RELATIONS.includes(pgClass.relkind)) return;
           const { introspection } = await helpers.pgIntrospection.getService(serviceName);
           const columns = pgClass.getAttributes().filter(({ attnum }) => attnum > 0);
-          const may = anyRoleMay(introspection, [pgClass, ...columns]);
+          const may = anyRoleMay(introspection, roleNames, [pgClass, ...columns]);
           Object.assign((resourceOptions.extensions ??= {}), {
             canSelect: may("select"),
             canInsert: may("insert"),
@@ -53,10 +44,21 @@ export function grantsPlugin(roleNames: string[]): GraphileConfig.Plugin {
           { serviceName, pgProc, resourceOptions },
         ) {
           const { introspection } = await helpers.pgIntrospection.getService(serviceName);
-          const may = anyRoleMay(introspection, [pgProc]);
+          const may = anyRoleMay(introspection, roleNames, [pgProc]);
           Object.assign((resourceOptions.extensions ??= {}), { canExecute: may("execute") });
         },
       },
     },
   };
+}
+
+export function anyRoleMay(
+  introspection: Introspection,
+  roleNames: string[],
+  entities: Entity[],
+): (permission: Permission) => boolean {
+  const grants = introspection.roles
+    .filter(({ rolname }) => roleNames.includes(rolname))
+    .flatMap((role) => entities.map((each) => entityPermissions(introspection, each, role, true)));
+  return (permission) => grants.some((granted) => granted[permission]);
 }
