@@ -22,7 +22,10 @@ export function createHandler(services: Services, port: Port): Handler {
   const app = createApp(services, port);
   return (request, response, next) => {
     const url = localUrl(services, request);
-    if (next && (url === undefined || !findRoute(services, port, url))) return next();
+    if (next && (url === undefined || !findRoute(services, port, url))) {
+      next();
+      return;
+    }
     request.url = url ?? "/";
     app(request, response);
   };
@@ -72,8 +75,14 @@ export function lastResort({ log }: Services): [express.RequestHandler, ErrorReq
       sendRefusal(response, new Refusal("NOT_FOUND", "There is nothing at this path."));
     },
     (error: unknown, _request, response, next) => {
-      if (response.headersSent) return next(error);
-      if (error instanceof Refusal) return sendRefusal(response, error);
+      if (response.headersSent) {
+        next(error);
+        return;
+      }
+      if (error instanceof Refusal) {
+        sendRefusal(response, error);
+        return;
+      }
       log.error({ error }, "request failed");
       sendRefusal(response, new Refusal("INTERNAL_ERROR", MASKED.message));
     },

@@ -35,11 +35,9 @@ export function referenceHandler(services: Services, limitRate: RateLimiter): Re
     const successor = successorLink(services, endpoint, request);
     try {
       if (!endpoint.isReady) throw schemaUnavailable();
-      const reader = (exchange.identity = await identifyReader(services, endpoint, request));
-      const { partner } = reader;
-      response.set(
-        Object.fromEntries(lifecycleHeaders(services, endpoint, partner, request.baseUrl)),
-      );
+      const reader = await identifyReader(services, endpoint, request);
+      const { partner } = (exchange.identity = reader);
+      response.setHeaders(new Map(lifecycleHeaders(services, endpoint, partner, request.baseUrl)));
       await limitRate(request, response, allowanceOf(reader, settings));
       assertInService(services, endpoint, partner, request.baseUrl);
       assertReading(request);
@@ -111,12 +109,13 @@ function refuse(
   version: string,
   successor: Reference["successor"],
 ): void {
-  if (!wantsPage(response.req)) return sendRefusal(response, refusal);
-  response.set(refusal.headers);
   if (refusal.status === 401) {
-    response.set("WWW-Authenticate", 'Basic realm="Give your API key as the password"');
+    refusal.headers["WWW-Authenticate"] = 'Basic realm="Give your API key as the password"';
   }
-  sendPage(response, refusal.status, refusalPage(version, refusal, successor));
+  if (wantsPage(response.req)) {
+    response.set(refusal.headers);
+    sendPage(response, refusal.status, refusalPage(version, refusal, successor));
+  } else sendRefusal(response, refusal);
 }
 
 function successorLink(

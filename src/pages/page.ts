@@ -11,7 +11,7 @@ export interface Page {
 const LOGO = html`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" aria-hidden="true">
   <rect width="32" height="32" rx="8" fill="#0f7f6f" />
   <path
-    d="M10 19v-5a6 6 0 0 1 12 0v5M7 24h18"
+    d="M8.5 24v-9a7.5 7.5 0 0 1 15 0v9M16 16v8"
     fill="none"
     stroke="#fff"
     stroke-width="3"

@@ -10,16 +10,17 @@ export function notice(tone: Tone, content: Content): Html {
   return html`<p class="notice ${tone}">${content}</p>`;
 }
 
-export type Column<Row> = [heading: string, cell: (row: Row) => Content, align?: "number"];
+/** On a narrow screen each cell follows its heading, unless it is `text` that speaks for itself. */
+type Column<Row> = [heading: string, cell: (row: Row) => Content, kind?: "number" | "text"];
 
 export function table<Row>(rows: readonly Row[], columns: Column<Row>[]): Html {
   const headings = columns.map(
-    ([heading, , align]) => html`<th scope="col" class="${align}">${heading}</th>`,
+    ([heading, , kind]) => html`<th scope="col" class="${kind}">${heading}</th>`,
   );
   const cellsOf = (row: Row): Html[] =>
     columns.map(
-      ([heading, cell, align]) =>
-        html`<td data-label="${heading}" class="${align}">${cell(row)}</td>`,
+      ([heading, cell, kind]) =>
+        html`<td data-label="${heading}" class="${kind}">${cell(row)}</td>`,
     );
   return html`<table>
     <thead>
@@ -59,6 +60,13 @@ export function moment(when: Date | string | number): Html {
   const iso = new Date(when).toISOString();
   const time = iso.slice(11, 16) === "00:00" ? "" : ` ${iso.slice(11, 16)} UTC`;
   return html`<time datetime="${iso}">${iso.slice(0, 10)}${time}</time>`;
+}
+
+/** Names the day once if it can. */
+export function period(from: string, to: string): Html {
+  if (from.slice(0, 10) !== to.slice(0, 10)) return html`${moment(from)} to ${moment(to)}`;
+  const text = `${from.slice(0, 10)} ${from.slice(11, 16)}–${to.slice(11, 16)} UTC`;
+  return html`<time datetime="${from}">${text}</time>`;
 }
 
 const UNITS = [

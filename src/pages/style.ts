@@ -30,7 +30,7 @@ small, .soft { color: var(--soft); }
 summary { cursor: pointer; }
 .brand { display: flex; align-items: center; gap: 0.6rem; font-weight: 700; font-size: 1.0625rem; }
 .brand svg { flex: none; width: 1.6rem; height: 1.6rem; }
-.brand .soft { font-weight: 400; }
+.brand .soft { margin-left: -0.25rem; font-weight: 400; }
 .card { background: var(--card); border: 1px solid var(--line); border-radius: 12px; }
 .button, button {
   display: inline-block; padding: 0.5rem 0.9rem; border: 1px solid var(--accent); border-radius: 8px;
@@ -59,6 +59,7 @@ time { white-space: nowrap; }
 .dialog .card, .dialog form { display: grid; gap: 1rem; }
 .dialog .card { margin-top: 1.25rem; padding: 1.75rem; }
 .dialog h1 { font-size: 1.375rem; }
+input:focus-visible { outline-offset: -1px; }
 label { display: grid; gap: 0.35rem; font-weight: 600; }
 input {
   padding: 0.55rem 0.7rem; border: 1px solid var(--soft); border-radius: 8px;
@@ -70,8 +71,8 @@ input {
   tbody tr { display: flex; flex-wrap: wrap; gap: 0.15rem 1.1rem; padding: 0.7rem 1rem; }
   tbody tr:first-child { border-top: 0; }
   td { padding: 0; overflow-wrap: anywhere; }
-  td:first-child { width: 100%; font-weight: 600; }
-  td + td::before { content: attr(data-label) " "; color: var(--soft); font-size: 0.75rem; }
-  td:empty { display: none; }
+  td:first-child { width: 100%; }
+  td:first-child, td:first-child code { font-weight: 600; }
+  td + td:not(.text)::before { content: attr(data-label) " "; color: var(--soft); font-size: 0.75rem; }
 }
 `;

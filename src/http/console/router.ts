@@ -69,8 +69,9 @@ const showOnSignInPage: ErrorRequestHandler = (error: unknown, _request, respons
   // The form's parser marks what is the sender's fault.
   const isBadForm = (error as { expose?: boolean }).expose === true;
   const refusal = isBadForm ? new Refusal("BAD_REQUEST", "That form cannot be read.") : error;
-  if (!(refusal instanceof Refusal)) return next(error);
-  sendPage(response.set(refusal.headers), refusal.status, signInPage(refusal.message));
+  if (refusal instanceof Refusal) {
+    sendPage(response.set(refusal.headers), refusal.status, signInPage(refusal.message));
+  } else next(error);
 };
 
 async function sendConsole(

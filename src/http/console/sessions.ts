@@ -11,8 +11,9 @@ import type { Services } from "../services.ts";
 const COOKIE = "stillgate_console";
 const LIFETIME_SECONDS = 12 * 3600;
 const PATIENCE_MS = 3000;
+const RETRY_MS = 1000;
 
-type Session = Identity & { credentialId: string };
+type Session = Identity & { credentialId: string; expiresAt: number };
 
 /** Signed with a key that follows from the ops token, so they hold on every replica that has it. */
 export class ConsoleSessions {
@@ -22,6 +23,7 @@ export class ConsoleSessions {
   readonly #verify: TokenVerifier;
   /** Sign-outs that the store has yet to take. */
   readonly #unsaved = new Map<string, Session>();
+  #retry: NodeJS.Timeout | undefined;
 
   constructor(services: Services, token: string) {
     this.#services = services;
@@ -44,7 +46,7 @@ export class ConsoleSessions {
     const session = await this.#sessionOf(request);
     if (!session || this.#unsaved.has(session.credentialId)) return false;
     // Without the database the last news of sign-outs must do, or nobody could look at an outage.
-    await withinPatience(Promise.all([this.#save(), credentials.refresh()]));
+    await withinPatience(credentials.refresh());
     return !credentials.hasEnded(session.credentialId);
   }
 
@@ -57,9 +59,14 @@ export class ConsoleSessions {
   }
 
   async #save(): Promise<void> {
-    for (const [id, session] of this.#unsaved) {
-      await this.#services.credentials.signOut(session);
-      this.#unsaved.delete(id);
+    try {
+      for (const [id, session] of this.#unsaved) {
+        if (session.expiresAt > Date.now()) await this.#services.credentials.signOut(session);
+        this.#unsaved.delete(id);
+      }
+    } catch {
+      clearTimeout(this.#retry);
+      this.#retry = setTimeout(() => void this.#save(), RETRY_MS).unref();
     }
   }
 

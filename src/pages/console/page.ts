@@ -34,6 +34,7 @@ export function consolePage(overview: Overview, { isSignedIn }: { isSignedIn: bo
 export function signInPage(problem?: string): Page {
   const form = html`<form method="post" action="sign-in">
     ${problem && html`<div role="alert">${notice("bad", problem)}</div>`}
+    <input hidden name="username" value="ops" autocomplete="username" />
     <label>
       Ops token
       <input type="password" name="token" autocomplete="current-password" required autofocus />

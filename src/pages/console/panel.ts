@@ -1,5 +1,7 @@
 import { type Content, type Html, html } from "../html.ts";
 
+const MAX_ROWS = 200;
+
 export function panel(title: string, aside: Content, content: Content): Html {
   return html`<section class="card">
     <header>
@@ -21,9 +23,15 @@ export function firstRows<Row>(
   show: (rows: Row[]) => Html,
   command: string,
 ): Content {
-  const more = rows.length - most;
+  const folded = rows.slice(most, MAX_ROWS);
+  const left = rows.length - MAX_ROWS;
   return [
     show(rows.slice(0, most)),
-    more > 0 && remark(html`${more} more: <code>${command}</code>`),
+    folded.length > 0 &&
+      html`<details>
+        <summary>${folded.length} more</summary>
+        ${show(folded)}
+      </details>`,
+    left > 0 && remark(html`${left} are left out. For all of them: <code>${command}</code>`),
   ];
 }

@@ -5,12 +5,14 @@ import type { Endpoint } from "../../endpoints/endpoint.ts";
 import type { HistoryRow } from "../../migrate/index.ts";
 import type { EndpointStatus, GatewayReport } from "../../store/gateways.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { badge, count, fromNow, moment, notice, table, type Tone } from "../parts.ts";
+import { badge, count, fromNow, moment, notice, period, table, type Tone } from "../parts.ts";
 import type { Overview, Stored } from "./overview.ts";
 import { firstRows, panel, remark } from "./panel.ts";
 
-const MAX_MIGRATIONS = 12;
+const UNFOLDED_MIGRATIONS = 8;
 const MAX_PROBLEMS = 8;
+
+type Fact = [term: string, value: Content];
 
 /** The worst first. */
 const TONES: Record<EndpointStatus["state"], Tone> = {
@@ -63,9 +65,10 @@ function factsOf(
   { settings, contract }: Endpoint,
   stored: Stored | undefined,
   days: number,
-): [term: string, value: Content][] {
-  if (settings.kind === "internal") return [["Contract", "none; it follows the database"]];
-  if (!contract) return [];
+): Fact[] {
+  const schemas: Fact = ["Schema", html`<code>${settings.schemas.join(", ")}</code>`];
+  if (settings.kind === "internal") return [schemas, ["Contract", "none; it follows the database"]];
+  if (!contract) return [schemas];
   const { sunset, brownouts = [], extensions = {} } = contract.lifecycle;
   const stage = stageOf(contract.lifecycle);
   const brownout = brownouts.find(({ to }) => Date.parse(to) > Date.now());
@@ -77,12 +80,16 @@ function factsOf(
     ([partner, until]) => html`<div>partner <bdi>${partner}</bdi>, to ${moment(until)}</div>`,
   );
   return [
+    schemas,
     [
       "Contract",
       [stage === "deprecated" ? badge("warn", stage) : stage, isUnpublished && ", not published"],
     ],
-    ["Sunset", sunset && html`${moment(sunset)} <span class="soft">${fromNow(sunset)}</span>`],
-    ["Brownout", brownout && html`${moment(brownout.from)} to ${moment(brownout.to)}`],
+    [
+      "Sunset",
+      sunset ? html`${moment(sunset)} <span class="soft">${fromNow(sunset)}</span>` : "not set",
+    ],
+    ["Brownout", brownout && period(brownout.from, brownout.to)],
     ["More time", extended.length > 0 && extended],
     [`${days} days`, traffic && `${counted(calls, "operation")}, ${counted(partners, "partner")}`],
   ];
@@ -134,7 +141,7 @@ export function historyPanel({ history }: Stored): Html {
     "Migrations",
     html`<small>Newest first</small>`,
     history.length > 0
-      ? firstRows(history.toReversed(), MAX_MIGRATIONS, show, "stillgate migrate info")
+      ? firstRows(history.toReversed(), UNFOLDED_MIGRATIONS, show, "stillgate migrate info")
       : remark("The serving login finds no history. If there is one, set migrations.schema."),
   );
 }

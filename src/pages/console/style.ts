@@ -15,6 +15,7 @@ section.card > header { padding: 1rem 1rem 0.5rem; }
 dl { display: grid; grid-template-columns: 4.75rem 1fr; gap: 0.25rem 0.5rem; }
 dt { color: var(--soft); }
 td { overflow-wrap: anywhere; }
+summary { padding: 0.6rem 1rem; border-top: 1px solid var(--line); color: var(--soft); font-size: 0.875rem; }
 .remark { padding: 0.5rem 1rem 1rem; font-size: 0.875rem; }
 nav { display: flex; padding: 2px; border-radius: 8px; background: var(--sunk); font-size: 0.8125rem; }
 nav a { padding: 0.2rem 0.7rem; border-radius: 6px; color: var(--soft); text-decoration: none; }

@@ -10,7 +10,7 @@ import { firstRows, panel, remark } from "./panel.ts";
 export const PERIODS = [7, 30, 90];
 /** Partners with a colour of their own; the rest share the next. */
 const COLOURS = 5;
-const MAX_ROWS = 20;
+const UNFOLDED_ROWS = 10;
 const DAY_MS = 86_400_000;
 
 interface Caller extends Series {
@@ -51,7 +51,7 @@ export function trafficPanel({ days, isCounting }: Overview, { traffic, labels }
     ]);
   return panel("Traffic by partner", aside, [
     chart,
-    firstRows(callers, MAX_ROWS, legend, "stillgate usage"),
+    firstRows(callers, UNFOLDED_ROWS, legend, "stillgate usage"),
   ]);
 }
 
@@ -88,12 +88,14 @@ export function deprecatedPanel({ days }: Overview, { deprecated, labels }: Stor
     ]);
   const unused = uncalled.map((each, at) => [at > 0 && ", ", fieldName(each)]);
   return panel("Deprecated fields in use", html`<small>Last ${days} days</small>`, [
-    rows.length > 0 && firstRows(rows, MAX_ROWS, callers, "stillgate usage --deprecated"),
+    rows.length > 0 && firstRows(rows, UNFOLDED_ROWS, callers, "stillgate usage --deprecated"),
     unused.length > 0 && remark(html`Not called: ${unused}`),
     rows.length + unused.length === 0 && remark("No field is deprecated."),
   ]);
 }
 
 function partnerName(partner: string, labels: Stored["labels"]): Content {
-  return html`<bdi>${partner}</bdi> <bdi class="soft">${labels.get(partner)}</bdi>`;
+  const label = labels.get(partner);
+  return html`<bdi>${partner}</bdi
+    >${label && html`<span class="soft"> · <bdi>${label}</bdi></span>`}`;
 }

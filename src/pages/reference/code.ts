@@ -15,6 +15,6 @@ export function codeBlock(caption: string, text: string): Html {
   );
   return html`<figure>
     <figcaption>${caption}</figcaption>
-    <pre><code>${coloured}</code></pre>
+    <pre tabindex="0"><code>${coloured}</code></pre>
   </figure>`;
 }

@@ -1,6 +1,6 @@
 import { type RefusalCode, refusalStatuses } from "../../common/refusal.ts";
 import { html } from "../html.ts";
-import { prose, table } from "../parts.ts";
+import { badge, prose, table } from "../parts.ts";
 import type { Section } from "./schema.ts";
 
 /** Null where a partner cannot meet the code. A new code does not compile until it stands here. */
@@ -64,9 +64,11 @@ export function errorSection(): Section {
     </p>
     <div class="card">
       ${table(rows, [
-        ["Code", ({ code }) => html`<code>${code}</code>`],
-        ["Status", ({ status }) => status],
-        ["Meaning", ({ meaning }) => prose(meaning)],
+        [
+          "Status and code",
+          ({ code, status }) => html`${badge("plain", String(status))} <code>${code}</code>`,
+        ],
+        ["Meaning", ({ meaning }) => prose(meaning), "text"],
       ])}
     </div>`;
   return { id: "errors", title: "Errors", content };

@@ -28,6 +28,7 @@ export interface Example {
 
 const PAGE_SIZE = 10;
 const FIELDS_OF_A_ROW = 5;
+const LINE_LENGTH = 42;
 const PLUMBING = new Set(["nodeId", "clientMutationId"]);
 
 const SCALARS: Record<string, unknown> = {
@@ -62,7 +63,7 @@ export function exampleOf(
 
   return (isLeafType(type) ? [[]] : [selectionOf(type), ["__typename"]])
     .map((selection) => block(field.name + inBrackets(given), selection))
-    .map((call) => block(`${operation} ${name}${inBrackets(declared)}`, call).join("\n"))
+    .map((call) => block(headOf(`${operation} ${name}`, declared), call).join("\n"))
     .map((query) => ({ query, variables }))
     .find((example) => isAdmitted(example, schema, limits));
 }
@@ -75,6 +76,12 @@ function isAdmitted({ query, variables }: Example, schema: GraphQLSchema, limits
     if (error instanceof Refusal) return false;
     throw error;
   }
+}
+
+function headOf(title: string, declared: string[]): string {
+  const line = title + inBrackets(declared);
+  const fits = line.length <= LINE_LENGTH || declared.length === 0;
+  return fits ? line : `${title}(\n  ${declared.join("\n  ")}\n)`;
 }
 
 function inBrackets(items: string[]): string {

@@ -42,7 +42,8 @@ function memberEntry(member: Member): Html {
   const initial = astNode?.defaultValue;
   const args = ownArguments(member).map(
     (arg, at) =>
-      html`${at > 0 && ", "}<code>${arg.name}:</code> ${typeLink(arg.type)}${marksOf(arg)}`,
+      html`${at > 0 && ", "}<code class="argument">${arg.name}:</code>
+        ${typeLink(arg.type)}${marksOf(arg)}`,
   );
   return html`<div>
     <dt>

@@ -6,7 +6,7 @@ import type { Lifecycle } from "../../contract/contract.ts";
 import { stageOf, sunsetFor } from "../../contract/lifecycle.ts";
 import { type Content, type Html, html } from "../html.ts";
 import { brand, dialog, page, type Page } from "../page.ts";
-import { badge, fromNow, moment, notice } from "../parts.ts";
+import { badge, fromNow, moment, notice, period } from "../parts.ts";
 import { errorSection } from "./errors.ts";
 import { callingSection, limitSection, pagingSection } from "./guide.ts";
 import { schemaSections, type Section } from "./schema.ts";
@@ -56,8 +56,7 @@ export function referencePage(reference: Reference): Page {
       <header>
         <h1>API ${name} ${isStable ? badge("good", "stable") : badge("warn", "deprecated")}</h1>
         <p class="lead">
-          This version is frozen. It may gain fields, but a call that works today will work for as
-          long as ${name} is served.
+          This version is frozen: it may gain fields, but what works today works until it ends.
         </p>
         ${!isStable && ending(reference)}
         <div class="endpoint">
@@ -98,7 +97,10 @@ function ending({ settings: { name }, lifecycle, reader, successor }: Reference)
   const hasMoreTime = sunset.getTime() > sunsetFor(lifecycle);
   const brownouts = (hasMoreTime ? [] : (lifecycle.brownouts ?? []))
     .filter(({ to }) => Date.parse(to) > Date.now())
-    .map(({ from, to }) => html` It will be switched off from ${moment(from)} to ${moment(to)}.`);
+    .map(
+      ({ from, to }) =>
+        html` Before that, ${name} is switched off for a time: ${period(from, to)}.`,
+    );
   return notice(
     "warn",
     html`<strong>${name} ends ${hasMoreTime && "for you "}on ${moment(sunset)}</strong>,

@@ -155,7 +155,7 @@ function deprecationSection(types: GraphQLNamedType[]): Section[] {
     <div class="card">
       ${table(deprecated, [
         ["Name", ({ type, name }) => html`<a href="#type-${type}"><code>${name}</code></a>`],
-        ["Instead", ({ reason }) => prose(reason)],
+        ["Instead", ({ reason }) => prose(reason), "text"],
       ])}
     </div>`;
   return [{ id: "deprecations", title: "Deprecations", content }];

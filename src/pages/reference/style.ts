@@ -30,18 +30,20 @@ article:not(.operation), .operation > div { padding: 1.25rem 1.4rem; }
 .example { background: #111c1a; color: #dbe7e4; }
 @media (prefers-color-scheme: dark) { .example { background: #0a100f; } }
 figcaption { margin-bottom: 0.4rem; color: #8fa5a0; font-size: 0.75rem; font-weight: 600; }
-pre { white-space: pre-wrap; overflow-wrap: anywhere; }
-pre code { font-size: 0.8125rem; line-height: 1.5; }
+pre { overflow-x: auto; font: 0.8125rem/1.55 var(--mono); }
+pre code { font: inherit; }
 pre .keyword { color: #5fd0bb; } pre .name { color: #9cc7ff; } pre .value { color: #f0c987; }
 .members > div { padding: 0.5rem 0; border-top: 1px solid var(--line); }
 .members > div:last-child { padding-bottom: 0; }
 .operation .members { border-bottom: 1px solid var(--line); padding-bottom: 0.5rem; }
-article:not(.operation) .members > div { display: grid; grid-template-columns: 1fr 1fr; gap: 0 2.8rem; }
+article:not(.operation) .members > div { display: grid; grid-template-columns: 2fr 3fr; gap: 0 1.5rem; align-items: baseline; }
 dd { color: var(--soft); font-size: 0.875rem; }
 .member { margin-right: 0.3rem; font-weight: 700; }
-code.type { padding: 0; background: none; color: var(--soft); }
+code.type, code.argument { padding: 0; background: none; color: var(--soft); }
+dt .badge, h3 .badge { margin-left: 0.2rem; }
 .type a, a.badge { text-decoration: none; }
 .type a:hover { text-decoration: underline; }
+td .badge { margin-right: 0.3rem; }
 .instead { color: var(--warn); }
 @media (max-width: 68rem) {
   .operation, article:not(.operation) .members > div { grid-template-columns: 1fr; }
