@@ -9,6 +9,7 @@ const PRUNE_EVERY_MS = 3_600_000;
 const MAX_TALLIES = 500;
 /** Counts kept while the store cannot be reached. Beyond this, new ones are dropped. */
 const MAX_COUNTS = 100_000;
+const MAX_PARTNER_LENGTH = 200;
 
 interface Tally {
   version: string;
@@ -73,8 +74,8 @@ export class UsageRecorder {
   #fold(): void {
     const day = new Date(this.#talliedDay * DAY_MS).toISOString().slice(0, 10);
     for (const [coordinates, byPartner] of this.#tallies) {
-      for (const [partner, { version, calls, lastCalledAt: at }] of byPartner) {
-        const lastCalledAt = new Date(at);
+      for (const [id, { version, calls, lastCalledAt: at }] of byPartner) {
+        const [partner, lastCalledAt] = [storable(id), new Date(at)];
         for (const coordinate of [OPERATIONS, ...coordinates]) {
           this.#add({ version, day, partner, coordinate, calls, lastCalledAt });
         }
@@ -93,4 +94,9 @@ export class UsageRecorder {
       this.#counts.set(key, count);
     }
   }
+}
+
+/** A token may name any partner, and one that PostgreSQL rejects would hold up every batch. */
+function storable(partner: string): string {
+  return partner.slice(0, MAX_PARTNER_LENGTH).toWellFormed().replaceAll("\0", "\ufffd");
 }

@@ -8,7 +8,7 @@ import { frozenContract } from "./known.ts";
 const HEADINGS = {
   breaking: "What you must change",
   deprecated: "Deprecated",
-  changed: "Changed, with no effect on valid calls",
+  changed: "Check what these mean now",
   added: "New",
 };
 
@@ -109,6 +109,6 @@ export function formatDiff({ from, to, changes }: VersionDiff): string {
   });
   const summary = changes.some(({ kind }) => kind === "breaking")
     ? `Send your calls to ${to}, after these changes where they concern you.`
-    : `Every call that is valid in ${from} is valid in ${to}. Only the path changes.`;
+    : `Every call that is valid in ${from} is valid in ${to}.`;
   return [`# From ${from} to ${to}`, summary, ...sections].join("\n\n");
 }
