@@ -42,7 +42,7 @@ async function init(options: Options): Promise<Outcome> {
   if (schema !== undefined) {
     const { initFromSchema } = await import("../init/from-schema.ts");
     const choices = { tables, tenantColumn, shared, naming: naming ?? "simple" };
-    const report = await initFromSchema({ dir, schema, ...choices });
+    const report = await initFromSchema({ dir, schema, environment: process.env, ...choices });
     return { json: report, text: formatReport(report) };
   }
   if ([tables, tenantColumn, shared, naming].some((value) => value !== undefined)) {

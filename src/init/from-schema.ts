@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { loadModule } from "libpg-query";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
+import type { Environment } from "../config/environment.ts";
 import { contractFolder } from "../contract/files.ts";
 import { withClient } from "../postgres/client.ts";
 import { type Choices, designApi } from "./design/design.ts";
@@ -18,6 +19,7 @@ export interface FromSchemaOptions extends Choices {
   dir: string;
   schema: string;
   naming: "simple" | "v4";
+  environment: Environment;
 }
 
 /** Writes a project that serves an existing schema to partners. It commits nothing to the database. */
@@ -25,7 +27,7 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
   const { dir, schema, naming } = options;
   await assertNoProject(dir);
   await loadModule();
-  const config = await configBefore(dir);
+  const config = await configBefore(options);
   const settings = { ...versionSettings(config, "v1"), naming };
 
   return withClient(ownerUrl(config), async (client) => {
@@ -56,9 +58,9 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
 }
 
 /** The defaults and the environment. Any folder without a config file stands in for a missing one. */
-async function configBefore(dir: string): Promise<Config> {
+async function configBefore({ dir, environment }: FromSchemaOptions): Promise<Config> {
   const folder = existsSync(dir) ? dir : import.meta.dirname;
-  return { ...(await loadConfig({ dir: folder })), dir };
+  return { ...(await loadConfig({ dir: folder, environment })), dir };
 }
 
 /** A `${…}` in a name or a comment is text, which the runner has to be told. */

@@ -1,3 +1,4 @@
+import "../../common/runtime.ts";
 import { getCodecByPgCatalogTypeName } from "postgraphile/@dataplan/pg";
 import { whyPrivate } from "../source/comments.ts";
 import { baseTypeOf, type Column, type Source, type Type, typeOf } from "../source/model.ts";
@@ -5,6 +6,7 @@ import type { Conversion, Enum } from "./model.ts";
 
 /** PostGraphile names these without their schema, so they work only where a search_path finds them. */
 const EXTENSION_TYPES = ["citext", "hstore"];
+const SEARCH_TYPES = ["tsvector", "tsquery"];
 
 /**
  * A view keeps to built-in types. With one of the source's, partners would need its schema, and
@@ -50,6 +52,7 @@ export function whyWithheld(
 ): string | undefined {
   let type = baseTypeOf(source, column.type);
   while (type.arrayOf !== null) type = baseTypeOf(source, type.arrayOf);
+  if (SEARCH_TYPES.includes(type.name)) return "search terms, which may stem from hidden columns";
   const within = type.attributes?.find((attribute) => whyWithheld(source, attribute));
   return whyPrivate(column) ?? (within && `holds ${within.name}, which partners should not see`);
 }

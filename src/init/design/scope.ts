@@ -1,12 +1,15 @@
 /** PostgreSQL cuts a name at 63 bytes. */
 const MAX_NAME = 63;
-const SCOPED_NAME = /^\w+:(?!__)[A-Za-z_]\w*$/;
 
-/** The names that are taken in a schema or in a type. */
+/** The names that are taken in a schema or in a type, each as `kind:name`. */
 export type Scope = Set<string>;
 
 export function isGraphqlName(name: string): boolean {
-  return SCOPED_NAME.test(`any:${name}`);
+  return /^(?!__)[A-Za-z_]\w*$/.test(name);
+}
+
+function isValid(scoped: string): boolean {
+  return isGraphqlName(scoped.slice(scoped.indexOf(":") + 1));
 }
 
 /** Takes the first candidate whose GraphQL names are all free. The last is numbered until they are. */
@@ -16,10 +19,12 @@ export function claim(
   namesOf: (candidate: string) => string[],
 ): string {
   const last = candidates.at(-1) ?? "";
+  // No number mends a name that inflects to one which starts with a digit or two underscores.
+  const stem = namesOf(last).every(isValid) ? last : `named_${last}`;
   for (let attempt = 0; ; attempt++) {
-    const candidate = candidates[attempt] ?? suffixed(last, `_${attempt - candidates.length + 2}`);
+    const candidate = candidates[attempt] ?? suffixed(stem, `_${attempt - candidates.length + 2}`);
     const names = namesOf(candidate);
-    if (names.some((name) => scope.has(name) || !SCOPED_NAME.test(name))) continue;
+    if (names.some((name) => scope.has(name) || !isValid(name))) continue;
     for (const name of names) scope.add(name);
     return candidate;
   }
