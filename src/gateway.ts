@@ -118,7 +118,8 @@ export class GatewayCore {
     const { endpoints, credentials, usage, listener, counters, log } = this.services;
     this.isDraining = true;
     await Promise.all([this.closeSockets(), ...this.#stopTimers.map((stop) => stop())]);
-    const saved = [this.#reloader.close(), credentials.saveLastUses(), usage?.flush()];
+    const saved = [this.#reloader.close(), credentials.saveLastUses()];
+    if (usage) saved.push(usage.flush());
     for (const outcome of await Promise.allSettled(saved)) {
       if (outcome.status === "fulfilled" || isStoreMissing(outcome.reason)) continue;
       log.warn({ error: outcome.reason as unknown }, "something could not be saved at shutdown");

@@ -9,13 +9,14 @@ export function addServe(program: Command): void {
     .command("serve")
     .description("run the gateway; SIGHUP reloads it, SIGTERM drains and stops it")
     .action(async () => {
+      // First, because as a container's process 1 it would lose a signal that has no handler yet.
+      const stopping = stopRequested();
       const config = forServing(
         await loadConfig({ dir: program.opts<GlobalOptions>().dir, toServe: true }),
       );
       const { openPorts } = await import("../serve.ts");
       const gateway = await openPorts(config);
       const { core, urls } = gateway;
-      const stopping = stopRequested();
       process.on("SIGHUP", () => void core.reload());
       try {
         await core.start();

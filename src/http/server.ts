@@ -31,14 +31,17 @@ export class HttpServer {
     try {
       await once(server.#server.listen(port, host), "listening");
     } catch (cause) {
-      const isTaken = codeOf(cause) === "EADDRINUSE";
-      throw new StillgateError(
-        isTaken ? "PORT_TAKEN" : "CANNOT_LISTEN",
-        isTaken
-          ? `Port ${port} on ${host} is already in use.`
-          : `Cannot listen on ${host}:${port}: ${messageOf(cause)}`,
-        { hint: `Stop whatever holds it, or choose another with ${variable}.`, cause },
-      );
+      if (codeOf(cause) === "EADDRINUSE") {
+        throw new StillgateError("PORT_TAKEN", `Port ${port} on ${host} is already in use.`, {
+          hint: `Stop whatever holds it, or choose another with ${variable}.`,
+          cause,
+        });
+      }
+      const message = `Cannot listen on ${host}:${port}: ${messageOf(cause)}`;
+      throw new StillgateError("CANNOT_LISTEN", message, {
+        hint: `Check ${variable.replace("PORT", "HOST")} and ${variable}.`,
+        cause,
+      });
     }
     return server;
   }

@@ -6,11 +6,15 @@ import {
 } from "express-rate-limit";
 import type { Redis } from "ioredis";
 import type { RedisReply } from "rate-limit-redis";
+import { afterPatience } from "../common/patience.ts";
 import type { Log } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 
 export const WINDOW_MS = 60_000;
-const REDIS_TIMEOUT_MS = 250;
+/** How long a request waits for Redis before it goes by the local count. */
+const WAIT_MS = 250;
+/** After this much more, Redis counts as down and no request waits for it. */
+const SILENCE_MS = 1500;
 
 /** Counts hits a minute: in Redis for all replicas, or by itself where Redis is absent or down. */
 export class Counters implements Store {
@@ -39,9 +43,9 @@ export class Counters implements Store {
       enableAutoPipelining: true,
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
-      connectTimeout: 2000,
-      // Not a timeout for each command, which a long schema build on this thread would trip.
-      socketTimeout: 2000,
+      connectTimeout: 5000,
+      // For a silent handshake. It is long because a schema build on this thread counts towards it.
+      socketTimeout: 10_000,
       retryStrategy: () => 1000,
     });
     this.#redis = redis;
@@ -50,15 +54,10 @@ export class Counters implements Store {
       sendCommand: (command = "", ...args) => redis.call(command, ...args) as Promise<RedisReply>,
     });
     await new Promise<void>((resolve) => {
-      const fail = (error: unknown): void => {
+      redis.on("ready", () => void this.#join(store).then(resolve));
+      redis.on("error", (error) => {
         this.#goAlone(error);
         resolve();
-      };
-      redis.on("error", fail).on("ready", () => {
-        store.init({ windowMs: WINDOW_MS } as Options).then(() => {
-          this.#goShared(store);
-          resolve();
-        }, fail);
       });
     });
   }
@@ -66,20 +65,8 @@ export class Counters implements Store {
   async increment(key: string): Promise<ClientRateLimitInfo> {
     // Counted here as well, so that an outage does not hand everyone a fresh allowance.
     const { totalHits, resetTime } = await this.#local.increment(key);
-    if (!this.#shared) return { totalHits, resetTime };
-    let timer: NodeJS.Timeout | undefined;
-    try {
-      const late = new Promise<undefined>((resolve) => {
-        timer = setTimeout(() => resolve(undefined), REDIS_TIMEOUT_MS);
-      });
-      return (await Promise.race([this.#shared.increment(key), late])) ?? { totalHits, resetTime };
-    } catch (error) {
-      this.#goAlone(error);
-      this.#redis?.disconnect(true);
-      return { totalHits, resetTime };
-    } finally {
-      clearTimeout(timer);
-    }
+    const shared = this.#shared && (await this.#incrementShared(this.#shared, key));
+    return shared ?? { totalHits, resetTime };
   }
 
   async decrement(key: string): Promise<void> {
@@ -95,10 +82,41 @@ export class Counters implements Store {
     this.#redis?.disconnect();
   }
 
-  #goShared(store: Store): void {
+  /** Undefined if Redis fails or is slow. */
+  #incrementShared(store: Store, key: string): Promise<ClientRateLimitInfo | undefined> {
+    return new Promise((resolve) => {
+      const fail = (error: unknown): void => {
+        resolve(undefined);
+        if (this.#shared) this.#startOver(error);
+      };
+      let cancel = afterPatience(WAIT_MS, () => {
+        resolve(undefined);
+        cancel = afterPatience(SILENCE_MS, () => fail(new Error("Redis does not answer.")));
+      });
+      void Promise.resolve(store.increment(key))
+        .then(resolve, fail)
+        .finally(() => cancel());
+    });
+  }
+
+  async #join(store: Store): Promise<void> {
+    try {
+      await store.init?.({ windowMs: WINDOW_MS } as Options);
+      // A Redis that is full or read-only answers everything but a write.
+      await store.increment("probe");
+    } catch (error) {
+      this.#startOver(error);
+      return;
+    }
     if (this.#isAlone) this.#log.info("Redis is back; limits are shared again");
     [this.#shared, this.#isAlone] = [store, false];
     this.#metrics.redisDown.set(0);
+  }
+
+  /** Only a new connection leads back to sharing, and after a failover to the new primary. */
+  #startOver(error: unknown): void {
+    this.#goAlone(error);
+    if (this.#redis?.status === "ready") this.#redis.disconnect(true);
   }
 
   #goAlone(error: unknown): void {

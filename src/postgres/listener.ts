@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import pg from "pg";
+import { afterPatience } from "../common/patience.ts";
 import { backOff, pause } from "../common/timing.ts";
 import type { Log } from "../telemetry/log.ts";
 import { connect, type Queryable } from "./client.ts";
@@ -14,6 +15,9 @@ interface Options {
   /** Hears when notifications start or stop arriving. Those sent in between are lost. */
   onChange: (isUp: boolean) => void;
 }
+
+const ADVICE =
+  "Behind a pooler or on a standby, set LISTEN_DATABASE_URL to a direct connection to the primary.";
 
 type Handler = (payload: string) => void;
 
@@ -80,14 +84,17 @@ export class Listener {
         failures = 0;
         onChange(false);
       }
-      if (failures === 0) log.warn({ error }, "notifications are not arriving; reconnecting");
+      if (failures === 0) {
+        const hint = wasUp ? undefined : ADVICE;
+        log.warn({ error, hint }, "notifications are not arriving; reconnecting");
+      }
       await pause(backOff(failures), signal);
     }
   }
 
   /** Ends, by throwing, when the connection is lost or the listener closes. */
   async #stayConnected(): Promise<never> {
-    const { url, applicationName, probeMs, onChange } = this.#options;
+    const { url, applicationName, probeMs, log, onChange } = this.#options;
     this.#closing.signal.throwIfAborted();
     const client = await connect(url, applicationName);
     const ended = new AbortController();
@@ -100,10 +107,13 @@ export class Listener {
       this.#closing.signal.throwIfAborted();
       this.#client = client;
       for (const channel of this.#channels.keys()) void this.#command("listen", channel);
+      await this.#probe(ended.signal);
+      this.#endPredecessors(client);
+      log.info("notifications are arriving");
+      onChange((this.isUp = true));
       for (;;) {
-        await this.#probe(ended.signal);
-        if (!this.isUp) onChange((this.isUp = true));
         await pause(probeMs, ended.signal);
+        await this.#probe(ended.signal);
       }
     } finally {
       end(undefined);
@@ -113,6 +123,15 @@ export class Listener {
     }
   }
 
+  /** The server never heard a silent connection close, and would keep it and its queue for hours. */
+  #endPredecessors(client: pg.Client): void {
+    const sql = `select pg_terminate_backend(pid) from pg_stat_activity
+      where application_name = $1 and usename = session_user and pid <> pg_backend_pid()`;
+    this.#lastCommand = this.#lastCommand.then(async () => {
+      await client.query(sql, [this.#options.applicationName]).catch(() => undefined);
+    });
+  }
+
   async #probe(ended: AbortSignal): Promise<void> {
     const { sender, probeMs } = this.#options;
     ended.throwIfAborted();
@@ -120,19 +139,16 @@ export class Listener {
     const { listening, stop } = this.listen(this.#probeChannel, () => outcome.resolve(undefined));
     const fail = (): void => outcome.reject(ended.reason);
     ended.addEventListener("abort", fail);
-    const silence = new Error(
-      "A test notification did not arrive. Behind a pooler or on a standby, set LISTEN_DATABASE_URL to a direct connection to the primary.",
-    );
-    // Counted in steps, so that a long schema build on this thread does not pass for silence.
-    let steps = 0;
-    const timer = setInterval(() => ++steps > 10 && outcome.reject(silence), probeMs / 10);
+    const silence = new Error(`A test notification did not arrive within ${probeMs} ms.`);
+    const cancel = afterPatience(probeMs, () => outcome.reject(silence));
     listening
       .then(() => sender.query("select pg_notify($1, '')", [this.#probeChannel]))
-      .catch(outcome.reject);
+      // A probe that could not be sent says nothing against a connection that has just answered.
+      .catch(this.isUp ? outcome.resolve : outcome.reject);
     try {
       await outcome.promise;
     } finally {
-      clearInterval(timer);
+      cancel();
       ended.removeEventListener("abort", fail);
       stop();
     }

@@ -1,42 +1,70 @@
+import type { Socket } from "node:net";
 import pg from "pg";
-import { messageOf } from "../common/errors.ts";
+import { usageError } from "../common/errors.ts";
+import { afterPatience } from "../common/patience.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { PoolSettings } from "../config/schema.ts";
+import { CONNECT_TIMEOUT_MS, type Queryable, withClient, withTransaction } from "./client.ts";
 
 /** Requests that may queue for each connection before the rest are turned away at once. */
 const WAITING_PER_CONNECTION = 50;
 
+const waitMsByPool = new WeakMap<pg.Pool, number>();
+
+/** A connection that owes an answer and says nothing for `silenceMs` is given up as lost. */
 export function createPool(
   url: string,
   purpose: string,
   settings: PoolSettings,
-  queryTimeoutMs?: number,
+  silenceMs: number,
 ): pg.Pool {
   const pool = new pg.Pool({
     connectionString: url,
     application_name: `stillgate ${purpose}`,
     max: settings.size,
-    connectionTimeoutMillis: settings.waitMs,
-    query_timeout: queryTimeoutMs,
+    // Only clears up after `acquire`, which gives up sooner.
+    connectionTimeoutMillis: Math.max(CONNECT_TIMEOUT_MS, 2 * settings.waitMs),
     idleTimeoutMillis: 30_000,
     keepAlive: true,
     keepAliveInitialDelayMillis: 10_000,
   });
+  waitMsByPool.set(pool, settings.waitMs);
   // The pool drops a connection that dies while idle; one that dies in use fails its query.
   const ignore = (): void => undefined;
-  pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
-  return pool;
+  return pool.on("error", ignore).on("connect", (client) => {
+    client.on("error", ignore);
+    dropWhenSilent(client, silenceMs);
+  });
+}
+
+/** After a failover the old server may just vanish, which TCP takes a quarter of an hour to admit. */
+function dropWhenSilent(client: pg.PoolClient, silenceMs: number): void {
+  const state = client as unknown as { readyForQuery: boolean; connection: { stream: Socket } };
+  const socket = state.connection.stream;
+  socket.setTimeout(silenceMs).on("timeout", () => {
+    if (!state.readyForQuery || socket.writableEnded) socket.destroy();
+  });
 }
 
 /** Waits a bounded time, in a bounded queue, for a connection. */
-export async function acquire(pool: pg.Pool): Promise<pg.PoolClient> {
-  if (pool.waitingCount >= pool.options.max * WAITING_PER_CONNECTION) throw busy();
-  try {
-    return await pool.connect();
-  } catch (cause) {
-    if (messageOf(cause) === "timeout exceeded when trying to connect") throw busy();
-    throw databaseUnavailable(cause);
-  }
+export function acquire(pool: pg.Pool): Promise<pg.PoolClient> {
+  const { totalCount, idleCount, waitingCount, options } = pool;
+  if (waitingCount >= options.max * WAITING_PER_CONNECTION) return Promise.reject(busy());
+  const mustQueue = totalCount - idleCount + waitingCount >= options.max;
+  const waitMs = waitMsByPool.get(pool) ?? CONNECT_TIMEOUT_MS;
+  return new Promise((resolve, reject) => {
+    let hasGivenUp = false;
+    const cancel = afterPatience(waitMs, () => {
+      hasGivenUp = true;
+      reject(mustQueue ? busy() : databaseUnavailable(new Error(`No answer in ${waitMs} ms.`)));
+    });
+    pool.connect((error, client) => {
+      cancel();
+      if (!client) reject(databaseUnavailable(error));
+      else if (hasGivenUp) client.release();
+      else resolve(client);
+    });
+  });
 }
 
 function busy(): Refusal {
@@ -47,4 +75,28 @@ export function databaseUnavailable(cause: unknown): Refusal {
   return new Refusal("DATABASE_UNAVAILABLE", "The database cannot be reached. Try again.", {
     cause,
   });
+}
+
+/**
+ * Refuses a pooler in transaction mode, where a session's lock and settings would pass to other
+ * clients. Such a pooler lends the first client's server process to the second, or moves the first.
+ */
+export async function assertOwnSession(url: string): Promise<void> {
+  const processOf = async (client: Queryable): Promise<number | undefined> =>
+    (await client.query<{ pid: number }>("select pg_catalog.pg_backend_pid() as pid")).rows[0]?.pid;
+  const isOwn = await withClient(url, (first) =>
+    withClient(url, async (second) => {
+      const pid = await processOf(first);
+      return withTransaction(
+        second,
+        async () => (await processOf(second)) !== pid && (await processOf(first)) === pid,
+      );
+    }),
+  );
+  if (isOwn) return;
+  throw usageError(
+    "MIGRATION_THROUGH_POOLER",
+    "The database URL leads to a pooler in transaction mode, which cannot hold the migration lock.",
+    "Set MIGRATION_DATABASE_URL to a direct connection.",
+  );
 }
