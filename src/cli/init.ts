@@ -43,15 +43,21 @@ async function init(options: Options): Promise<Outcome> {
     const { initFromSchema } = await import("../init/from-schema.ts");
     const choices = { tables, tenantColumn, shared, naming: naming ?? "simple" };
     const report = await initFromSchema({ dir, schema, environment: process.env, ...choices });
-    return { json: report, text: formatReport(report) };
+    const steps = ["migrate", "keys create --partner ID", "serve"];
+    return { json: report, text: `${formatReport(report)}\n\n${formatSteps(steps, options)}` };
   }
   if ([tables, tenantColumn, shared, naming].some((value) => value !== undefined)) {
     const message = "--tables, --tenant-column, --shared and --naming describe an existing schema.";
     throw usageError("USAGE", message, "Name it: --from-schema public");
   }
   const files = await initStarter(dir);
-  const next = `npx stillgate dev${options.dir === undefined ? "" : ` --dir ${options.dir}`}`;
-  return { json: { files }, text: `${formatFiles(files)}\n\nServe it: ${next}` };
+  const text = `${formatFiles(files)}\n\nServe it:\n\n${formatSteps(["dev"], options)}`;
+  return { json: { files }, text };
+}
+
+function formatSteps(commands: string[], { dir }: Options): string {
+  const where = dir === undefined ? "" : ` --dir ${/^[\w./-]+$/.test(dir) ? dir : `"${dir}"`}`;
+  return commands.map((command) => `  npx stillgate ${command}${where}`).join("\n");
 }
 
 function formatFiles(files: string[]): string {
@@ -72,7 +78,7 @@ function formatReport(report: InitReport): string {
     ...section("Each partner sees its own rows of:", viewsWith("partner")),
     ...section("Every partner sees all rows of:", viewsWith("shared")),
     ...section(
-      "Nobody sees any row of these. Start again with --tenant-column or --shared, or edit their WHERE:",
+      "Nobody sees any row of these. Edit their WHERE, or delete what was written and run init\nwith --tenant-column or --shared:",
       viewsWith("closed"),
     ),
     ...section("Left out:", remarksOf("left out")),
@@ -92,6 +98,5 @@ function formatReport(report: InitReport): string {
       "The database has not been changed. Partners will see every column and comment of",
       "db/api_v1/, so read it before you go on:",
     ].join("\n"),
-    "  npx stillgate migrate\n  npx stillgate keys create --partner ID\n  npx stillgate serve",
   ].join("\n\n");
 }

@@ -210,7 +210,10 @@ describe("PostGraphile 4's names", () => {
       grant usage on schema app to ${visitor}; grant all on labs, samples to ${visitor}`);
     const v1 = { schemas: ["app"], roles: [visitor], naming: "v4" };
     project.write({
-      "stillgate.config.json": JSON.stringify({ endpoints: { internal: false, v1 } }),
+      "stillgate.config.json": JSON.stringify({
+        endpoints: { internal: false, v1 },
+        migrations: { schema: "stillgate_history" },
+      }),
       "db/.gitkeep": "",
     });
     await freeze(project);
