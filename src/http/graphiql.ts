@@ -23,6 +23,19 @@ const RESOLVE_ADDRESSES = `<script>
   };
 </script>`;
 
+/** GraphiQL asks for the schema before its headers editor exists, and so without the token. */
+const SIGN_INTROSPECTION = `<script>
+  const plainFetch = fetch;
+  globalThis.fetch = (url, init) => {
+    if (url !== RURU_CONFIG.endpoint || !init.body.includes('"IntrospectionQuery"')) {
+      return plainFetch(url, init);
+    }
+    const headers = new Headers(JSON.parse(RURU_CONFIG.initialHeaders ?? "{}"));
+    new Headers(init.headers).forEach((value, name) => headers.set(name, value));
+    return plainFetch(url, { ...init, headers });
+  };
+</script>`;
+
 /** GraphiQL for the internal endpoint. Its links are relative, so it works under any prefix. */
 export function graphiql(page: string, settings: EndpointSettings): RequestHandler {
   const assets = serveStatic(`${page}/`);
@@ -55,7 +68,7 @@ export function graphiql(page: string, settings: EndpointSettings): RequestHandl
         debugTools: ["explain", "plan"],
         ...(token && { initialHeaders: JSON.stringify({ Authorization: `Bearer ${token}` }) }),
       } as RuruClientConfig,
-      htmlParts: { headerScripts: RESOLVE_ADDRESSES },
+      htmlParts: { headerScripts: RESOLVE_ADDRESSES + SIGN_INTROSPECTION },
     });
     response.status(200).set("Cache-Control", "no-store").type("html").send(html);
   };
