@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { loadModule } from "libpg-query";
+import { loadParser } from "../common/sql-parser.ts";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
@@ -26,7 +26,7 @@ export interface FromSchemaOptions extends Choices {
 export async function initFromSchema(options: FromSchemaOptions): Promise<InitReport> {
   const { dir, schema, naming } = options;
   await assertNoProject(dir);
-  await loadModule();
+  await loadParser();
   const config = await configBefore(options);
   const settings = { ...versionSettings(config, "v1"), naming };
 

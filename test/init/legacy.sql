@@ -84,7 +84,9 @@ insert into walls values (1, 10, null), (2, 20, null);
 insert into boards values (1, 1, 2), (2, 2, null);
 
 create table countries (iso code primary key, name text);
+create table territories (tenant_id integer) inherits (countries);
 insert into countries values ('FRA', 'France');
+insert into territories values ('ONE', 'Of tenant 1', 1);
 create table settings (id integer primary key, value text);
 insert into settings values (1, 'for staff');
 

@@ -51,7 +51,9 @@ test("init changes nothing in the database, and PostGraphile drops nothing from 
 
 test("the audit passes, warning only of the views that have no key", async () => {
   expect(await openFindings(project)).toEqual(
-    ["line_notes", "sessions", "trucks"].map((view) => `warning view-without-key api_v1.${view}`),
+    ["line_notes", "sessions", "territories", "trucks"].map(
+      (view) => `warning view-without-key api_v1.${view}`,
+    ),
   );
 });
 
@@ -95,7 +97,7 @@ describe("each partner gets its own rows", () => {
     ["an inheriting table", "trucks", "axles", [], [3]],
     ["a parent whose child table repeats its id", "repairs", "id", [1], []],
     ["a table with policies of its own", "invoices", "id", [1], [2]],
-    ["a shared table", "countries", "iso", ["FRA"], ["FRA"]],
+    ["a shared table, without its child table", "countries", "iso", ["FRA"], ["FRA"]],
     ["a table that belongs to nobody", "settings", "id", [], []],
   ])("by %s", async (_, list, field, ...expected) => {
     const valuesFor = async (partner) =>

@@ -10,7 +10,7 @@ import { claim, inClaimingOrder, plainName, type Scope, suffixed } from "./scope
 import { selectTables } from "./selection.ts";
 
 export interface Choices extends Tenancy {
-  /** All by default. */
+  /** Served besides the shared ones. All by default. */
   tables?: string[] | undefined;
 }
 
@@ -26,8 +26,9 @@ interface Draft {
 
 /** Decides what is served, under which names and to whom. It touches neither files nor database. */
 export function designApi(source: Source, choices: Choices, settings: VersionSettings): Design {
-  const { tables, remarks } = selectTables(source, choices.tables);
   const ownershipOf = traceOwnership(source, choices);
+  const wanted = choices.tables && [...choices.tables, ...(choices.shared ?? [])];
+  const { tables, remarks } = selectTables(source, wanted);
   const inflector = new Inflector(settings);
   const draft: Draft = { source, inflector, scope: new Set(RESERVED), enums: new Map(), remarks };
 
@@ -87,11 +88,14 @@ function renaming(object: string, original: string, plain: string, name: string)
   return [{ kind: "renamed", object, reason: `to ${name}: ${why}` }];
 }
 
-function notesOn({ table, keys }: View): Remark[] {
+function notesOn({ table, keys, ownership }: View): Remark[] {
   return [
     !keys.some(({ isPrimary }) => isPrimary) &&
       "it has no key to serve, so it has no lookup and its pages have no stable order",
-    table.isInherited && "it includes the rows of its child tables, on which its keys do not hold",
+    table.isInherited &&
+      (ownership.by === "everyone"
+        ? "the rows of its child tables are not shared with it"
+        : "it includes the rows of its child tables, on which its keys do not hold"),
     table.hasRowSecurity && "its own policies do not decide what partners see; the view does",
     table.hasRowSecurity &&
       table.hasRestrictivePolicy &&

@@ -31,7 +31,7 @@ export function filterOf(schema: string, ownership: Ownership, depth = 0): strin
     case "column":
       return matchesClaim(columnAt(depth, ownership.column), ownership.type);
     case "parents":
-      return allParents(schema, ownership.links, depth).join(`${lineAt(depth + 1)}and `);
+      return allParents(schema, ownership.links, depth).join(`${lineAt(depth, 1)}and `);
   }
 }
 
@@ -62,9 +62,9 @@ function ownsParent(schema: string, { key, parent, ownership }: Link, depth: num
   );
   const conditions = [...joins, filterOf(schema, ownership, depth + 1)];
   return [
-    `exists (${lineAt(depth + 1)}select from ${table} as ${aliasAt(depth + 1)}`,
-    `${lineAt(depth + 1)}where ${conditions.join(`${lineAt(depth + 2)}and `)}`,
-    `${lineAt(depth)})`,
+    `exists (${lineAt(depth, 2)}select from ${table} as ${aliasAt(depth + 1)}`,
+    `${lineAt(depth, 2)}where ${conditions.join(`${lineAt(depth, 3)}and `)}`,
+    `${lineAt(depth, 1)})`,
   ].join("");
 }
 
@@ -76,6 +76,6 @@ function columnAt(depth: number, column: string): string {
   return `${aliasAt(depth)}.${identifier(column)}`;
 }
 
-function lineAt(depth: number): string {
-  return `\n${"  ".repeat(depth)}`;
+function lineAt(depth: number, steps: number): string {
+  return `\n${"  ".repeat(2 * depth + steps)}`;
 }

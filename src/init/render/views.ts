@@ -48,12 +48,14 @@ function renderView(schema: string, view: View): string {
   const { table, fields, keys, relations, ownership } = view;
   const name = qualified(API, view.name);
   const tables = tablesBeneath(view).map((each) => qualified(schema, each.name));
+  // Sharing a table must not share its children, whose rows may be partners' own.
+  const only = table.isInherited && ownership.by === "everyone" ? "only " : "";
   const tags = [...keys.map(keyTag), ...relations.map(relationTag)];
   return [
     ...(ownership.by === "nobody" ? ["-- Shows no row until its WHERE says whose they are."] : []),
     `create or replace view ${name} with (security_barrier) as`,
     `select\n${fields.map((field) => `  ${selectItem(field)}`).join(",\n")}`,
-    `from ${qualified(schema, table.name)} as ${OWN}`,
+    `from ${only}${qualified(schema, table.name)} as ${OWN}`,
     `where ${filterOf(schema, ownership)};`,
     "",
     ...commentOn(`view ${name}`, tags, descriptionOf(table.comment)),
