@@ -59,8 +59,8 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
   if (endpoint.kind === "internal") {
     if (state === "42501") return { message, code: "PERMISSION_DENIED" };
     if (state.startsWith("23")) return { message, code: "CONSTRAINT_VIOLATION" };
-    // PostGraphile's words for an update or delete that matched no row.
-    if (/^No values were (updated|deleted)/.test(message)) return { message, code: "NOT_FOUND" };
+    // PostGraphile's words for a delete that matched no row.
+    if (message.startsWith("No values were deleted")) return { message, code: "NOT_FOUND" };
   }
   // PostgreSQL's message quotes the value, which need not be the caller's.
   if (BAD_VALUE.test(state)) {

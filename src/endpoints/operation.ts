@@ -12,7 +12,7 @@ import {
 import { Refusal, type RefusalCode } from "../common/refusal.ts";
 import type { Limits } from "../config/schema.ts";
 import { canExceedContract, forProjection } from "../contract/projection.ts";
-import { checkCost, hasVariablePages, pageSizeOf } from "../limits/cost.ts";
+import { checkCost, checkRelations, hasVariablePages, pageSizeOf } from "../limits/cost.ts";
 import { checkInputs } from "../limits/inputs.ts";
 import { checkIntrospection } from "../limits/introspection.ts";
 import { detachSource, locationsOf } from "../limits/locations.ts";
@@ -79,6 +79,7 @@ export class Operation {
     this.name = definition.name?.value;
     this.selection = selectionOf(visible, this.document, definition, rootType);
     this.fields = flatten(this.selection);
+    checkRelations(this.fields, limits);
     this.#paged = this.fields.filter(({ isPaged }) => isPaged);
     this.#withArguments = this.fields.filter(({ node }) => node.arguments?.length);
     this.#introspection = this.fields.filter(isIntrospection);

@@ -4,15 +4,16 @@ import { LRUCache } from "lru-cache";
 import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafast";
 import type { Limits } from "../config/schema.ts";
 import { project } from "../contract/projection.ts";
+import { planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
 import type { BuiltSchema } from "./build.ts";
 import type { CallContext } from "./context.ts";
 import { type Executable, Operation } from "./operation.ts";
 
 const CACHED_OPERATIONS = 250;
-/** Grafast plans an operation anew for each way in which its @skip and @include fall. */
-const PLANS_PER_OPERATION = 8;
-/** Characters of text. Syntax trees and plans take some hundred times as much. */
+/** Steps of plans, which hold some 3 KB each. An operation at the limits has over a thousand. */
+const CACHED_STEPS = 40_000;
+/** Characters of text. Syntax trees take some hundred times as much. */
 const CACHED_TEXT = 250_000;
 
 export interface Call {
@@ -37,14 +38,12 @@ export class ServedSchema {
 
   constructor(built: BuiltSchema, visible: GraphQLSchema, limits: Limits) {
     this.visible = visible;
-    this.#built = built;
     this.#limits = limits;
-    const grafast = {
-      ...built.schema.extensions.grafast,
-      operationsCacheMaxLength: CACHED_OPERATIONS,
-      operationOperationPlansCacheMaxLength: PLANS_PER_OPERATION,
-    };
-    Object.assign(built.schema.extensions, { grafast });
+    const { schema, resolvedPreset } = built;
+    const grafast = { ...schema.extensions.grafast, operationsCacheMaxLength: CACHED_OPERATIONS };
+    Object.assign(schema.extensions, { grafast });
+    const plugins = [...resolvedPreset.plugins, planBudgetPlugin(schema, CACHED_STEPS)];
+    this.#built = { ...built, resolvedPreset: { ...resolvedPreset, plugins } };
     // Every running subscription listens.
     setMaxListeners(0, this.#replaced.signal);
   }

@@ -8,6 +8,22 @@ type Variables = Record<string, unknown>;
 
 const PAGE_ARGUMENTS = new Set(["first", "last"]);
 
+/** The parts of a connection, which are read by its own statement. */
+const CONNECTION_FIELDS = new Set(["nodes", "edges", "pageInfo"]);
+const FIELDS_PER_RELATION = 10;
+
+/** Bounds the work of planning, which blocks the process and grows with the objects reached. */
+export function checkRelations(fields: Selected[], limits: Limits): void {
+  const limit = Math.ceil(limits.fields / FIELDS_PER_RELATION);
+  const relations = fields.filter(
+    ({ node, field, parent }) =>
+      node.selectionSet && !CONNECTION_FIELDS.has(field.name) && !parent.name.endsWith("Edge"),
+  );
+  if (relations.length <= limit) return;
+  const what = `The operation follows ${relations.length} relations, beyond`;
+  throw overLimit("TOO_MANY_FIELDS", what, limit, "Split it.");
+}
+
 /** Whether the cost depends on variables, so that it cannot be worked out once a document. */
 export function hasVariablePages(paged: Selected[]): boolean {
   return paged.some(({ node }) =>
