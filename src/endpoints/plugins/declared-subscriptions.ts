@@ -3,11 +3,21 @@
 import type { GraphQLObjectType, GraphQLOutputType } from "graphql";
 import { jsonParse } from "postgraphile/@dataplan/json";
 import type { PgResource } from "postgraphile/@dataplan/pg";
-import { access, context, lambda, listen, SafeError, type Step } from "postgraphile/grafast";
+import {
+  access,
+  constant,
+  context,
+  lambda,
+  listen,
+  SafeError,
+  type Step,
+} from "postgraphile/grafast";
 import type { Warn } from "../common-preset.ts";
 import type {} from "../context.ts";
 
 const EVENT_TYPE = "ChangeEvent";
+
+type Fields = GraphileBuild.GrafastFieldConfigMap;
 
 interface Declaration {
   fieldName: string;
@@ -32,7 +42,8 @@ export function declaredSubscriptionsPlugin(warn: Warn): GraphileConfig.Plugin {
           return input;
         },
 
-        GraphQLObjectType_fields(fields, build, { scope, fieldWithHooks }) {
+        GraphQLObjectType_fields(fields, build, { scope, fieldWithHooks, Self }) {
+          if (Self.name === "ListenPayload") return withQuery(fields, build);
           if (!scope.isRootSubscription) return fields;
           for (const { fieldName, channel, typeName, resource } of declarations) {
             const rowType = build.inflection.tableType(resource.codec as never);
@@ -57,6 +68,16 @@ export function declaredSubscriptionsPlugin(warn: Warn): GraphileConfig.Plugin {
       },
     },
   };
+}
+
+/** `listen { query { … } }`, which @graphile/pg-pubsub had and PostGraphile 5's `listen` lacks. */
+function withQuery(fields: Fields, build: GraphileBuild.Build): Fields {
+  const query = {
+    description: "Runs any query after each event.",
+    type: build.getOutputTypeByName(build.inflection.builtin("Query")),
+    plan: () => constant({}),
+  };
+  return build.extend(fields, { query }, "Adding query to ListenPayload");
 }
 
 function declarationsOf(

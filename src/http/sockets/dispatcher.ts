@@ -138,10 +138,11 @@ export class SocketDispatcher {
   }
 }
 
-export function refuseUpgrade(stream: Duplex, { status, errors }: Refusal): void {
+export function refuseUpgrade(stream: Duplex, { status, headers, errors }: Refusal): void {
   const body = JSON.stringify({ errors });
   const head = [
     `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}`,
+    ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`),
     "Connection: close",
     "Content-Type: application/json; charset=utf-8",
     `Content-Length: ${Buffer.byteLength(body)}`,

@@ -78,7 +78,8 @@ export class Inbox {
       payloads: [],
       wake: () => undefined,
       ...this.#listener.listen(channel, (payload) => {
-        if (queue.payloads.length < this.#capacity) queue.payloads.push(payload);
+        // Plans parse each payload as JSON, and a bare NOTIFY has none.
+        if (queue.payloads.length < this.#capacity) queue.payloads.push(payload || "{}");
         else this.#onOverflow();
         queue.wake();
       }),
