@@ -1,0 +1,85 @@
+import { describe, expect, test } from "@jest/globals";
+import { eventually } from "../../support/process.ts";
+import { gateway, internal, lab, times, v1 } from "./setup.ts";
+
+describe("errors", () => {
+  test("one raised on purpose arrives with its message and a stable code", async () => {
+    const { body, headers } = await v1(
+      "mutation {\n  withdrawSample(input: { id: 17 }) { __typename } }",
+    );
+    expect(body.errors).toEqual([
+      {
+        message: "No sample has id 17",
+        locations: [{ line: 2, column: 3 }],
+        path: ["withdrawSample"],
+        extensions: { code: "SAMPLE_NOT_FOUND", requestId: headers.get("x-request-id") },
+      },
+    ]);
+  });
+
+  const failWith = (statement) =>
+    lab.database
+      .query(`create or replace function api_v1.samples_result_count(sample api_v1.samples)
+      returns integer language plpgsql stable strict as $$ begin ${statement}; end $$`);
+
+  test.each([
+    ["raise exception 'Not today'", "REJECTED", "Not today"],
+    [
+      "raise exception 'Not today' using hint = 'Ask later', detail = 'hidden'",
+      "REJECTED",
+      "Not today",
+    ],
+    ["raise unique_violation using message = 'hidden'", "INTERNAL_ERROR", "request id"],
+    ["raise serialization_failure using message = 'hidden'", "TRY_AGAIN", "Try again"],
+    ["return 'hidden'::text::integer", "BAD_USER_INPUT", "not valid"],
+  ])("%s reaches a partner as %s", async (statement, code, words) => {
+    await failWith(statement);
+    const answer = await v1("{ sample(id: 1) { resultCount } }");
+    expect([answer.code, answer.body.errors[0].message]).toEqual([
+      code,
+      expect.stringContaining(words),
+    ]);
+    expect(answer.text).not.toContain("hidden");
+  });
+
+  test("any other is masked, and logged under the request id", async () => {
+    await failWith("return (select count(*) from internal.hidden_table)");
+    const headers = { "x-request-id": "from-the-caller" };
+    const { body, text } = await v1("{ sample(id: 1) { resultCount } }", {}, { headers });
+    expect(body.errors[0].extensions).toEqual({
+      code: "INTERNAL_ERROR",
+      requestId: "from-the-caller",
+    });
+    expect(text).not.toMatch(/hidden|internal|select/);
+    const entry = await eventually(() =>
+      gateway.logs().find(({ requestId, error }) => requestId === "from-the-caller" && error),
+    );
+    expect(entry.error.message).toContain("internal");
+  });
+
+  test("an answer lists at most 100, and says how many more there were", async () => {
+    const rows = times(
+      10,
+      (n) => `a${n}: samples(first: 15) { nodes { partner { samples { nodes { id } } } } }`,
+    );
+    await lab.database.query(`insert into internal.samples (project_id, barcode, name, volume_ul)
+      select 2, 'BULK-' || n, 'Bulk', 1 from generate_series(1, 100) n`);
+    const { body } = await v1(`{ ${rows} }`);
+    expect([body.errors.length, body.extensions]).toEqual([100, { omittedErrors: 50 }]);
+  });
+
+  test.each([
+    ["BAD_USER_INPUT", "{ samples(first: 1, filter: {}) { totalCount } }"],
+    ["BAD_USER_INPUT", "{ samples(first: 1, filter: { id: { equalTo: null } }) { totalCount } }"],
+    ["BAD_USER_INPUT", "{ samples(first: 1, offset: -1) { nodes { id } } }"],
+    ["REJECTED", '{ samples(first: 1, after: "nonsense") { nodes { id } } }'],
+    [
+      "CONSTRAINT_VIOLATION",
+      'mutation { createProject(input: { project: { partnerId: 99, name: "x" } }) { __typename } }',
+    ],
+    ["NOT_FOUND", "mutation { deleteProject(input: { id: 99 }) { __typename } }"],
+    [undefined, '{ node(nodeId: "nonsense") { nodeId } sampleByNodeId(nodeId: "e30=") { id } }'],
+  ])("a caller's mistake is %s in %s", async (code, query) => {
+    expect((await internal(query)).code).toBe(code);
+  });
+});

@@ -1,0 +1,70 @@
+import { beforeAll, expect } from "@jest/globals";
+import { refusalStatuses } from "../../../src/common/refusal.ts";
+import { internalToken, readResponse } from "../../support/gateway.ts";
+import { createLaboratory } from "../../support/project.ts";
+
+export const LISTED = "query Listed { assays { totalCount } }";
+export const READ = "{ sample(id: 1) { id } }";
+export const WRITE = "mutation { withdrawSample(input: { id: 0 }) { __typename } }";
+const MODERN = { accept: "application/graphql-response+json" };
+export const SMALL_PAGE = 8;
+
+export let lab, gateway, key, token, v1, internal;
+
+beforeAll(async () => {
+  const endpoints = {
+    v1: { pool: { size: 2 }, persistedOperations: { manifest: "operations.json" } },
+    internal: { simpleLists: true, limits: { pageSize: SMALL_PAGE } },
+    v2: {
+      schemas: ["api_v1"],
+      limits: { statementTimeoutMs: 1000 },
+      persistedOperations: { manifest: "apollo.json", only: true },
+    },
+  };
+  lab = await createLaboratory({
+    "stillgate.config.json": JSON.stringify({ endpoints }),
+    "operations.json": JSON.stringify({ listed: LISTED }),
+    "apollo.json": JSON.stringify({
+      operations: Object.entries({ listed: LISTED, READ, WRITE }).map(([id, body]) => ({
+        id,
+        body,
+      })),
+    }),
+  });
+  await lab.database.query(`insert into stillgate.contracts (version, sdl, lifecycle, operations)
+    select 'v2', sdl, lifecycle, operations from stillgate.contracts`);
+  gateway = await lab.serve();
+  [{ key }, token] = [await lab.createKey(1), await internalToken({ user_id: 1 })];
+  [v1, internal] = [gateway.partner(key), gateway.internal(token)];
+});
+
+export const times = (count, each, separator = " ") =>
+  Array.from({ length: count }, (_, at) => each(at)).join(separator);
+export const nested = (depth, open, middle, close) =>
+  open.repeat(depth) + middle + close.repeat(depth);
+
+export async function send(body, { method = "POST", search = "", headers = {} } = {}) {
+  const usual = { authorization: `Bearer ${key}`, "content-type": "application/json" };
+  const init = { method, body, headers: { ...usual, ...headers } };
+  return readResponse(await fetch(`${gateway.url}/v1/graphql${search}`, init));
+}
+
+/** When one of the endpoint's connections last began a statement. */
+async function lastStatement(endpoint) {
+  const [{ at }] = await lab.database.query(
+    `select max(query_start)::text as at from pg_stat_activity
+     where datname = current_database() and application_name = $1`,
+    [`stillgate ${endpoint}`],
+  );
+  return at;
+}
+
+export async function expectRefusedWithoutSql(endpoint, code, query, variables) {
+  const call = endpoint === "v1" ? v1 : internal;
+  await call(LISTED);
+  const before = await lastStatement(endpoint);
+  const answer = await call(query, variables, { headers: MODERN });
+  expect([answer.code, answer.status]).toEqual([code, refusalStatuses[code]]);
+  expect(answer.text.length).toBeLessThan(20_000);
+  expect([before, await lastStatement(endpoint)]).toEqual([expect.any(String), before]);
+}
