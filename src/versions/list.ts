@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { messageOf } from "../common/errors.ts";
+import { codeOf, messageOf } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import type { Contract, Lifecycle } from "../contract/contract.ts";
 import { readContracts } from "../contract/files.ts";
@@ -33,7 +33,8 @@ export async function listVersions(
   const files = await readContracts(config.dir);
   const warnings: string[] = [];
   const stored = await readStored(config, files).catch((error: unknown) => {
-    warnings.push(`Only the files were read. ${messageOf(error)}`);
+    const why = codeOf(error) === "INVALID_CONFIG" ? "DATABASE_URL is not set." : messageOf(error);
+    warnings.push(`Only the files were read. ${why}`);
     return undefined;
   });
   const contracts = combineContracts(files, stored?.contracts ?? []);
