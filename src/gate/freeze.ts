@@ -1,45 +1,158 @@
-import { type Config, ownerUrl } from "../config/config.ts";
+import { buildSchema, type GraphQLSchema } from "graphql";
+import { StillgateError, usageError } from "../common/errors.ts";
+import { compareVersions, VERSION_NAME } from "../common/versions.ts";
+import type { Config } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
-import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../contract/files.ts";
+import { diffSchemas, findBreaks } from "../contract/diff.ts";
+import { contractFolder, writeLifecycle, writeSchema } from "../contract/files.ts";
+import { isRetired } from "../contract/lifecycle.ts";
 import { printContract } from "../contract/print.ts";
-import { buildInTransaction } from "../endpoints/build.ts";
-import { applyMigration, planMigrations, rehearsalOf } from "../migrate/index.ts";
-import { withClient } from "../postgres/client.ts";
-import { grantEndpointRoles } from "../reload/publish.ts";
-import { ensureStore } from "../store/schema.ts";
-
-export interface FreezeOptions {
-  onProgress?: (message: string) => void;
-}
+import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
+import { versionsInDatabase } from "./audit.ts";
+import { attempt } from "./locks/attempt.ts";
+import { claimLocks } from "./locks/claim.ts";
+import { rootFields } from "./probes/documents.ts";
+import { formatProblems, printable, type Problem } from "./problem.ts";
+import { GateRefusal } from "./refusal.ts";
+import { rehearseStage } from "./rehearsal.ts";
+import { joinCallerRoles, type Run, type RunOptions, withRun } from "./run.ts";
+import { stagesOf } from "./stages.ts";
+import { writeStarters } from "./starters.ts";
 
 export interface FreezeReport {
   version: string;
+  state: "created" | "updated" | "unchanged";
+  /** How it differs from the contract that it replaces. None of these breaks a client. */
+  changes: string[];
+  /** The paths of the operations written for mutations that had none. */
+  starters: string[];
   warnings: string[];
 }
 
-export async function freezeVersion(
+/** Writes a version's contract from the database and the pending files. By default, the newest. */
+export function freezeVersion(
   config: Config,
-  version = "v1",
-  options: FreezeOptions = {},
+  wanted?: string,
+  options: RunOptions = {},
 ): Promise<FreezeReport> {
-  const contracts = await readContracts(config.dir);
-  const { schema, warnings } = await withClient(ownerUrl(config), async (client) => {
-    const plan = await planMigrations(client, { dir: config.dir, ...config.migrations });
-    await client.query("begin");
-    for (const migration of plan.pending) {
-      options.onProgress?.(`Rehearsing ${migration.path}`);
-      await applyMigration(client, plan, rehearsalOf(migration));
-    }
-    await ensureStore(client);
-    await grantEndpointRoles(client, config, [version]);
-    return buildInTransaction(config.dir, versionSettings(config, version), client);
+  if (wanted !== undefined && !VERSION_NAME.test(wanted)) {
+    const message = `${JSON.stringify(wanted)} is not a version.`;
+    return Promise.reject(usageError("INVALID_VERSION", message, "Write v1, v2, …"));
+  }
+  return withRun(config, options, async (run) => {
+    const { version, schema, warnings } = await attempt(run, () => buildPending(run, wanted));
+    const [written, published] = [run.contracts, run.published].map((all) =>
+      all.find((each) => each.version === version),
+    );
+    const sdl = printContract(schema);
+    const frozen = buildSchema(sdl);
+    await refuseBreaks(version, [published?.sdl ?? [], written?.sdl ?? []].flat(), frozen);
+    refuseEmpty(config, version, frozen);
+
+    const previous = written ?? published;
+    const changes = previous ? await diffSchemas(buildSchema(previous.sdl), frozen) : [];
+    if (written?.sdl !== sdl) await writeSchema(config.dir, version, sdl);
+    if (!written) await writeLifecycle(config.dir, version, published?.lifecycle ?? {});
+    return {
+      version,
+      state: !written ? "created" : written.sdl === sdl ? "unchanged" : "updated",
+      changes: changes.map(({ message }) => message),
+      starters: await writeStarters(config.dir, version, frozen, written?.operations ?? []),
+      warnings,
+    };
   });
-  await writeSchema(config.dir, version, printContract(schema));
-  if (!contracts.some((each) => each.version === version))
-    await writeLifecycle(config.dir, version, {});
-  return { version, warnings };
 }
 
-export function formatFreezeReport({ version, warnings }: FreezeReport): string {
-  return [`Froze ${version} in ${contractFolder(version)}.`, ...warnings].join("\n");
+async function buildPending(
+  run: Run,
+  wanted: string | undefined,
+): Promise<BuiltSchema & { version: string }> {
+  const { client, config } = run;
+  const stages = stagesOf(run.plan);
+  const warnings: string[] = [];
+  await claimLocks(client, run.watch, run.contested);
+  for (const [at, stage] of stages.entries()) {
+    const { isReached, gaps } = await rehearseStage(run, stage, stages.slice(0, at));
+    const lines = gaps.map(
+      ({ path, reason }) => `${path} cannot be rehearsed in full, as ${reason}.`,
+    );
+    if (!isReached)
+      throw new StillgateError("MIGRATION_UNCHECKABLE", lines.join("\n"), {
+        hint: "Run stillgate migrate first. What it adds stays invisible until you freeze.",
+      });
+    warnings.push(...lines);
+  }
+  const frozen = run.contracts
+    .filter(({ lifecycle }) => !isRetired(lifecycle))
+    .map(({ version }) => version);
+  const version =
+    wanted ??
+    [...frozen, ...(await versionsInDatabase(client, config))].sort(compareVersions).at(-1) ??
+    "v1";
+  await joinCallerRoles(run, [{ name: version }]);
+  const built = await buildInTransaction(config.dir, versionSettings(config, version), client);
+  return { ...built, version, warnings: [...warnings, ...built.warnings] };
+}
+
+async function refuseBreaks(
+  version: string,
+  promised: string[],
+  schema: GraphQLSchema,
+): Promise<void> {
+  const breaks = await Promise.all(promised.map((sdl) => findBreaks(buildSchema(sdl), schema)));
+  const summaries = [...new Set(breaks.flat().map(({ message }) => message))];
+  if (summaries.length === 0) return;
+  const problems = summaries.map((summary): Problem => ({
+    check: "shape",
+    version,
+    summary,
+    details: [],
+    coordinates: [],
+  }));
+  throw new GateRefusal(
+    `Refused: the database no longer holds all of ${version}. Nothing was written.\n\n${formatProblems(problems)}`,
+    `A frozen version can only grow. Restore what it lacks, or start a new one: stillgate version cut v${Number(version.slice(1)) + 1}`,
+    { files: [], committed: [], problems, partners: [], notes: [] },
+  );
+}
+
+function refuseEmpty(config: Config, version: string, schema: GraphQLSchema): void {
+  if (schema.getMutationType() ?? rootFields(schema).some(({ name }) => name !== "node")) return;
+  const { schemas, roles } = versionSettings(config, version);
+  throw new StillgateError(
+    "EMPTY_API",
+    `${version} would be empty: ${roles[0]} can use no view or function in ${schemas.join(", ")}.`,
+    {
+      hint: `Create them in a migration, and grant ${roles[0]} USAGE on the schema, SELECT on the views and EXECUTE on the functions.`,
+    },
+  );
+}
+
+export function formatFreezeReport({
+  version,
+  state,
+  changes,
+  starters,
+  warnings,
+}: FreezeReport): string {
+  const folder = contractFolder(version);
+  const headline = {
+    created: `Froze ${version} in ${folder}.`,
+    updated: `Updated ${folder}.`,
+    unchanged: `${folder} is up to date.`,
+  };
+  return [
+    headline[state],
+    ...changes.map((change) => `  ${change}`),
+    ...(starters.length > 0
+      ? [
+          "Nothing exercised these mutations, so each now has an operation. Give it variables that work:",
+        ]
+      : []),
+    ...starters.map((path) => `  ${path}`),
+    ...warnings.map((warning) => `Warning: ${warning}`),
+    ...(state === "unchanged" ? [] : ["Review and commit it. `stillgate migrate` publishes it."]),
+  ]
+    .map(printable)
+    .join("\n");
 }

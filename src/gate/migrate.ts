@@ -1,23 +1,18 @@
+import { StillgateError } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
-import { readContracts } from "../contract/files.ts";
-import { assertPublishable, publishedContracts } from "../contract/published.ts";
-import {
-  applyMigration,
-  planMigrations,
-  runCallbacks,
-  withMigrationLock,
-} from "../migrate/index.ts";
-import { withClient, withTransaction } from "../postgres/client.ts";
+import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
-import { publishAndNotify } from "../reload/publish.ts";
-import { ensureStore } from "../store/schema.ts";
+import { type Publication, publishAndNotify } from "../reload/publish.ts";
+import { Gate, type GateOptions } from "./gate.ts";
+import { GateRefusal } from "./refusal.ts";
+import type { Gap } from "./rehearsal.ts";
 import type { MigrateReport } from "./report.ts";
+import { type Run, withRun } from "./run.ts";
+import { applyOutsideTransaction, pathsOf, stagesOf } from "./stages.ts";
 
-export interface MigrateOptions {
-  acceptDataChanges?: boolean | undefined;
+export interface MigrateOptions extends GateOptions {
   /** True by default. */
   waitForGateways?: boolean;
-  onProgress?: (message: string) => void;
 }
 
 /** A refusal is thrown as a StillgateError whose `exitCode` is `ExitCode.refused`. */
@@ -25,23 +20,54 @@ export async function migrateProject(
   config: Config,
   options: MigrateOptions = {},
 ): Promise<MigrateReport> {
-  const contracts = await readContracts(config.dir);
-  const settings = { dir: config.dir, ...config.migrations };
-  return withClient(ownerUrl(config), async (client) => {
-    const { plan, published, generation } = await withMigrationLock(client, settings, async () => {
-      await assertPublishable(contracts, await publishedContracts(client));
-      const plan = await planMigrations(client, settings);
-      return withTransaction(client, async () => {
-        await runCallbacks(client, plan, "beforeMigrate");
-        for (const migration of plan.pending) await applyMigration(client, plan, migration);
-        if (plan.pending.length > 0) await runCallbacks(client, plan, "afterMigrateApplied");
-        await runCallbacks(client, plan, "afterMigrate");
-        await ensureStore(client);
-        return { plan, ...(await publishAndNotify(client, config, contracts)) };
-      });
+  const { generation, ...report } = await withRun(config, options, async (run) => {
+    const gate = await Gate.open(run, options);
+    const outcome = await commitStages(run, gate).catch((error: unknown) => {
+      throw withCommitted(error, gate.committed);
     });
-    const gateways =
-      options.waitForGateways === false ? undefined : await awaitAnswers(client, generation);
-    return { applied: plan.pending.map(({ path }) => path), published, gateways };
+    return { applied: gate.committed, ...outcome, ...gate.findings };
   });
+  const gateways =
+    options.waitForGateways === false
+      ? undefined
+      : await withClient(ownerUrl(config), (client) => awaitAnswers(client, generation));
+  return { ...report, gateways };
+}
+
+async function commitStages(run: Run, gate: Gate): Promise<Publication & { unchecked: Gap[] }> {
+  const stages = stagesOf(run.plan);
+  const unchecked: Gap[] = [];
+  let publication: Publication = { published: [], generation: 0 };
+  let rehearsed = 0;
+
+  for (const [at, stage] of stages.entries()) {
+    // So that a refusal of a later stage comes before this one commits.
+    if (at >= rehearsed && !stage.isLast) {
+      run.progress("The pending files cannot share one commit; rehearsing them first.");
+      const { reached, gaps } = await gate.rehearse(stages.slice(at));
+      rehearsed = at + reached;
+      if (reached === 0) unchecked.push(...gaps);
+    }
+    if (stage.transactional) {
+      await gate.commit(stage, async () => {
+        if (stage.isLast)
+          publication = await publishAndNotify(run.client, run.config, run.contracts);
+      });
+    } else {
+      await applyOutsideTransaction(run, stage);
+      gate.committed.push(...pathsOf([stage]));
+    }
+  }
+  return { ...publication, unchecked };
+}
+
+function withCommitted(error: unknown, committed: string[]): unknown {
+  if (committed.length === 0 || !(error instanceof StillgateError) || error instanceof GateRefusal)
+    return error;
+  const { code, message, hint, exitCode, cause } = error;
+  return new StillgateError(
+    code,
+    `${message}\n\nThese had committed before, and stay applied:\n  ${committed.join("\n  ")}`,
+    { hint, exitCode, cause },
+  );
 }

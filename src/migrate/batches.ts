@@ -16,6 +16,8 @@ interface EnumValue {
 const ADD_VALUE =
   /\balter\s+type\s+(?:\S+\.)?(?:"([^"]+)"|(\S+))\s+add\s+value\s+(?:if\s+not\s+exists\s+)?e?'+([^']+)/gi;
 
+const WRITE_OF_ROWS = /^(Insert|Update|Delete|Merge|Copy)Stmt$/;
+
 /**
  * As few batches as PostgreSQL allows. A new enum value is unusable until it is committed; that
  * commit comes right after the file that adds it, so that the later files stay with the
@@ -44,6 +46,15 @@ export function splitIntoBatches(migrations: Migration[]): Batch[] {
   }
   commit(open.length);
   return batches;
+}
+
+/** The migration without those writes of rows that may need an enum value that `earlier` add. */
+export function withoutEnumWrites(migration: Migration, earlier: Migration[]): Migration {
+  const added = earlier.flatMap(({ statements }) => statements.flatMap(addedEnumValues));
+  const statements = migration.statements.filter(
+    (each) => !WRITE_OF_ROWS.test(each.kind) || !added.some((value) => mayUse(each, value)),
+  );
+  return { ...migration, statements };
 }
 
 function addedEnumValues({ kind, sql }: Statement): EnumValue[] {

@@ -1,6 +1,6 @@
 export { applyMigration, runCallbacks, runScript } from "./apply.ts";
 export { baseline } from "./baseline.ts";
-export type { Batch } from "./batches.ts";
+export { type Batch, withoutEnumWrites } from "./batches.ts";
 export { withMigrationLock } from "./history/lock.ts";
 export { type HistoryRow, readHistory } from "./history/table.ts";
 export { type MigrationInfo, migrationInfo, validateMigrations, type Validation } from "./info.ts";
@@ -9,4 +9,4 @@ export { type Plan, planMigrations } from "./plan.ts";
 export { type Repair, repair } from "./repair.ts";
 export type { RunOptions } from "./run/session.ts";
 export type { MigrationSettings } from "./settings.ts";
-export type { Statement } from "./sql/split.ts";
+export type { Script } from "./sql/script.ts";

@@ -2,6 +2,7 @@ import type { MigrationName } from "./files/names.ts";
 import { replacePlaceholders } from "./files/placeholders.ts";
 import type { MigrationFile } from "./history/reconcile.ts";
 import { parseScript, requireTransactional, type Script } from "./sql/script.ts";
+import type { Statement } from "./sql/split.ts";
 
 /** A pending file, parsed and ready to run. */
 export interface Migration extends MigrationName, Script {
@@ -32,15 +33,38 @@ export async function parseMigration(
   return { ...parsed, path, script, type, version, description, checksum, transactional };
 }
 
+const COMMIT_IN_BLOCK =
+  /(?=commit)(?<=(?:;|\b(?:begin|then|else|loop))\s*(?:--.*\s*)*)commit(?:\s+and\s+(?:no\s+)?chain)?(?=\s*;)/gi;
+
 /**
- * The migration as far as a transaction can hold it, to apply and roll back. CONCURRENTLY is
- * removed, so it takes stronger locks; statements with no equivalent are left out.
+ * A file that runs outside a transaction as far as one can hold it, to apply and roll back.
+ * CONCURRENTLY is removed, so it takes stronger locks, and so is each COMMIT in a block. Statements
+ * with no equivalent are left out. Given all `pending` files, so are plain indexes that none names.
  */
-export function rehearsalOf(migration: Migration): Migration {
+export function rehearsalOf(migration: Migration, pending?: Migration[]): Migration {
+  if (migration.transactional) return migration;
   const statements = migration.statements.flatMap((statement) => {
-    if (statement.transactional) return statement;
     const { equivalent, ...rest } = statement;
-    return equivalent === undefined ? [] : { ...rest, sql: equivalent, transactional: true };
+    if (statement.kind === "DoStmt" || statement.kind === "CreateFunctionStmt") {
+      // Padded, so that error positions still fit the file.
+      return {
+        ...rest,
+        sql: rest.sql.replace(COMMIT_IN_BLOCK, (found) => "null".padEnd(found.length)),
+      };
+    }
+    if (statement.transactional) return statement;
+    if (equivalent === undefined || (pending && isUnneededIndex(statement, pending))) return [];
+    return { ...rest, sql: equivalent, transactional: true };
   });
   return { ...migration, statements, transactional: true };
+}
+
+function isUnneededIndex(statement: Statement, pending: Migration[]): boolean {
+  const name = statement.concurrentIndex?.name?.toLowerCase();
+  const others = pending
+    .flatMap(({ statements }) => statements)
+    .filter((each) => each !== statement);
+  return (
+    statement.harmless && !(name && others.some(({ sql }) => sql.toLowerCase().includes(name)))
+  );
 }

@@ -1,0 +1,30 @@
+import { messageOf } from "../common/errors.ts";
+import { findBreaks, type SchemaChange } from "../contract/diff.ts";
+import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
+import { joinCallerRoles, type Run } from "./run.ts";
+import type { LiveVersion } from "./versions.ts";
+
+/** A live version as the open transaction has it. */
+export interface Build {
+  version: LiveVersion;
+  /** Undefined if it cannot be built, for the reason in `failure`. */
+  built?: BuiltSchema;
+  failure?: string;
+  /** What it lacks of the next contract. */
+  breaks: SchemaChange[];
+}
+
+export async function buildVersions(run: Run, versions: LiveVersion[]): Promise<Build[]> {
+  await joinCallerRoles(run, versions);
+  const builds: Build[] = [];
+  for (const version of versions) {
+    try {
+      const built = await buildInTransaction(run.config.dir, version.settings, run.client);
+      builds.push({ version, built, breaks: await findBreaks(version.nextSchema, built.schema) });
+    } catch (error) {
+      if (await run.watch.isContention(error)) throw error;
+      builds.push({ version, failure: messageOf(error), breaks: [] });
+    }
+  }
+  return builds;
+}

@@ -1,0 +1,149 @@
+import pg from "pg";
+import { messageOf } from "../../../common/errors.ts";
+import { loadParser } from "../../../common/sql-parser.ts";
+import { withRollback } from "../../../postgres/client.ts";
+import { sqlStateOf } from "../../locks/watch.ts";
+import type { DatabaseObject } from "../../reach.ts";
+import type { Scene } from "../check.ts";
+import { explainBlocks, type Routine } from "./plpgsql.ts";
+
+const NOT_PERMITTED = "42501";
+const NO_SUCH_TABLE = "42P01";
+/** Errors in names, types and privileges, except for an unknown `$1`, which a DO block never has. */
+const COMPILE_ERROR = /^(?!42P02)(42|3F)/;
+
+/** Bodies between BEGIN ATOMIC and END are left out: PostgreSQL guards their dependencies. */
+const ROUTINES = `
+  select p.oid, proname as name, lanname as language, prosrc as source,
+    pg_get_functiondef(p.oid) as definition, prorettype = 'trigger'::regtype as "isTrigger",
+    (select substr(setting, 13) from unnest(proconfig) setting where setting ^@ 'search_path=') as "searchPath",
+    case when prosecdef and pg_has_role(proowner,
+      case when current_setting('server_version_num')::int >= 160000 then 'set' else 'member' end)
+    then pg_get_userbyid(proowner) end as definer,
+    (select coalesce(json_object_agg(name, format_type(type, null)), '{}')
+     from unnest(proargnames, coalesce(proallargtypes, proargtypes::oid[])) as argument (name, type)
+     where name <> '') as parameters,
+    (select coalesce(json_agg(json_build_object('table', tgrelid::regclass::text, 'old', tgoldtable, 'new', tgnewtable)), '[]')
+     from pg_trigger where tgfoid = p.oid and tgparentid = 0 and tgenabled in ('O', 'A')) as triggers
+  from pg_proc p join pg_language l on l.oid = prolang
+  where p.oid = any ($1) and lanname in ('sql', 'plpgsql') and prosqlbody is null`;
+
+/** The first fault of each function that has one. */
+export async function compileRoutines(
+  scene: Scene,
+  objects: DatabaseObject[],
+): Promise<Map<DatabaseObject, string>> {
+  const { client } = scene.run;
+  const functions = new Map(
+    objects.filter(({ kind }) => kind === "function").map((each) => [each.oid, each]),
+  );
+  await loadParser();
+  return withRollback(client, async () => {
+    // So that names are printed with their schema, and mean the same under any function's path.
+    const { rows } = await withRollback(client, async () => {
+      await client.query("set local search_path = ''");
+      return client.query<Routine>(ROUTINES, [[...functions.keys()]]);
+    });
+    await client.query("set local check_function_bodies = on");
+    const checker = rows.some(({ language }) => language === "plpgsql")
+      ? await findChecker(scene)
+      : undefined;
+    const faults = new Map<DatabaseObject, string>();
+    for (const routine of rows) {
+      const fault = await faultOf(scene, routine, checker);
+      const object = functions.get(routine.oid);
+      if (object && fault !== undefined) faults.set(object, fault);
+    }
+    return faults;
+  });
+}
+
+/** The schema of plpgsql_check, which is created for the occasion if the server has it. */
+async function findChecker({ run: { client } }: Scene): Promise<string | undefined> {
+  const { rowCount } = await client.query(
+    `select from pg_available_extensions
+     where name = 'plpgsql_check' and installed_version is null and current_setting('is_superuser')::bool`,
+  );
+  if (rowCount) await client.query("create extension plpgsql_check schema stillgate");
+  const { rows } = await client.query<{ schema: string }>(
+    `select extnamespace::regnamespace::text as schema from pg_extension
+     where extname = 'plpgsql_check' and has_schema_privilege(extnamespace, 'usage')`,
+  );
+  return rows[0]?.schema;
+}
+
+async function faultOf(
+  scene: Scene,
+  routine: Routine,
+  checker: string | undefined,
+): Promise<string | undefined> {
+  const { oid, language, source, triggers } = routine;
+  const validator = language === "sql" ? "fmgr_sql_validator" : "plpgsql_validator";
+  const fault = await tryOut(scene, routine, `select pg_catalog.${validator}(${oid})`);
+  if (fault !== undefined || language === "sql") return fault;
+
+  // A table that the body creates is not there to be seen.
+  if (/\bcreate\s+(?:local\s+|unlogged\s+|temp\w*\s+)*table\b/i.test(source)) return undefined;
+  const blocks = explainBlocks(routine);
+  if (!blocks && !checker)
+    scene.note(`The statements of ${routine.name} were not compiled; plpgsql_check could.`);
+  const transitionTables = triggers.flatMap((each) => [each.old ?? [], each.new ?? []].flat());
+  for (const block of blocks ?? []) {
+    const found = await tryOut(scene, routine, block, { role: routine.definer, transitionTables });
+    if (found !== undefined) return found;
+  }
+  return checker === undefined ? undefined : askChecker(scene, routine, checker);
+}
+
+/** Runs `sql` under the function's search_path, and gives the error if it is one of compiling. */
+async function tryOut(
+  { run: { client, watch } }: Scene,
+  { searchPath }: Routine,
+  sql: string,
+  { role, transitionTables = [] }: { role?: string | null; transitionTables?: string[] } = {},
+): Promise<string | undefined> {
+  const settings = Object.entries({ search_path: searchPath, role }).flatMap(([name, value]) =>
+    value == null ? [] : `select set_config('${name}', ${pg.escapeLiteral(value)}, true);`,
+  );
+  try {
+    await withRollback(client, () => client.query(`${settings.join("")} ${sql}`));
+    return undefined;
+  } catch (error) {
+    if (await watch.isContention(error)) throw error;
+    const [state, message] = [sqlStateOf(error), messageOf(error)];
+    // Only a definer's privileges are known; any other function runs with its caller's.
+    if (state === NOT_PERMITTED && !role) return undefined;
+    if (state === NO_SUCH_TABLE && transitionTables.some((name) => message.includes(name)))
+      return undefined;
+    return COMPILE_ERROR.test(state) ? message : undefined;
+  }
+}
+
+async function askChecker(
+  { run: { client, watch } }: Scene,
+  routine: Routine,
+  schema: string,
+): Promise<string | undefined> {
+  const { oid, isTrigger, triggers } = routine;
+  // One function may serve several triggers, each of which names only its own transition tables.
+  const [old, fresh] = [
+    triggers.find((each) => each.old)?.old,
+    triggers.find((each) => each.new)?.new,
+  ];
+  const tables = new Set(isTrigger ? triggers.map(({ table }) => table) : ["-"]);
+  // A trigger shared by tables may have a branch for each.
+  if (tables.size !== 1) return undefined;
+  try {
+    const { rows } = await withRollback(client, () =>
+      client.query<{ message: string }>(
+        `select message from ${schema}.plpgsql_check_function_tb($1::oid::regprocedure, $2::regclass, oldtable => $3, newtable => $4)
+         where level = 'error' and sqlstate ~ '^(42|3F)' and sqlstate <> '42501'`,
+        [oid, ...tables, old, fresh],
+      ),
+    );
+    return rows[0]?.message;
+  } catch (error) {
+    if (await watch.isContention(error)) throw error;
+    return undefined;
+  }
+}

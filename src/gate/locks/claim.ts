@@ -1,0 +1,74 @@
+import type { Queryable } from "../../postgres/client.ts";
+import type { DeadlockWatch, Lock } from "./watch.ts";
+
+/** Each try holds traffic up for some tens of milliseconds. */
+const TRIES = 40;
+
+/** The modes that make a partner's write wait, strongest first. */
+const BLOCKING_MODES = [
+  "AccessExclusiveLock",
+  "ExclusiveLock",
+  "ShareRowExclusiveLock",
+  "ShareLock",
+];
+
+/**
+ * In the order in which a partner's query takes them: views, then tables. LOCK TABLE on a view
+ * would need its owner to have write access to all beneath it; naming the same owner locks it alone.
+ */
+const CLAIMS = `
+  with wanted as (
+    select distinct on (oid) oid, mode from json_to_recordset($1) as lock (oid oid, mode text)
+    where mode = any ($2) order by oid, array_position($2, mode)
+  )
+  select c.oid,
+    case when c.relkind = 'v'
+      then format('alter view %s owner to %s', c.oid::regclass, c.relowner::regrole)
+      else format('lock table only %s in %s mode', c.oid::regclass,
+        regexp_replace(left(mode, -4), '(?<=.)([A-Z])', ' \\1', 'g'))
+    end as sql
+  from pg_class c left join wanted using (oid)
+  where pg_has_role(c.relowner, 'usage') and case c.relkind
+    -- A file that replaces one view of a schema tends to replace the others.
+    when 'v' then c.relnamespace in (select relnamespace from pg_class join wanted using (oid) where relkind = 'v')
+    else c.relkind in ('r', 'p') and mode is not null end
+  order by c.relkind <> 'v', c.oid`;
+
+/**
+ * Takes all of `locks` or none. A migration that alters a table and then replaces the view above
+ * it would otherwise meet, on every attempt, a partner who holds the view and waits for the table.
+ */
+export async function claimLocks(
+  client: Queryable,
+  watch: DeadlockWatch,
+  locks: Lock[],
+): Promise<void> {
+  if (locks.length === 0) return;
+  const { rows: claims } = await client.query<{ oid: number; sql: string }>(CLAIMS, [
+    JSON.stringify(locks),
+    BLOCKING_MODES,
+  ]);
+  await client.query("savepoint stillgate_claim");
+  for (let tries = 1; ; tries++) {
+    try {
+      await client.query([...claims.map(({ sql }) => sql), "release stillgate_claim"].join("; "));
+      return;
+    } catch (error) {
+      if (tries === TRIES || !(await watch.isContention(error))) throw error;
+      const [wanted] = watch.takeCycle(error) ?? [];
+      if (!wanted) throw error;
+      await client.query("rollback to stillgate_claim");
+      // Waiting for the contested one while holding nothing cannot deadlock.
+      claims.sort((a, b) => Number(b.oid === wanted.oid) - Number(a.oid === wanted.oid));
+    }
+  }
+}
+
+export async function heldLocks(client: Queryable): Promise<Lock[]> {
+  const { rows } = await client.query<Lock>(
+    `select relation as oid, mode from pg_locks
+     where pid = pg_backend_pid() and locktype = 'relation' and mode = any ($1)`,
+    [BLOCKING_MODES],
+  );
+  return rows;
+}

@@ -1,0 +1,77 @@
+import { buildSchema, type GraphQLSchema, isObjectType, validateSchema } from "graphql";
+import { findBreaks } from "../../contract/diff.ts";
+import { holdingPart } from "../../contract/holding-part.ts";
+import type { BuiltSchema } from "../../endpoints/build.ts";
+import type { Build } from "../builds.ts";
+import { type DatabaseObject, isFieldOf, reachOf, readObjects } from "../reach.ts";
+import type { Run } from "../run.ts";
+import type { LiveVersion } from "../versions.ts";
+import { chooseCallers } from "./callers.ts";
+import { generateProbes } from "./generate.ts";
+import { operationProbes, operationsOf } from "./operations.ts";
+import type { Probe, Subject } from "./probe.ts";
+import { personalFields } from "./redact.ts";
+import { serve } from "./replay.ts";
+
+export interface Probing {
+  probes: Probe[];
+  /** The tables that they can read or write. */
+  tables: DatabaseObject[];
+}
+
+/** The calls that will be compared, for the versions that the database can serve now. */
+export async function prepareProbes(
+  run: Run,
+  builds: Build[],
+  note: (message: string) => void,
+): Promise<Probing> {
+  const objects = await readObjects(run.client);
+  const probing: Probing = { probes: [], tables: [] };
+  for (const { version, built } of builds) {
+    const reach = reachOf(objects, version.settings.schemas);
+    const subject = built && (await subjectOf(version, built, reach));
+    if (!subject) continue;
+    const operations = operationsOf(version);
+    const callers = await chooseCallers(run, version, operations, note);
+    probing.probes.push(
+      ...(await generateProbes(run, subject, callers)),
+      ...operationProbes(subject, operations, callers.probed),
+    );
+    probing.tables.push(...reach.filter(({ kind }) => kind === "r"));
+  }
+  return probing;
+}
+
+/** Undefined if the database has drifted so far that nothing of the contract can be asked. */
+async function subjectOf(
+  version: LiveVersion,
+  built: BuiltSchema,
+  reach: DatabaseObject[],
+): Promise<Subject | undefined> {
+  const { current, next, nextSchema } = version;
+  const promised = current.sdl === next.sdl ? nextSchema : buildSchema(current.sdl);
+  const breaks = await findBreaks(promised, built.schema);
+  const schema = breaks.length === 0 ? promised : holdingPart(current.sdl, built.schema, breaks);
+  if (validateSchema(schema).length > 0) return undefined;
+  return {
+    version,
+    schema,
+    before: serve(built, schema, version),
+    sorted: new Set(sortedFields(schema, reach)),
+    personal: new Set(personalFields([promised, nextSchema, built.schema])),
+    secrets: new Set(),
+  };
+}
+
+function sortedFields(schema: GraphQLSchema, reach: DatabaseObject[]): string[] {
+  const sorting = reach.filter(({ source }) => /\border\s+by\b/i.test(source));
+  return Object.values(schema.getTypeMap())
+    .filter(isObjectType)
+    .flatMap((type) =>
+      Object.keys(type.getFields())
+        .filter((field) =>
+          sorting.some((each) => isFieldOf(type.name, field.replace(/List$/, ""), each)),
+        )
+        .map((field) => `${type.name}.${field}`),
+    );
+}

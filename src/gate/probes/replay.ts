@@ -1,0 +1,121 @@
+import type { ExecutionResult, GraphQLSchema } from "graphql";
+import { parse } from "pg-connection-string";
+import { pgSettingsFor } from "../../auth/identity.ts";
+import type { Limits } from "../../config/schema.ts";
+import type { BuiltSchema } from "../../endpoints/build.ts";
+import { disclose, rootCause } from "../../endpoints/errors.ts";
+import { ServedSchema } from "../../endpoints/served-schema.ts";
+import { sqlStateOf } from "../locks/watch.ts";
+import type { Run } from "../run.ts";
+import type { LiveVersion } from "../versions.ts";
+import type { Answer, AnswerError, Probe, Recording, Subject } from "./probe.ts";
+import { rememberSecrets } from "./redact.ts";
+import { asCaller, type Seat } from "./seat.ts";
+
+export const TIMED_OUT = "STATEMENT_TIMEOUT";
+const UNLIMITED = Number.MAX_SAFE_INTEGER;
+
+/** Those of the database's and the login's defaults that can change an answer, weakest first. */
+const CONNECTION_DEFAULTS = `
+  select regexp_replace(name, '^default_', '') as name, substr(setting, length(name) + 2) as value
+  from pg_db_role_setting, unnest(setconfig) setting, split_part(setting, '=', 1) name
+  where setdatabase in (0, (select oid from pg_database where datname = current_database()))
+    and setrole in (0, (select oid from pg_roles where rolname = $1))
+    and name ~* '^(timezone|datestyle|intervalstyle|extra_float_digits|bytea_output|search_path|row_security|default_transaction_read_only)$'
+  order by setrole <> 0, setdatabase <> 0`;
+
+/** The gateway's own way of executing, without the limits on a request's size. */
+export function serve(
+  built: BuiltSchema,
+  visible: GraphQLSchema,
+  { settings }: LiveVersion,
+): ServedSchema {
+  const size = {
+    tokens: UNLIMITED,
+    depth: 100,
+    aliases: UNLIMITED,
+    fields: UNLIMITED,
+    cost: UNLIMITED,
+  };
+  const limits: Limits = { ...settings.limits, ...size, pageSize: 1_000_000 };
+  return new ServedSchema(built, visible, limits);
+}
+
+export function timeoutOf({ config }: Run, { version }: Subject): number {
+  return Math.min(config.gate.statementTimeoutMs, version.settings.limits.statementTimeoutMs);
+}
+
+/**
+ * Makes each call in the open transaction, and undoes it. With `after`, it stops at the first
+ * timeout or when told to, since partners may be waiting for the transaction's locks.
+ */
+export async function replay(
+  run: Run,
+  probes: Probe[],
+  after?: { served: Map<Subject, ServedSchema>; mustStop?: () => Promise<boolean> },
+): Promise<Recording> {
+  const recording: Recording = new Map();
+  for (const subject of new Set(probes.map((probe) => probe.subject))) {
+    const served = after ? after.served.get(subject) : subject.before;
+    if (!served) continue;
+    const own = probes.filter((probe) => probe.subject === subject);
+    const defaults = await connectionDefaults(run, subject);
+    const limit = { statement_timeout: String(timeoutOf(run, subject)) };
+
+    for (const caller of new Set(own.map((probe) => probe.caller))) {
+      const settings = {
+        ...defaults,
+        ...pgSettingsFor(caller, subject.version.settings),
+        ...limit,
+      };
+      const isCutShort = await asCaller(run.client, settings, async (seat) => {
+        for (const probe of own.filter((each) => each.caller === caller)) {
+          if (await after?.mustStop?.()) return true;
+          const answer = await call(run, served, probe, seat);
+          rememberSecrets(subject, answer);
+          recording.set(probe, answer);
+          if (after && answer.errors.some(({ code }) => code === TIMED_OUT)) return true;
+        }
+        return false;
+      });
+      if (isCutShort) return recording;
+    }
+  }
+  return recording;
+}
+
+/** ALTER DATABASE … SET reaches only new connections, so the gate's has to be told. */
+async function connectionDefaults(
+  { client, config }: Run,
+  { version }: Subject,
+): Promise<Record<string, string>> {
+  const url = version.settings.databaseUrl ?? config.database.url;
+  const { rows } = await client.query<{ name: string; value: string }>(CONNECTION_DEFAULTS, [
+    url && parse(url).user,
+  ]);
+  return Object.fromEntries(rows.map(({ name, value }) => [name, value]));
+}
+
+async function call(run: Run, served: ServedSchema, probe: Probe, seat: Seat): Promise<Answer> {
+  const { subject, caller, source, operationName, variables, isMutation = false } = probe;
+  const prepared = served.prepare(source, operationName, variables);
+  const { selection } = prepared.operation;
+  const loan = seat.lend(isMutation);
+  const context = {
+    withPgClient: loan.withPgClient,
+    pgSettings: seat.settings,
+    claims: caller.claims,
+  };
+  const result = await served.run(prepared, context, { explain: false, requestContext: {} });
+  const { data, errors = [] } = served.finish(prepared, result as ExecutionResult);
+  const { atCommit, failures, databaseMs } = await loan.end();
+  for (const failure of failures) if (await run.watch.isContention(failure)) throw failure;
+
+  const describe = (cause: Error, path: AnswerError["path"]): AnswerError => {
+    const { code, isMasked = false } = disclose(cause, subject.version.settings);
+    return { path, code, message: cause.message, isMasked, state: sqlStateOf(cause) };
+  };
+  const described = errors.map((error) => describe(rootCause(error), error.path ?? []));
+  if (atCommit) described.push(describe(atCommit, [selection[0]?.key ?? ""]));
+  return { data, errors: described, selection, databaseMs };
+}

@@ -1,0 +1,182 @@
+import { beforeAll, describe, expect, test } from "@jest/globals";
+import { withClient } from "../../src/postgres/client.ts";
+import { eventually, startCli } from "../support/process.ts";
+import { createLaboratory } from "../support/project.ts";
+import { startTraffic } from "../support/traffic.ts";
+import { libraryCopies } from "./library.ts";
+import { checksOf, gateOf, historyOf } from "./support.ts";
+
+let copy;
+beforeAll(async () => (copy = await libraryCopies()));
+
+describe("the command line", () => {
+  test("a refusal exits 3 and names file, field, values and partners, as text and as JSON", async () => {
+    const project = await copy({
+      "db/V2__shout.sql": "update internal.books set title = upper(title)",
+    });
+    await project.database.query(`insert into stillgate.usage values
+      ('v1', '2026-03-01', '2', 'Book.title', 41, '2026-03-01 09:30Z'), ('v1', '2026-03-01', '1', 'Book.id', 5, now())`);
+    const { code, stdout } = await project.run(["migrate"]);
+    expect(code).toBe(3);
+    expect(stdout).toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
+
+  behaviour  Book.title, as partner 1, in books(first: 20)
+             before  "Book 1"
+             after   "BOOK 1"
+             also as partner 2
+
+It would have hit:
+  partner 2 on v1: 41 calls, the last at 2026-03-01T09:30Z
+
+Adapt the views in db/api_v1/ so that v1 answers as before, or start a new version: stillgate version cut v2
+If the change is a deliberate correction, run again with --accept-data-changes.
+`);
+    expect(await project.run(["check", "--json"])).toMatchObject({
+      code: 3,
+      json: {
+        error: { code: "MIGRATION_REFUSED" },
+        files: ["db/V2__shout.sql"],
+        problems: [{ check: "behaviour", version: "v1", after: '"BOOK 1"' }],
+        partners: [{ partner: "2", calls: 41 }],
+      },
+    });
+    const accepted = await project.run(["migrate", "--accept-data-changes"]);
+    expect([accepted.code, accepted.stdout]).toEqual([
+      0,
+      expect.stringContaining("Accepted as data changes"),
+    ]);
+  });
+
+  test("validate, repair, info, baseline, audit and freeze answer with their exit codes", async () => {
+    const project = await copy();
+    project.write({ "db/V1__library.sql": `${project.read("db/V1__library.sql")} -- edited` });
+    await project.database.query("grant execute on function api_v1.add_book to public");
+    const [validate, info, baseline, audit, freeze] = await Promise.all(
+      [
+        ["migrate", "validate"],
+        ["migrate", "info", "--json"],
+        ["migrate", "baseline", "x"],
+        ["audit"],
+        ["freeze", "1"],
+      ].map((args) => project.run(args)),
+    );
+    expect([validate, info, baseline, audit, freeze].map(({ code }) => code)).toEqual([
+      1, 0, 2, 3, 2,
+    ]);
+    expect(info.json.migrations.map(({ state }) => state)).toEqual(["changed", "applied"]);
+    expect(audit.stdout).toContain("definer-public-execute");
+    expect((await project.run(["migrate", "repair"])).stdout).toContain(
+      "Accepted the edit to V1__library.sql",
+    );
+  });
+});
+
+describe("beside other sessions", () => {
+  const waiting = (project, event) =>
+    eventually(
+      async () =>
+        (
+          await project.database.query(
+            "select from pg_stat_activity where datname = current_database() and wait_event = $1",
+            [event],
+          )
+        ).length,
+    );
+
+  test("kill -9 in mid-file leaves no trace, and two runs at once then apply it once", async () => {
+    const counting = "create table public.runs as select 1;";
+    const project = await copy({ "db/V2.sql": `${counting} select pg_sleep(600)` });
+    const killed = startCli(["migrate", "--dir", project.dir], project.env);
+    await waiting(project, "PgSleep");
+    await killed.kill("SIGKILL");
+
+    project.write({ "db/V2.sql": counting });
+    const reports = await Promise.all([gateOf(project).migrate(), gateOf(project).migrate()]);
+    expect(reports.flatMap(({ applied }) => applied)).toEqual(["db/V2.sql"]);
+    expect(await historyOf(project)).toEqual(["V1__library.sql", "R__views.sql", "V2.sql"]);
+  });
+
+  test("a migration that waits for a lock lets readers by, tries again, and in the end gives up", async () => {
+    const project = await copy({ "db/V2.sql": "alter table internal.books add column pages int" });
+    await withClient(project.database.url, async (holder) => {
+      await holder.query("begin; select from internal.books");
+      const impatient = gateOf(project, { migrations: { lockTimeoutMs: 50, lockAttempts: 2 } });
+      expect(await impatient.migrate()).toMatchObject({
+        code: "MIGRATION_BLOCKED",
+        message: expect.stringContaining("db/V2.sql:1:1"),
+      });
+
+      const progress = [];
+      const migration = gateOf(project).migrate({ onProgress: (line) => progress.push(line) });
+      await waiting(project, "relation");
+      expect(await project.database.query("select from internal.books")).toHaveLength(10);
+      await holder.query("commit");
+      expect(await migration).toMatchObject({ applied: ["db/V2.sql"] });
+      expect(progress[0]).toContain("trying again");
+    });
+  });
+
+  test("in a deadlock, the migration gives way even to one who began to wait first", async () => {
+    const project = await copy({
+      "db/V2.sql": `alter table internal.books add column pages int;
+      select pg_advisory_xact_lock(7); alter view api_v1.books set (security_barrier = false)`,
+    });
+    await withClient(project.database.url, (referee) =>
+      withClient(project.database.url, async (partner) => {
+        await referee.query("select pg_advisory_lock(7)");
+        const migration = gateOf(project, { migrations: { lockTimeoutMs: 60_000 } }).migrate();
+        await waiting(project, "advisory");
+        const read = partner.query(
+          "set deadlock_timeout = '30s'; set statement_timeout = '20s'; select from api_v1.books",
+        );
+        await waiting(project, "relation");
+        await referee.query("select pg_advisory_unlock(7)");
+        await expect(read).resolves.toBeDefined();
+        expect(await migration).toMatchObject({ applied: ["db/V2.sql"] });
+      }),
+    );
+  });
+
+  test("under partners' writes there is no false alarm, no missed break, no lost write and no failed call", async () => {
+    const lab = await createLaboratory();
+    const { key } = await lab.createKey(1);
+    // A loaded machine can stretch the gate's hold on a table beyond the default timeout.
+    lab.write({
+      "stillgate.config.json":
+        '{ "endpoints": { "v1": { "limits": { "statementTimeoutMs": 60000 }, "pool": { "waitMs": 60000 } } } }',
+    });
+    const partner = (await lab.serve({ RATE_LIMIT: "1000000" })).partner(key);
+    let sent = 0;
+    const traffic = startTraffic(() =>
+      partner(
+        `mutation { registerSample(input: { projectId: 1, barcode: "T-${++sent}", label: "x", volumeMl: 1 }) { sample { label } } }`,
+      ),
+    );
+    const migrate = (files) => (lab.write(files), gateOf(lab).migrate());
+
+    expect(
+      checksOf(
+        await migrate({ "db/V10.sql": "update internal.samples set volume_ul = volume_ul + 1" }),
+      ),
+    ).toBe("behaviour");
+    expect(await migrate({ "db/V10.sql": "create index on internal.assays (unit)" })).toMatchObject(
+      { applied: ["db/V10.sql"] },
+    );
+    const views = "db/api_v1/R__v1_10_views.sql";
+    const rewrite = {
+      "db/V11.sql": "alter table internal.samples add column token uuid default gen_random_uuid()",
+      [views]: `${lab.read(views)}\n-- Again.`,
+    };
+    expect(await migrate(rewrite)).toMatchObject({
+      applied: ["db/V11.sql", views],
+      gateways: [{ answered: true }],
+    });
+
+    expect(await traffic.stop()).toEqual([
+      '200 {"data":{"registerSample":{"sample":{"label":"x"}}}}',
+    ]);
+    expect(
+      await lab.database.query("select from internal.samples where barcode ^@ 'T-'"),
+    ).toHaveLength(sent);
+  });
+});

@@ -1,0 +1,329 @@
+// The gate on a project that is not the laboratory: a library that lends books to branches.
+import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "@jest/globals";
+import { CONTRACT, createLibrary, LIBRARY, libraryCopies, VIEWS } from "./library.ts";
+import { checksOf, gateOf, historyOf } from "./support.ts";
+import { createProject } from "../support/project.ts";
+
+let copy;
+beforeAll(async () => (copy = await libraryCopies()));
+
+const schemasOf = async ({ database }) =>
+  (
+    await database.query(
+      "select nspname from pg_namespace where nspname !~ '^(pg_|info)' order by 1",
+    )
+  ).map(({ nspname }) => nspname);
+const DROP_TITLE = "alter view api_v1.books rename column title to name";
+
+describe("on an empty database", () => {
+  test("freeze, check and a refused migrate leave nothing behind", async () => {
+    const project = await createProject(LIBRARY);
+    const gate = gateOf(project);
+    expect(await gate.freeze()).toMatchObject({
+      version: "v1",
+      state: "created",
+      starters: [`${CONTRACT}/operations/addBook.graphql`],
+    });
+    expect(await gate.check()).toMatchObject({
+      checked: ["db/V1__library.sql", VIEWS],
+      coverage: [],
+    });
+
+    project.write({
+      "db/V2.sql": "create index concurrently on internal.books (title)",
+      "db/V3.sql": "alter table internal.books disable row level security",
+    });
+    expect(checksOf(await gate.migrate())).toBe("audit");
+    expect(await schemasOf(project)).toEqual(["public"]);
+    expect(
+      await project.database.query("select from pg_tables where schemaname = 'public'"),
+    ).toEqual([]);
+  });
+
+  test("freeze refuses an API with nothing in it", async () => {
+    const project = await createProject({ "db/V1.sql": `${LIBRARY["db/V1__library.sql"]}` });
+    expect(await gateOf(project).freeze()).toMatchObject({ code: "EMPTY_API" });
+    expect(existsSync(join(project.dir, CONTRACT))).toBe(false);
+  });
+});
+
+describe("the contract", () => {
+  test("neither editing nor deleting it gets a break past", async () => {
+    const project = await copy({ "db/V2.sql": DROP_TITLE });
+    const sdl = project.read(`${CONTRACT}/schema.graphql`);
+    project.write({ [`${CONTRACT}/schema.graphql`]: sdl.replace("  title: String\n", "") });
+    expect(await gateOf(project).migrate()).toMatchObject({ code: "CONTRACT_SHRUNK", exitCode: 3 });
+
+    rmSync(join(project.dir, CONTRACT), { recursive: true });
+    expect(checksOf(await gateOf(project).migrate())).toBe("shape");
+    expect(checksOf(await gateOf(project).freeze())).toBe("shape");
+  });
+
+  test("an operation that is deleted with the migration still guards it", async () => {
+    const project = await copy({
+      "db/V2.sql": "alter table internal.books add check (length(title) > 3)",
+    });
+    rmSync(join(project.dir, CONTRACT, "operations"), { recursive: true });
+    expect((await gateOf(project).migrate()).message).toContain("operations/addBook.graphql");
+  });
+
+  test("an operation that does not fit is named", async () => {
+    const project = await copy({ [`${CONTRACT}/operations/typo.graphql`]: "{ bookz }" });
+    const { exitCode, message } = await gateOf(project).check();
+    expect([exitCode, message]).toEqual([
+      2,
+      expect.stringContaining("operations/typo.graphql does not fit"),
+    ]);
+  });
+
+  test("a version may be dropped only once its retirement is published", async () => {
+    const retired = {
+      [`${CONTRACT}/contract.json`]: '{ "format": 1, "sunset": "2020-01-01T00:00:00Z" }',
+    };
+    const project = await copy({ ...retired, "db/V2.sql": "drop schema api_v1 cascade" });
+    expect(checksOf(await gateOf(project).migrate())).toBe("shape");
+    await project.database.query(
+      `update stillgate.contracts set lifecycle = '{"sunset": "2020-01-01T00:00:00.000Z"}'`,
+    );
+    expect(await gateOf(project).migrate()).toMatchObject({ applied: ["db/V2.sql"], versions: [] });
+  });
+
+  test("a drifted database is refused until a migration repairs it", async () => {
+    const project = await copy();
+    await project.database.query(
+      `${DROP_TITLE}; alter table internal.books rename column genre to kind`,
+    );
+    expect((await gateOf(project).migrate()).message).toContain(
+      "lacked part of the contract before this run",
+    );
+    project.write({
+      "db/V2.sql":
+        "alter view api_v1.books rename column name to title; alter table internal.books rename column kind to genre",
+    });
+    expect(await gateOf(project).migrate()).toMatchObject({ applied: ["db/V2.sql"] });
+  });
+
+  test("freeze lists additions, keeps operations, and migrate publishes them", async () => {
+    const project = await copy({
+      [VIEWS]: LIBRARY[VIEWS].replace("donor from", "donor, 1 as copies from"),
+      [`${CONTRACT}/operations/addBook.graphql`]: "{ __typename }",
+      [`${CONTRACT}/operations/addBook.json`]: "{}",
+    });
+    const report = await gateOf(project).freeze("v1");
+    expect(report).toMatchObject({ state: "updated", starters: [] });
+    expect(report.changes).toContain("Field 'copies' was added to object type 'Book'");
+    expect(project.read(`${CONTRACT}/operations/addBook.graphql`)).toBe("{ __typename }");
+    expect(await gateOf(project).migrate()).toMatchObject({ applied: [VIEWS], published: ["v1"] });
+  });
+});
+
+describe("behaviour", () => {
+  test("clocks, random values and rows in no order raise no alarm", async () => {
+    const project = await copy({
+      "db/V2.sql": "update internal.books set title = title where id % 3 = 0; select pg_sleep(1)",
+    });
+    await project.database.query(`
+      create function api_v1.second() returns timestamptz language sql stable return date_trunc('second', clock_timestamp()) + '1 day';
+      create function api_v1.draw() returns float8 language sql stable return random();
+      create function api_v1.titles() returns setof text language sql stable begin atomic select title from api_v1.books; end`);
+    await gateOf(project).freeze();
+    await project.run(["reload"]);
+    expect(await gateOf(project).migrate()).toMatchObject({
+      applied: ["db/V2.sql"],
+      coverage: [{ unexercised: [] }],
+    });
+  });
+
+  test.each([
+    ["the one null", "update internal.books set title = 'Found' where title is null"],
+    [
+      "the one row of an enum value",
+      "update internal.books set title = 'Odes' where genre = 'poetry'",
+    ],
+    ["a row of a partner who is only counted", "delete from internal.books where branch = 2"],
+  ])("among many rows, a change to %s is met", async (_, sql) => {
+    const project = await copy({ "db/V2.sql": sql });
+    await project.database.query(`insert into internal.books (branch, title, genre)
+      select 1, nullif('Book ' || n, 'Book 150'), case n when 160 then 'poetry' else 'novel' end::api_v1.genre from generate_series(100, 200) n`);
+    expect(checksOf(await gateOf(project, { gate: { rows: 1, partners: 1 } }).check())).toBe(
+      "behaviour",
+    );
+  });
+
+  test("--accept-data-changes passes a correction, but no new error", async () => {
+    const correction = "update internal.books set title = upper(title);";
+    const project = await copy({
+      "db/V2.sql": `${correction} revoke insert on internal.books from library_owner`,
+    });
+    const { facts } = await gateOf(project).migrate({ acceptDataChanges: true });
+    expect(facts.problems.filter(({ isDataChange }) => isDataChange)).toEqual([]);
+    expect(facts.problems[0].after).toContain("permission denied");
+
+    project.write({ "db/V2.sql": correction });
+    const { accepted } = await gateOf(project).migrate({ acceptDataChanges: true });
+    expect(accepted).toMatchObject([{ before: '"Book 1"', after: '"BOOK 1"' }]);
+  });
+
+  test.each([
+    [
+      "it changes as its tag is removed",
+      "update internal.books set donor = upper(donor); comment on column api_v1.books.donor is null",
+    ],
+    [
+      "it is copied into another field",
+      "update internal.books set title = 'From ' || upper(donor)",
+    ],
+    [
+      "an error quotes it",
+      {
+        [VIEWS]: LIBRARY[VIEWS].replace(
+          "select id, title,",
+          "select id, (title || donor)::int::text as title,",
+        ),
+      },
+    ],
+  ])("a @pii value is not shown when %s", async (_, change) => {
+    const project = await copy(typeof change === "string" ? { "db/V2.sql": change } : change);
+    const { facts, message } = await gateOf(project).check();
+    expect(facts.problems[0].check).toBe("behaviour");
+    expect(message + JSON.stringify(facts)).not.toMatch(/donor\d|mail\.example/i);
+  });
+
+  test("with no key, it says what it could not read", async () => {
+    const project = await copy({ "db/V2.sql": "select 1" });
+    await project.database.query("delete from stillgate.api_keys");
+    const { notes, coverage } = await gateOf(project).check();
+    expect(notes).toEqual([expect.stringContaining("No partner holds a key for v1")]);
+    expect(coverage[0].unexercised).toEqual(
+      expect.arrayContaining(["Book.title", "Mutation.addBook"]),
+    );
+  });
+});
+
+describe("bodies", () => {
+  const helper = (language, body) => `set check_function_bodies = off;
+    create function api_v1.hidden(n int) returns int language ${language} stable as $$ ${body} $$; comment on function api_v1.hidden is '@omit';`;
+  test.each([
+    [
+      "an SQL body",
+      helper("sql", "select pages from internal.books"),
+      'column "pages" does not exist',
+    ],
+    [
+      "a variable that a column makes ambiguous",
+      helper(
+        "plpgsql",
+        "declare title text; begin return (select count(title) from api_v1.books); end",
+      ),
+      '"title" is ambiguous',
+    ],
+  ])("%s is compiled", async (_, sql, words) => {
+    const refusal = await gateOf(await copy({ "db/V2.sql": sql })).check();
+    expect([checksOf(refusal), refusal.message]).toEqual([
+      "bodies",
+      expect.stringContaining(words),
+    ]);
+  });
+
+  test("a record's fields are checked where the server has plpgsql_check", async () => {
+    const project = await copy({
+      "db/V2.sql": helper(
+        "plpgsql",
+        "declare r record; begin select * into r from api_v1.books; return r.pages; end",
+      ),
+    });
+    const available = await project.database.query(
+      "select from pg_available_extensions where name = 'plpgsql_check'",
+    );
+    if (available.length === 0) console.warn("Skipped: this server does not have plpgsql_check.");
+    const outcome = await gateOf(project).check();
+    expect(outcome.facts?.problems[0].summary).toBe(
+      available.length > 0 ? 'api_v1.hidden: record "r" has no field "pages"' : undefined,
+    );
+  });
+});
+
+describe("files that cannot share a transaction", () => {
+  const ADD_VALUE = { "db/V2.sql": "alter type api_v1.genre add value 'atlas'" };
+  const useIn = (branch) =>
+    `insert into internal.books (branch, title, genre) values (${branch}, 'Maps', 'atlas');`;
+
+  test("a new enum value can be used by the next file, which check says it could not try", async () => {
+    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) });
+    expect(await gateOf(project).check()).toMatchObject({ unchecked: [{ path: "db/V3.sql" }] });
+    expect(await gateOf(project).migrate()).toMatchObject({
+      applied: ["db/V2.sql", "db/V3.sql"],
+      unchecked: [],
+    });
+  });
+
+  test("a break beside its use is refused before the value commits; one through it, after", async () => {
+    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) + DROP_TITLE });
+    expect((await gateOf(project).migrate()).facts).toMatchObject({
+      committed: [],
+      files: ["db/V3.sql"],
+    });
+    project.write({ "db/V3.sql": useIn(1) });
+    expect((await gateOf(project).migrate()).message).toContain(
+      "V3.sql would break v1. Only V2.sql had to commit first",
+    );
+  });
+
+  test("partners may not see a broken state between two commits", async () => {
+    const project = await copy({
+      "db/V2.sql": DROP_TITLE,
+      "db/V3.sql": "vacuum",
+      "db/V4.sql": "alter view api_v1.books rename column name to title",
+    });
+    expect(await gateOf(project).migrate()).toMatchObject({
+      hint: expect.stringContaining("in between"),
+      facts: { files: ["db/V2.sql"], committed: [] },
+    });
+  });
+
+  test.each([
+    ["a COMMIT", { "db/V2.sql": `${DROP_TITLE}; commit;` }, "MIGRATION_TRANSACTION_CONTROL"],
+    [
+      "a COMMIT in a block",
+      { "db/V2.sql": `do $$ begin ${DROP_TITLE}; commit; end $$` },
+      "MIGRATION_FAILED",
+    ],
+    [
+      "a ROLLBACK outside a transaction",
+      {
+        "db/V2.sql": `do $$ begin rollback; ${DROP_TITLE}; end $$`,
+        "db/V2.sql.conf": "executeInTransaction=false",
+      },
+      "MIGRATION_UNCHECKABLE",
+    ],
+  ])("%s does not get past the gate", async (_, files, code) => {
+    const project = await copy(files);
+    expect(await gateOf(project).migrate()).toMatchObject({ code });
+    expect(await project.database.query("select title from api_v1.books")).toEqual([]);
+    expect(await historyOf(project)).toHaveLength(2);
+  });
+});
+
+test("an owner who is no superuser gets the same gate", async () => {
+  const project = await createLibrary({ asOwner: true });
+  project.write({ "db/V2.sql": "delete from internal.books where id = 1" });
+  expect(checksOf(await gateOf(project, project.overrides).migrate())).toBe("behaviour");
+  // The gateways' right to become the partner role is restored rather than refused.
+  project.write({ "db/V2.sql": `revoke ${project.role} from stillgate_gateway` });
+  expect(await gateOf(project, project.overrides).migrate()).toMatchObject({
+    applied: ["db/V2.sql"],
+  });
+  expect(
+    await project.database.query("select pg_has_role('stillgate_gateway', $1, 'member') as may", [
+      project.role,
+    ]),
+  ).toEqual([{ may: true }]);
+});
+
+test("a suppression must name a rule that exists", async () => {
+  const suppress = [{ rule: "table-without-rsl", object: "internal.books", reason: "A typo." }];
+  const { exitCode, message } = await gateOf(await copy(), { audit: { suppress } }).check();
+  expect([exitCode, message]).toEqual([2, expect.stringContaining("audit.suppress.0.rule")]);
+});

@@ -1,0 +1,27 @@
+import { loadConfig } from "../../src/config/config.ts";
+import { checkProject } from "../../src/gate/check.ts";
+import { freezeVersion } from "../../src/gate/freeze.ts";
+import { migrateProject } from "../../src/gate/migrate.ts";
+
+/** The gate's commands on a project, in this process. A failure is given back, not thrown. */
+export function gateOf(project, overrides = {}) {
+  const config = () => loadConfig({ dir: project.dir, environment: project.env, overrides });
+  const settle = (promise) => promise.catch((error) => error);
+  return {
+    migrate: async (options?) => settle(migrateProject(await config(), options)),
+    check: async (options?) => settle(checkProject(await config(), options)),
+    freeze: async (version?) => settle(freezeVersion(await config(), version)),
+  };
+}
+
+export function checksOf(outcome) {
+  if (!outcome.facts) return outcome;
+  return [...new Set(outcome.facts.problems.map(({ check }) => check))].join(" ");
+}
+
+export async function historyOf({ database }) {
+  const rows = await database.query(
+    "select script from flyway_schema_history where success order by installed_rank",
+  );
+  return rows.map(({ script }) => script);
+}
