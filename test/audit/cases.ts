@@ -97,9 +97,10 @@ export const cases = {
   "view-without-key": [
     ["a second comment", String.raw`comment on view api_v1.people is 'It''s a \ view.'`, ["api_v1.people"]],
     ["a key below the description", String.raw`comment on view api_v1.people is E'People.\n@primaryKey id'`, ["api_v1.people"]],
-    ["a key that is no column", "comment on view api_v1.people is '@primaryKey id, gone'", ["api_v1.people"]],
+    ["a key that is no column", "comment on view api_v1.people is '@primaryKey id,gone'", ["api_v1.people"]],
+    ["a key with a space after its comma", "comment on view api_v1.people is '@primaryKey id, name'", ["api_v1.people"]],
     ["names that need quotes", `create view api_v1."A ""b" as select 1 as "Order"`, [`api_v1."A ""b"`]],
-    ["a compound key and CRLF", String.raw`comment on view api_v1.people is E'@name folk\r\n@primaryKey id, name\r\nPeople.'`, []],
+    ["a compound key and CRLF", String.raw`comment on view api_v1.people is E'@name folk\r\n@primaryKey id,name\r\nPeople.'`, []],
   ],
   "table-in-version": [
     ["a table", "create table api_v1.t (id int)", ["api_v1.t"]],

@@ -1,4 +1,3 @@
-import { unquote } from "../analysis/search-path.ts";
 import { everyone, viewsOf } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
 import { editComment, isOmitted, smartTag } from "../analysis/tags.ts";
@@ -12,7 +11,7 @@ export const viewWithoutKey: Rule = {
       const flaw = findFlaw(view);
       const guess = view.columns.find(({ name }) => name === "id") ?? view.columns[0];
       if (flaw === undefined || !guess || isOmitted(view)) continue;
-      const key = guess.id.slice(view.id.length + 1);
+      const key = guess.name;
       yield {
         severity: "warning",
         object: view.id,
@@ -32,9 +31,9 @@ export const viewWithoutKey: Rule = {
 function findFlaw(view: Relation): string | undefined {
   const key = smartTag(view, "primaryKey")?.split("|")[0];
   if (!key) return "Its comment does not begin with tags that include @primaryKey";
+  // PostGraphile takes the names literally: no quotes, no folding, no space after a comma.
   const missing = key
     .split(",")
-    .map((name) => unquote(name.trim()))
     .find((name) => !view.columns.some((column) => column.name === name));
-  return missing === undefined ? undefined : `Its @primaryKey names ${missing}, which it lacks`;
+  return missing === undefined ? undefined : `Its @primaryKey names "${missing}", which it lacks`;
 }
