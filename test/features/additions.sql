@@ -58,6 +58,9 @@ create function motto(assay assays) returns text language sql immutable return '
 create function samples(project projects) returns integer language sql stable return 0;
 create function partner(project projects) returns text language sql stable return 'function';
 
+-- Served, with a warning, in place of a generated field.
+create function partner_by_name() returns integer language sql stable return 1;
+
 -- Left out on purpose.
 create function omitted(variadic n integer[]) returns integer language sql immutable return 0;
 comment on function omitted is '@omit';

@@ -255,12 +255,13 @@ describe("functions", () => {
     expect(await dataOf("{ sameName }")).toEqual({ sameName: 2 });
   });
 
-  test.each(["CreateAssayInput", "includes 'select' in the list of @omit's"])(
-    "the log tells of: %s",
-    (text) => {
-      expect(warnings()).toContainEqual(expect.stringContaining(text));
-    },
-  );
+  test.each([
+    "CreateAssayInput",
+    "partner_by_name() hides another field Query.partnerByName",
+    "includes 'select' in the list of @omit's",
+  ])("the log tells of: %s", (text) => {
+    expect(warnings()).toContainEqual(expect.stringContaining(text));
+  });
 
   test("nothing but JSON is printed", () => {
     expect(gateway.stderr).toBe("");

@@ -37,7 +37,7 @@ export function takenNameOf(resource: PgResource, build: GraphileBuild.Build): s
   const field = fieldOf(resource);
 
   const isTaken =
-    ownFieldsOf(codec, build).includes(field) ||
+    hasOwnField(codec, field, build) ||
     (Object.values(input.pgRegistry.pgResources) as PgResource[]).some(
       (other) =>
         rowOf(other) === codec &&
@@ -48,24 +48,34 @@ export function takenNameOf(resource: PgResource, build: GraphileBuild.Build): s
   return isTaken ? `${inflection.tableType(codec)}.${field}` : undefined;
 }
 
-function ownFieldsOf(codec: PgCodecWithAttributes, build: GraphileBuild.Build): string[] {
+// Names are compared first, as asking for a behaviour is slow.
+function hasOwnField(
+  codec: PgCodecWithAttributes,
+  field: string,
+  build: GraphileBuild.Build,
+): boolean {
   const { inflection, behavior } = build;
   const registry = build.input.pgRegistry;
-  const columns = Object.keys(codec.attributes)
-    .filter((name) => behavior.pgCodecAttributeMatches([codec, name], "attribute:select"))
-    .map((attributeName) => inflection.attribute({ codec, attributeName }));
-  const relations = Object.entries<PgCodecRelation>(
+  const relationField = (relationName: string, relation: PgCodecRelation): string => {
+    const details = { registry, codec, relationName };
+    if (!relation.isReferencee) return inflection.singleRelation(details);
+    return relation.isUnique
+      ? inflection.singleRelationBackwards(details)
+      : inflection.manyRelationConnection(details);
+  };
+  const isColumn = Object.keys(codec.attributes).some(
+    (attributeName) =>
+      inflection.attribute({ codec, attributeName }) === field &&
+      behavior.pgCodecAttributeMatches([codec, attributeName], "attribute:select"),
+  );
+  const isRelation = Object.entries<PgCodecRelation>(
     registry.pgRelations[codec.name as string] ?? {},
-  )
-    .filter(([, relation]) => behavior.pgCodecRelationMatches(relation, "resource:select"))
-    .map(([relationName, { isUnique, isReferencee }]) => {
-      const details = { registry, codec, relationName };
-      if (!isReferencee) return inflection.singleRelation(details);
-      return isUnique
-        ? inflection.singleRelationBackwards(details)
-        : inflection.manyRelationConnection(details);
-    });
-  return [...columns, ...relations];
+  ).some(
+    ([name, relation]) =>
+      relationField(name, relation) === field &&
+      behavior.pgCodecRelationMatches(relation, "resource:select"),
+  );
+  return isColumn || isRelation;
 }
 
 /** `samples_code` comes before `code`, as stock PostGraphile serves only the former. */
