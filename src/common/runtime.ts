@@ -1,3 +1,6 @@
+// Carries the global GraphileConfig namespace, which the config's types name, into users' projects.
+/// <reference types="postgraphile" preserve="true" />
+
 // Imported before PostGraphile, which reads these as it loads.
 
 // Grafast's development mode is several times slower, and it warns when neither variable is set.

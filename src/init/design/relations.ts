@@ -20,7 +20,7 @@ export function nameLookups(view: View, schema: Scope, inflector: Inflector): Re
   return view.keys.flatMap((key) => {
     const usual = inflector.lookup(view, key);
     const other = inflector.lookup(view, { ...key, isPrimary: false });
-    const name = claim(schema, [usual, other], (each) => [`root:${each}`]);
+    const name = claim(schema, [usual, other], (each) => [`root:${each}`], "");
     if (name === usual) return [];
     key.fieldName = name;
     return { kind: "renamed", object: usual, reason: `the lookup is ${name}: its name is taken` };
@@ -34,7 +34,7 @@ export function relate(scopes: Map<View, Scope>, inflector: Inflector): Remark[]
 
   const name = (view: View, scope: Scope, usual: string, columns: string[]): string | undefined => {
     const other = inflector.qualified(usual, columns);
-    const taken = claim(scope, [usual, other], (each) => [`field:${each}`]);
+    const taken = claim(scope, [usual, other], (each) => [`field:${each}`], "");
     if (taken === usual) return undefined;
     const object = `${view.name}.${usual}`;
     remarks.push({

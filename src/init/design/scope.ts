@@ -17,12 +17,14 @@ export function claim(
   scope: Scope,
   candidates: [...string[], string],
   namesOf: (candidate: string) => string[],
+  separator = "_",
 ): string {
   const last = candidates.at(-1) ?? "";
   // No number mends a name that inflects to one which starts with a digit or two underscores.
   const stem = namesOf(last).every(isValid) ? last : `named_${last}`;
   for (let attempt = 0; ; attempt++) {
-    const candidate = candidates[attempt] ?? suffixed(stem, `_${attempt - candidates.length + 2}`);
+    const candidate =
+      candidates[attempt] ?? suffixed(stem, `${separator}${attempt - candidates.length + 2}`);
     const names = namesOf(candidate);
     if (names.some((name) => scope.has(name) || !isValid(name))) continue;
     for (const name of names) scope.add(name);
