@@ -96,7 +96,9 @@ export class Gate {
     { withProbes = true } = {},
   ): Promise<Trial & { isCommitted: boolean }> {
     const { run } = this.#survey;
-    const isProbed = withProbes && stages.some((stage) => !isInert(run, stage));
+    // With nothing pending, `check` still tells what the probes and operations exercise.
+    const isIdleCheck = !commit && run.plan.pending.length === 0;
+    const isProbed = withProbes && (isIdleCheck || stages.some((stage) => !isInert(run, stage)));
     const { probes, tables } = isProbed
       ? await probesFor(this.#survey, stages[0]?.isFirst === false)
       : { probes: [], tables: [] };

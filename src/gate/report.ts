@@ -73,7 +73,7 @@ function versionLines(version: string, coverage: Coverage | undefined): string[]
     fields.length > MAX_UNEXERCISED ? [`and ${fields.length - MAX_UNEXERCISED} more`] : [];
   const shown = [...unexercised.filter(isWrite), ...fields.slice(0, MAX_UNEXERCISED), ...more];
   return [
-    printable(`${version} holds: ${calls} calls compared, as ${listed(callers)}.`),
+    printable(`${version} holds, by ${calls} calls as ${listed(callers)}.`),
     ...(shown.length > 0 ? [`  Not exercised: ${shown.join(", ")}`] : []),
   ];
 }

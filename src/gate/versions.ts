@@ -16,13 +16,17 @@ export interface LiveVersion {
   nextSchema: GraphQLSchema;
 }
 
-/** Editing the files neither removes a version nor retires it: only what is published counts. */
+/**
+ * Editing the files neither removes a published version nor retires it. Where none is published, as
+ * on a new database, gateways follow the files, and so does the gate.
+ */
 export function liveVersions({ config, contracts, published }: Run): LiveVersion[] {
   return combineContracts(contracts, published).flatMap((next) => {
     const name = next.version;
     const known = published.find(({ version }) => version === name);
-    if (isRetired(next.lifecycle) && (known ? isRetired(known.lifecycle) : false)) return [];
+    const current = known ?? next;
+    if (isRetired(current.lifecycle) && isRetired(next.lifecycle)) return [];
     const settings = versionSettings(config, name);
-    return { name, settings, current: known ?? next, next, nextSchema: buildSchema(next.sdl) };
+    return { name, settings, current, next, nextSchema: buildSchema(next.sdl) };
   });
 }

@@ -4,6 +4,7 @@ import { gateOf } from "./support.ts";
 
 export const CONTRACT = "test/contract/v1";
 export const VIEWS = "db/R__views.sql";
+export const DROP_TITLE = "alter view api_v1.books rename column title to name";
 
 const role = (name) => `do $$ begin create role ${name};
   exception when duplicate_object or unique_violation then null; end $$;`;

@@ -3,7 +3,7 @@ import { withClient } from "../../src/postgres/client.ts";
 import { eventually, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 import { startTraffic } from "../support/traffic.ts";
-import { libraryCopies } from "./library.ts";
+import { DROP_TITLE, libraryCopies } from "./library.ts";
 import { checksOf, gateOf, historyOf } from "./support.ts";
 
 let copy;
@@ -68,6 +68,67 @@ If the change is a deliberate correction, run again with --accept-data-changes.
     expect((await project.run(["migrate", "repair"])).stdout).toContain(
       "Accepted the edit to V1__library.sql",
     );
+  });
+});
+
+describe("files that cannot share a transaction", () => {
+  const ADD_VALUE = { "db/V2.sql": "alter type api_v1.genre add value 'atlas'" };
+  const useIn = (branch) =>
+    `insert into internal.books (branch, title, genre) values (${branch}, 'Maps', 'atlas');`;
+
+  test("a new enum value can be used by the next file, which check says it could not try", async () => {
+    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) });
+    expect(await gateOf(project).check()).toMatchObject({ unchecked: [{ path: "db/V3.sql" }] });
+    expect(await gateOf(project).migrate()).toMatchObject({
+      applied: ["db/V2.sql", "db/V3.sql"],
+      unchecked: [],
+    });
+  });
+
+  test("a break beside its use is refused before the value commits; one through it, after", async () => {
+    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) + DROP_TITLE });
+    expect((await gateOf(project).migrate()).facts).toMatchObject({
+      committed: [],
+      files: ["db/V3.sql"],
+    });
+    project.write({ "db/V3.sql": useIn(1) });
+    expect((await gateOf(project).migrate()).message).toContain(
+      "V3.sql would break v1. Only V2.sql had to commit first",
+    );
+  });
+
+  test("partners may not see a broken state between two commits", async () => {
+    const project = await copy({
+      "db/V2.sql": DROP_TITLE,
+      "db/V3.sql": "vacuum",
+      "db/V4.sql": "alter view api_v1.books rename column name to title",
+    });
+    expect(await gateOf(project).migrate()).toMatchObject({
+      hint: expect.stringContaining("in between"),
+      facts: { files: ["db/V2.sql"], committed: [] },
+    });
+  });
+
+  test.each([
+    ["a COMMIT", { "db/V2.sql": `${DROP_TITLE}; commit;` }, "MIGRATION_TRANSACTION_CONTROL"],
+    [
+      "a COMMIT in a block",
+      { "db/V2.sql": `do $$ begin ${DROP_TITLE}; commit; end $$` },
+      "MIGRATION_FAILED",
+    ],
+    [
+      "a ROLLBACK outside a transaction",
+      {
+        "db/V2.sql": `do $$ begin rollback; ${DROP_TITLE}; end $$`,
+        "db/V2.sql.conf": "executeInTransaction=false",
+      },
+      "MIGRATION_UNCHECKABLE",
+    ],
+  ])("%s does not get past the gate", async (_, files, code) => {
+    const project = await copy(files);
+    expect(await gateOf(project).migrate()).toMatchObject({ code });
+    expect(await project.database.query("select title from api_v1.books")).toEqual([]);
+    expect(await historyOf(project)).toHaveLength(2);
   });
 });
 

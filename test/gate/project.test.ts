@@ -2,8 +2,8 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "@jest/globals";
-import { CONTRACT, createLibrary, LIBRARY, libraryCopies, VIEWS } from "./library.ts";
-import { checksOf, gateOf, historyOf } from "./support.ts";
+import { CONTRACT, createLibrary, DROP_TITLE, LIBRARY, libraryCopies, VIEWS } from "./library.ts";
+import { checksOf, gateOf } from "./support.ts";
 import { createProject } from "../support/project.ts";
 
 let copy;
@@ -15,7 +15,6 @@ const schemasOf = async ({ database }) =>
       "select nspname from pg_namespace where nspname !~ '^(pg_|info)' order by 1",
     )
   ).map(({ nspname }) => nspname);
-const DROP_TITLE = "alter view api_v1.books rename column title to name";
 
 describe("on an empty database", () => {
   test("freeze, check and a refused migrate leave nothing behind", async () => {
@@ -88,6 +87,10 @@ describe("the contract", () => {
       `update stillgate.contracts set lifecycle = '{"sunset": "2020-01-01T00:00:00.000Z"}'`,
     );
     expect(await gateOf(project).migrate()).toMatchObject({ applied: ["db/V2.sql"], versions: [] });
+    // A new database replays the drop with nothing published.
+    rmSync(join(project.dir, VIEWS));
+    const { env } = await createProject();
+    expect(await gateOf({ ...project, env }).check()).toMatchObject({ versions: [] });
   });
 
   test("a drifted database is refused until a migration repairs it", async () => {
@@ -192,7 +195,7 @@ describe("behaviour", () => {
   });
 
   test("with no key, it says what it could not read", async () => {
-    const project = await copy({ "db/V2.sql": "select 1" });
+    const project = await copy();
     await project.database.query("delete from stillgate.api_keys");
     const { notes, coverage } = await gateOf(project).check();
     expect(notes).toEqual([expect.stringContaining("No partner holds a key for v1")]);
@@ -242,67 +245,6 @@ describe("bodies", () => {
     expect(outcome.facts?.problems[0].summary).toBe(
       available.length > 0 ? 'api_v1.hidden: record "r" has no field "pages"' : undefined,
     );
-  });
-});
-
-describe("files that cannot share a transaction", () => {
-  const ADD_VALUE = { "db/V2.sql": "alter type api_v1.genre add value 'atlas'" };
-  const useIn = (branch) =>
-    `insert into internal.books (branch, title, genre) values (${branch}, 'Maps', 'atlas');`;
-
-  test("a new enum value can be used by the next file, which check says it could not try", async () => {
-    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) });
-    expect(await gateOf(project).check()).toMatchObject({ unchecked: [{ path: "db/V3.sql" }] });
-    expect(await gateOf(project).migrate()).toMatchObject({
-      applied: ["db/V2.sql", "db/V3.sql"],
-      unchecked: [],
-    });
-  });
-
-  test("a break beside its use is refused before the value commits; one through it, after", async () => {
-    const project = await copy({ ...ADD_VALUE, "db/V3.sql": useIn(9) + DROP_TITLE });
-    expect((await gateOf(project).migrate()).facts).toMatchObject({
-      committed: [],
-      files: ["db/V3.sql"],
-    });
-    project.write({ "db/V3.sql": useIn(1) });
-    expect((await gateOf(project).migrate()).message).toContain(
-      "V3.sql would break v1. Only V2.sql had to commit first",
-    );
-  });
-
-  test("partners may not see a broken state between two commits", async () => {
-    const project = await copy({
-      "db/V2.sql": DROP_TITLE,
-      "db/V3.sql": "vacuum",
-      "db/V4.sql": "alter view api_v1.books rename column name to title",
-    });
-    expect(await gateOf(project).migrate()).toMatchObject({
-      hint: expect.stringContaining("in between"),
-      facts: { files: ["db/V2.sql"], committed: [] },
-    });
-  });
-
-  test.each([
-    ["a COMMIT", { "db/V2.sql": `${DROP_TITLE}; commit;` }, "MIGRATION_TRANSACTION_CONTROL"],
-    [
-      "a COMMIT in a block",
-      { "db/V2.sql": `do $$ begin ${DROP_TITLE}; commit; end $$` },
-      "MIGRATION_FAILED",
-    ],
-    [
-      "a ROLLBACK outside a transaction",
-      {
-        "db/V2.sql": `do $$ begin rollback; ${DROP_TITLE}; end $$`,
-        "db/V2.sql.conf": "executeInTransaction=false",
-      },
-      "MIGRATION_UNCHECKABLE",
-    ],
-  ])("%s does not get past the gate", async (_, files, code) => {
-    const project = await copy(files);
-    expect(await gateOf(project).migrate()).toMatchObject({ code });
-    expect(await project.database.query("select title from api_v1.books")).toEqual([]);
-    expect(await historyOf(project)).toHaveLength(2);
   });
 });
 

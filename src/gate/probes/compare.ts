@@ -84,12 +84,11 @@ function compareValues(
     if (!error?.isMasked && error?.code !== "STATEMENT_TIMEOUT") differ(error && { error });
   } else if (Array.isArray(before) && Array.isArray(after)) {
     const [old, fresh] = inOrder(comparison.probe, trail, before, after);
-    if (
+    const hasOtherRows =
       before.length !== after.length ||
-      old.some((row, at) => identityOf(row) !== identityOf(fresh[at]))
-    )
-      return differ();
-    old.forEach((item, at) => compareValues(comparison, selection, trail, item, fresh[at]));
+      old.some((row, at) => identityOf(row) !== identityOf(fresh[at]));
+    if (hasOtherRows) differ();
+    else old.forEach((item, at) => compareValues(comparison, selection, trail, item, fresh[at]));
   } else if (selection.length > 0 && before !== null && after !== null) {
     for (const selected of merged(selection)) {
       const [old = null, fresh = null] = [before, after].map((row) => (row as Row)[selected.key]);
