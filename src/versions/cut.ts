@@ -3,8 +3,8 @@ import { basename, dirname, join, posix } from "node:path";
 import { usageError } from "../common/errors.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
-import { successorOf } from "../contract/lifecycle.ts";
 import { contractFolder, readContracts } from "../contract/files.ts";
+import { successorOf } from "../contract/lifecycle.ts";
 import { copySql } from "./copy-sql.ts";
 import { knownVersions, namesIn, sqlFolder } from "./known.ts";
 
