@@ -4,7 +4,7 @@ import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import { diffSchemas, findBreaks } from "../contract/diff.ts";
-import { contractFolder, writeLifecycle, writeSchema } from "../contract/files.ts";
+import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../contract/files.ts";
 import { isRetired } from "../contract/lifecycle.ts";
 import { printContract } from "../contract/print.ts";
 import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
@@ -53,11 +53,13 @@ export function freezeVersion(
     const changes = previous ? await diffSchemas(buildSchema(previous.sdl), frozen) : [];
     if (written?.sdl !== sdl) await writeSchema(config.dir, version, sdl);
     if (!written) await writeLifecycle(config.dir, version, published?.lifecycle ?? {});
+    // A draft's operations, which `version cut` copied, can be read only now.
+    const saved = (await readContracts(config.dir)).find((each) => each.version === version);
     return {
       version,
       state: !written ? "created" : written.sdl === sdl ? "unchanged" : "updated",
       changes: changes.map(({ message }) => message),
-      starters: await writeStarters(config.dir, version, frozen, written?.operations ?? []),
+      starters: await writeStarters(config.dir, version, frozen, saved?.operations ?? []),
       warnings,
     };
   });
