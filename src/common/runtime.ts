@@ -1,5 +1,5 @@
 // Carries the global GraphileConfig namespace, which the config's types name, into users' projects.
-/// <reference types="postgraphile" preserve="true" />
+/// <reference types="graphile-config" preserve="true" />
 
 // Imported before PostGraphile, which reads these as it loads.
 
@@ -7,7 +7,7 @@
 process.env.GRAPHILE_ENV ??= "production";
 
 // The one thing that PostGraphile needs and Node 20 lacks.
-if (!(Object.hasOwn(Promise, "withResolvers") as boolean)) {
+if (!Object.hasOwn(Promise, "withResolvers")) {
   Promise.withResolvers = <T>(): PromiseWithResolvers<T> => {
     const parts: Partial<PromiseWithResolvers<T>> = {};
     parts.promise = new Promise<T>((resolve, reject) => Object.assign(parts, { resolve, reject }));

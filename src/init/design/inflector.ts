@@ -1,5 +1,5 @@
 import "../../common/runtime.ts";
-import { PgSimplifyInflectionPreset } from "@graphile/simplify-inflection";
+import { resolvePreset } from "graphile-config";
 import { TYPES } from "postgraphile/@dataplan/pg";
 import { buildInflection } from "postgraphile/graphile-build";
 import type { VersionSettings } from "../../config/endpoints.ts";
@@ -34,9 +34,7 @@ export class Inflector {
   readonly #inflection: GraphileBuild.Inflection;
 
   constructor(settings: VersionSettings) {
-    // Inflectors read their options from the preset as it is given, not from those that it extends.
-    const { schema } = PgSimplifyInflectionPreset;
-    this.#inflection = buildInflection({ ...versionPreset(settings, () => undefined), schema });
+    this.#inflection = buildInflection(resolvePreset(versionPreset(settings, () => undefined)));
   }
 
   singular(name: string): string {
