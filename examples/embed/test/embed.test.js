@@ -151,6 +151,13 @@ describe(
       await assertSubscribes(base);
     });
 
+    test("the partner reference gives the public address", async () => {
+      const response = await fetch(`${base}/v1/docs`, {
+        headers: { authorization: `Bearer ${key}` },
+      });
+      assert.ok((await response.text()).includes(`${base}/v1/graphql`));
+    });
+
     test("GraphiQL hands no token to a visitor who comes through it", async () => {
       const response = await fetch(`${base}/graphiql/`);
       assert.deepEqual([response.url, response.status], [`${base}/graphiql`, 200]);
