@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { afterAll, beforeAll } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
+import { withClient } from "../../src/postgres/client.ts";
 import { reloadGateways } from "../../src/reload/publish.ts";
 import { graphqlClient } from "../support/gateway.ts";
 import { eventually } from "../support/process.ts";
@@ -80,4 +81,8 @@ beforeAll(async () => {
   await eventually(async () => (await lab.database.query("table stillgate.usage")).length);
 });
 
-afterAll(() => servers.forEach((server) => server.close().closeAllConnections()));
+afterAll(async () => {
+  for (const server of servers) server.close().closeAllConnections();
+  const drop = `drop role if exists login_${lab?.database.name}`;
+  await withClient(process.env.TEST_DATABASE_URL, (client) => client.query(drop));
+});
