@@ -82,8 +82,9 @@ function isSignIn(build: GraphileBuild.Build, fieldName: string): boolean {
   const { inflection, behavior, input } = build;
   return (Object.values(input.pgRegistry.pgResources) as PgResource[]).some((resource) => {
     if (!resource.parameters || !resource.isUnique) return false;
-    if (!behavior.pgCodecMatches(resource.codec, "jwt")) return false;
     const naming = resource.isMutation ? "customMutationField" : "customQueryField";
-    return inflection[naming]({ resource: resource as never }) === fieldName;
+    // The name first: behaviours are slow to evaluate.
+    const isField = inflection[naming]({ resource: resource as never }) === fieldName;
+    return isField && behavior.pgCodecMatches(resource.codec, "jwt");
   });
 }
