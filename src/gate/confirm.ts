@@ -2,14 +2,14 @@
 // differed in it may therefore be a partner's doing. This repeats those calls on data that holds
 // still, and always rolls back.
 import { withRollback } from "../postgres/client.ts";
-import { differencesFrom, recordBaseline, withoutNoise } from "./checks/behaviour.ts";
+import { affordable, differencesFrom, recordBaseline, withoutNoise } from "./checks/behaviour.ts";
 import { attempt, type Isolation } from "./locks/attempt.ts";
 import { claimLocks, heldLocks } from "./locks/claim.ts";
 import { holdBudget, isAnyoneWaiting } from "./locks/patience.ts";
 import { type Lock, SERIALIZATION_FAILURE, sqlStateOf } from "./locks/watch.ts";
 import type { Difference } from "./probes/compare.ts";
 import type { Probe } from "./probes/probe.ts";
-import { replay, TIMED_OUT } from "./probes/replay.ts";
+import { replay } from "./probes/replay.ts";
 import type { DatabaseObject } from "./reach.ts";
 import { rehearseStage } from "./rehearsal.ts";
 import { joinCallerRoles, type Run } from "./run.ts";
@@ -20,7 +20,7 @@ import type { Step, Trial } from "./trial.ts";
 const NOISE_RUNS = 8;
 /** After the first of those runs, so few calls are made again, as locks may be held. */
 const RECHECKED = 5;
-const MIN_SLICE = 10;
+const MIN_SLICE = 25;
 
 /** How the data can be held still. */
 export interface Footprint {
@@ -53,12 +53,13 @@ export function doubtfulIn({ differences, deferred }: Step): Probe[] {
 
 /**
  * The steps, each with only the differences that its files cause. While others wait for the locks,
- * it works in short transactions and lets them by in between.
+ * it works in short transactions, lets them by in between, and stops once a step `isRefused`.
  */
 export async function confirm(
   survey: Survey,
   { steps, filesMs }: Trial,
   footprint: Footprint,
+  isRefused: (step: Step) => boolean,
 ): Promise<Step[]> {
   const { run } = survey;
   const open = [...new Set(steps.flatMap(doubtfulIn))];
@@ -73,9 +74,7 @@ export async function confirm(
     const found = await compareAgain(survey, steps, slice);
     confirmed.forEach(({ differences }, at) => differences.push(...(found[at] ?? [])));
     open.splice(0, slice.length);
-    // A call that has become this slow is refused in any case, and each more would hold the locks.
-    if (found.flat().some(({ after }) => "error" in after && after.error.code === TIMED_OUT))
-      open.length = 0;
+
     const fitting = (slice.length * holdBudget(filesMs)) / (performance.now() - started);
     size = Math.max(MIN_SLICE, Math.floor(fitting));
   };
@@ -85,17 +84,20 @@ export async function confirm(
     throw error;
   };
   const isolation = (): Isolation => (needsLocks ? "read committed" : "repeatable read");
-  while (open.length > 0) await attempt(run, () => compareSlice().catch(orEscalate), isolation);
+  do {
+    await attempt(run, () => compareSlice().catch(orEscalate), isolation);
+  } while (open.length > 0 && !confirmed.some(isRefused));
   return confirmed;
 }
 
 /** The differences at the end of each step. */
 async function compareAgain(
-  { run, versions }: Survey,
+  { run, versions, note }: Survey,
   steps: Step[],
-  probes: Probe[],
+  slice: Probe[],
 ): Promise<Difference[][]> {
-  const baseline = await recordBaseline(run, probes);
+  const baseline = affordable(run, await recordBaseline(run, slice), note);
+  const probes = [...baseline.recording.keys()];
   const stages = steps.map(({ stage }) => stage);
   let found = await withRollback(run.client, async () => {
     await claimLocks(run.client, run.watch, run.contested);

@@ -116,7 +116,10 @@ export class Gate {
 
     if (footprint)
       run.progress("Comparing the answers that are in doubt on data that holds still.");
-    const steps = footprint ? await confirm(this.#survey, trial, footprint) : trial.steps;
+    const isRefused = (step: Step): boolean => this.#obstacles(step).length > 0;
+    const steps = footprint
+      ? await confirm(this.#survey, trial, footprint, isRefused)
+      : trial.steps;
     for (const step of steps) {
       const problems = this.#obstacles(step);
       if (problems.length > 0) {

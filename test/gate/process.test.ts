@@ -197,47 +197,63 @@ describe("beside other sessions", () => {
       }),
     );
   });
+});
 
-  test("under partners' writes there is no false alarm, no missed break, no lost write and no failed call", async () => {
-    const lab = await createLaboratory();
-    const { key } = await lab.createKey(1);
-    // A loaded machine can stretch the gate's hold on a table beyond the default timeout.
-    lab.write({
-      "stillgate.config.json":
-        '{ "endpoints": { "v1": { "limits": { "statementTimeoutMs": 60000 }, "pool": { "waitMs": 60000 } } } }',
+describe("under partners' writes", () => {
+  const VIEWS = "db/api_v1/R__v1_10_views.sql";
+  let lab, partner;
+  let sent = 0;
+
+  beforeAll(async () => {
+    // A loaded machine can stretch the gate's hold on a table beyond the default timeouts.
+    const v1 = { limits: { statementTimeoutMs: 60_000 }, pool: { waitMs: 60_000 } };
+    lab = await createLaboratory({
+      "stillgate.config.json": JSON.stringify({ endpoints: { v1 } }),
     });
-    const partner = (await lab.serve({ RATE_LIMIT: "1000000" })).partner(key);
-    let sent = 0;
+    const { key } = await lab.createKey(1);
+    partner = (await lab.serve({ RATE_LIMIT: "1000000" })).partner(key);
+  });
+
+  /** Migrates while samples are being registered, and expects each to succeed and to be kept. */
+  async function migrateUnderTraffic(files) {
+    lab.write(files);
     const traffic = startTraffic(() =>
       partner(
         `mutation { registerSample(input: { projectId: 1, barcode: "T-${++sent}", label: "x", volumeMl: 1 }) { sample { label } } }`,
       ),
     );
-    const migrate = (files) => (lab.write(files), gateOf(lab).migrate());
-
-    expect(
-      checksOf(
-        await migrate({ "db/V10.sql": "update internal.samples set volume_ul = volume_ul + 1" }),
-      ),
-    ).toBe("behaviour");
-    expect(await migrate({ "db/V10.sql": "create index on internal.assays (unit)" })).toMatchObject(
-      { applied: ["db/V10.sql"] },
-    );
-    const views = "db/api_v1/R__v1_10_views.sql";
-    const rewrite = {
-      "db/V11.sql": "alter table internal.samples add column token uuid default gen_random_uuid()",
-      [views]: `${lab.read(views)}\n-- Again.`,
-    };
-    expect(await migrate(rewrite)).toMatchObject({
-      applied: ["db/V11.sql", views],
-      gateways: [{ answered: true }],
-    });
-
+    const outcome = await gateOf(lab, { gate: { rows: 2 } }).migrate();
     expect(await traffic.stop()).toEqual([
       '200 {"data":{"registerSample":{"sample":{"label":"x"}}}}',
     ]);
     expect(
       await lab.database.query("select from internal.samples where barcode ^@ 'T-'"),
     ).toHaveLength(sent);
+    return outcome;
+  }
+
+  test("a break is still caught", async () => {
+    const refusal = await migrateUnderTraffic({
+      "db/V10.sql": "update internal.samples set volume_ul = volume_ul + 1",
+    });
+    expect(checksOf(refusal)).toBe("behaviour");
+  });
+
+  test("a change to another table raises no alarm", async () => {
+    const report = await migrateUnderTraffic({
+      "db/V10.sql": "create index on internal.assays (unit)",
+    });
+    expect(report).toMatchObject({ applied: ["db/V10.sql"] });
+  });
+
+  test("nor does rewriting the busy table and replacing its views", async () => {
+    const report = await migrateUnderTraffic({
+      "db/V11.sql": "alter table internal.samples add column token uuid default gen_random_uuid()",
+      [VIEWS]: `${lab.read(VIEWS)}\n-- Again.`,
+    });
+    expect(report).toMatchObject({
+      applied: ["db/V11.sql", VIEWS],
+      gateways: [{ answered: true }],
+    });
   });
 });

@@ -12,7 +12,7 @@ import type { Answer, AnswerError, Probe, Recording, Subject } from "./probe.ts"
 import { rememberSecrets } from "./redact.ts";
 import { asCaller, type Seat } from "./seat.ts";
 
-export const TIMED_OUT = "STATEMENT_TIMEOUT";
+const TIMED_OUT = "STATEMENT_TIMEOUT";
 const UNLIMITED = Number.MAX_SAFE_INTEGER;
 
 /** Those of the database's and the login's defaults that can change an answer, weakest first. */
