@@ -65,16 +65,21 @@ export async function checkConnections(site: Site, ledger: Ledger): Promise<void
   const underLoad = (await held()).length;
   const { length: replicas } = site.replicas;
   let [names, redisClients] = [[] as string[], 0];
+  const countPooled = async (): Promise<number> => {
+    const counts = site.replicas.map((replica) => replica.metric('pool_connections{pool="store"'));
+    return (await Promise.all(counts)).reduce((sum, each) => sum + each);
+  };
   const isAtRest = async (): Promise<boolean> => {
-    const pooled = await Promise.all(
-      site.replicas.map((replica) => replica.metric('pool_connections{pool="store"')),
-    );
+    const pooled = await countPooled();
     names = await held();
+    // A pool that shrank between the two looks would hide a leaked connection.
+    if ((await countPooled()) !== pooled) return false;
     // Less the one that asks.
     redisClients = (await site.redis.command("client", "list")).trim().split("\n").length - 1;
     return (
       names.filter((name) => name.startsWith(LISTENER_NAME)).length === replicas &&
-      names.length === pooled.reduce((sum, each) => sum + each, replicas) &&
+      names.filter((name) => name === "stillgate store").length === pooled &&
+      names.length === replicas + pooled &&
       redisClients === replicas
     );
   };
