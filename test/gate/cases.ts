@@ -19,7 +19,7 @@ export const filesOf = (change) => (typeof change === "string" ? { [V10]: change
 /** What it does, the change, the checks that object, and something that the refusal says. */
 // prettier-ignore
 export const breaking = [
-  ["drops a column with CASCADE", "alter table internal.samples drop column received_on cascade", "shape behaviour bodies", "Type 'Sample' was removed"],
+  ["drops a column with CASCADE", "alter table internal.samples drop column received_on cascade", "shape behaviour bodies", "non-existent table/view 'api_v1.samples'"],
   ["renames a view's column", "alter view api_v1.assays rename column unit to units", "shape", "Field 'unit' was removed"],
   ["drops the schema", "drop schema api_v1 cascade", "shape behaviour", "v1 cannot be built"],
   ["wipes a view's key with a second comment", "comment on view api_v1.projects is 'Studies.'", "shape", "Field 'project' was removed"],

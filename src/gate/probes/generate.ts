@@ -20,7 +20,7 @@ import {
   rowTypeOf,
   totalOrder,
 } from "./fields.ts";
-import type { Caller, Probe, Recording, Row, Subject } from "./probe.ts";
+import type { Answer, Caller, Probe, Row, Subject } from "./probe.ts";
 import { replay } from "./replay.ts";
 import { argumentSets, type Samples, samplesIn } from "./samples.ts";
 
@@ -43,12 +43,26 @@ export async function generateProbes(
   const roots = rootFields(subject.schema);
   const listings = roots.filter(isListing);
 
-  const pages = probed.flatMap((caller) =>
-    listings.flatMap((field) =>
-      ends(field, rows).map((page) => make(caller, field, "everything", page)),
-    ),
+  const heads = probed.flatMap((caller) =>
+    listings.map((field) => {
+      const [first = {}, last] = ends(field, rows);
+      return { caller, field, last, probe: make(caller, field, "everything", first) };
+    }),
   );
-  const recording = await replay(run, pages);
+  const recording = await replay(
+    run,
+    heads.map(({ probe }) => probe),
+  );
+  const lists = heads.map((head) => ({
+    ...head,
+    ...extentOf(head.field, recording.get(head.probe)),
+  }));
+  // A list that fits on its first page has been read whole, and its count will tell if it grows.
+  const longer = lists.filter(({ count }) => count > rows);
+  const tails = longer.flatMap(({ caller, field, last }) =>
+    last ? make(caller, field, "everything", last) : [],
+  );
+  for (const [probe, answer] of await replay(run, tails)) recording.set(probe, answer);
   const samples = new Map(
     probed.map((caller) => [
       caller,
@@ -59,11 +73,15 @@ export async function generateProbes(
   );
 
   const probes = [
-    ...pages,
-    ...listings.flatMap((field) => [
-      ...probed.flatMap((caller) =>
-        sweeps(field, recording, caller, rows).map((page) => make(caller, field, "columns", page)),
+    ...recording.keys(),
+    ...lists
+      .filter((list) => longer.includes(list) || list.caller === probed[0])
+      .flatMap((list) =>
+        sweeps(list.field, list, rows).map((page) =>
+          make(list.caller, list.field, "columns", page),
+        ),
       ),
+    ...listings.flatMap((field) => [
       ...(isConnection(getNamedType(field.type)) ? counted : []).map((caller) => ({
         ...make(caller, field, "count", { first: 0 }),
         isExtra: true,
@@ -105,22 +123,25 @@ function ends(field: Field, count: number): Row[] {
   ];
 }
 
+interface ListExtent {
+  /** Infinity where the list does not tell. */
+  count: number;
+  endCursor: unknown;
+}
+
+function extentOf({ name }: Field, answer: Answer | undefined): ListExtent {
+  type Pages = Record<string, { totalCount?: number; pageInfo?: Row } | null>;
+  const page = (answer?.data as Pages | null | undefined)?.[name];
+  return { count: page?.totalCount ?? Infinity, endCursor: page?.pageInfo?.endCursor };
+}
+
 /** What lies beyond the two pages, reached by the cursor that a partner may be holding. */
-function sweeps(field: Field, pages: Recording, caller: Caller, rows: number): Row[] {
+function sweeps(field: Field, { count, endCursor }: ListExtent, rows: number): Row[] {
   if (totalOrder(field).length === 0) return [];
-  const [, answer] =
-    [...pages].find(
-      ([probe]) =>
-        probe.caller === caller && "field" in probe.origin && probe.origin.field === field.name,
-    ) ?? [];
-  const page = (
-    answer?.data as Record<string, { totalCount?: number; pageInfo?: Row } | null> | null
-  )?.[field.name];
-  const [after, count] = [page?.pageInfo?.endCursor, rows * SWEEP];
-  const [head, ...tail] = ends(field, count);
+  const [head, ...tail] = ends(field, rows * SWEEP);
   return [
-    { ...head, ...(after != null && { after }) },
-    ...((page?.totalCount ?? Infinity) > count ? tail : []),
+    { ...head, ...(endCursor != null && { after: endCursor }) },
+    ...(count > rows * SWEEP ? tail : []),
   ];
 }
 
@@ -155,9 +176,11 @@ function slices(make: Maker, field: Field, samples: Map<Caller, Samples>): Probe
         const value = rowsOf(caller).find((row) => row[name] != null)?.[name];
         return value === undefined ? [] : slice(caller, { condition: { [name]: value } });
       }),
-      ...orderingsOf(field).map((ordering) =>
-        slice(caller, { orderBy: [...new Set([ordering, ...totalOrder(field)])] }),
-      ),
+      ...orderingsOf(field)
+        .filter((ordering) => !ordering.startsWith("PRIMARY_KEY_"))
+        .map((ordering) =>
+          slice(caller, { orderBy: [...new Set([ordering, ...totalOrder(field)])] }),
+        ),
     ]),
   ];
 }
@@ -176,7 +199,9 @@ function calls(
     ownArguments(field).length > 0;
   const [page] = argumentOf(field, "first") ? ends(field, rows) : [];
   const all = [...samples];
-  return all.flatMap(([caller, own], at) => {
+  // A node id is only another way to write the key, so one partner is enough to try it.
+  const callers = argumentOf(field, "nodeId") ? all.slice(0, 1) : all;
+  return callers.flatMap(([caller, own], at) => {
     const [, foreign = own] = all[(at + 1) % all.length] ?? [];
     const sets = [...argumentSets(field, own), ...argumentSets(field, foreign).slice(0, 1)];
     return sets.map((set) =>
