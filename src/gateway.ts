@@ -7,7 +7,7 @@ import { repeat } from "./common/timing.ts";
 import type { ServingConfig } from "./config/serving.ts";
 import { Endpoints } from "./endpoints/endpoints.ts";
 import { createAddressReader } from "./http/address.ts";
-import { createHandler, type Handler } from "./http/app.ts";
+import { createFront, type Front, type Handler } from "./http/app.ts";
 import { createOpsApp } from "./http/ops.ts";
 import type { Port } from "./http/routes.ts";
 import type { UpgradeHandler } from "./http/server.ts";
@@ -89,12 +89,11 @@ export class GatewayCore {
     if (!this.#closed) this.#startTimers();
   }
 
-  handlerFor(port: Port): Handler {
-    return createHandler(this.services, port);
-  }
-
-  upgradeFor(port: Port): UpgradeHandler {
-    return (request, socket, head) => this.#sockets.upgrade(port, request, socket, head);
+  frontFor(port: Port): Front & { upgrade: UpgradeHandler } {
+    return {
+      ...createFront(this.services, port),
+      upgrade: (request, socket, head) => this.#sockets.upgrade(port, request, socket, head),
+    };
   }
 
   opsHandler(): Handler {

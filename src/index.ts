@@ -44,9 +44,10 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     await core.close();
     throw error;
   }
+  const { handler, upgrade } = core.frontFor("public");
   return {
-    handler: core.handlerFor("public"),
-    upgrade: core.upgradeFor("public"),
+    handler,
+    upgrade,
     opsHandler: core.opsHandler(),
     reload: () => core.reload(),
     close: () => core.close(),

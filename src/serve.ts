@@ -30,8 +30,7 @@ export async function openPorts(config: ServingConfig): Promise<RunningGateway> 
     kind: Port,
     at: { host: string; port: number; variable: string },
   ): Promise<string> => {
-    const handlers = { handler: core.handlerFor(kind), upgrade: core.upgradeFor(kind) };
-    const server = await HttpServer.listen({ ...at, ...handlers });
+    const server = await HttpServer.listen({ ...at, ...core.frontFor(kind) });
     servers.push(server);
     return server.url;
   };

@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import { IncomingMessage, type ServerOptions, ServerResponse } from "node:http";
 import express, { type ErrorRequestHandler, type Express } from "express";
 import helmet from "helmet";
 import { Refusal } from "../common/refusal.ts";
@@ -18,9 +18,15 @@ export type Handler = (
   next?: (error?: unknown) => void,
 ) => void;
 
-export function createHandler(services: Services, port: Port): Handler {
+export interface Front {
+  handler: Handler;
+  /** For a server that serves nothing else. */
+  serverOptions: ServerOptions;
+}
+
+export function createFront(services: Services, port: Port): Front {
   const app = createApp(services, port);
-  return (request, response, next) => {
+  const handler: Handler = (request, response, next) => {
     const url = localUrl(services, request);
     if (next && (url === undefined || !findRoute(services, port, url))) {
       next();
@@ -29,6 +35,19 @@ export function createHandler(services: Services, port: Port): Handler {
     request.url = url ?? "/";
     app(request, response);
   };
+  return { handler, serverOptions: classesOf(app) };
+}
+
+/**
+ * Express swaps the prototype of each request and response, which slows all code that touches them.
+ * Those that a server makes from these classes have the right one already.
+ */
+function classesOf(app: Express): ServerOptions {
+  class Request extends IncomingMessage {}
+  class Response extends ServerResponse {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request) as express.Request;
+  app.response = Object.setPrototypeOf(Response.prototype, app.response) as express.Response;
+  return { IncomingMessage: Request, ServerResponse: Response as typeof ServerResponse };
 }
 
 function createApp(services: Services, port: Port): Express {

@@ -1,5 +1,11 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
+import {
+  createServer,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  type ServerOptions,
+} from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
 import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
@@ -18,6 +24,7 @@ interface Options {
   variable: string;
   handler: RequestListener;
   upgrade?: UpgradeHandler;
+  serverOptions?: ServerOptions;
 }
 
 /** A listening port that can be drained. */
@@ -46,14 +53,14 @@ export class HttpServer {
     return server;
   }
 
-  private constructor({ handler, upgrade }: Options) {
+  private constructor({ handler, upgrade, serverOptions }: Options) {
     const timeouts = {
       headersTimeout: 10_000,
       requestTimeout: 30_000,
       keepAliveTimeout: KEEP_ALIVE_MS,
       connectionsCheckingInterval: 2000,
     };
-    this.#server = createServer(timeouts, (request, response) => {
+    this.#server = createServer({ ...timeouts, ...serverOptions }, (request, response) => {
       if (this.#isDraining) response.setHeader("Connection", "close");
       handler(request, response);
     });

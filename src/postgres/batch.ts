@@ -1,6 +1,7 @@
 import pg from "pg";
 // @ts-expect-error -- pg exports its value serialiser for custom queries, but has no types for it.
 import utils from "pg/lib/utils.js";
+import { serialize } from "pg-protocol";
 import type { PgClientResult } from "postgraphile/@dataplan/pg";
 
 const PREPARED_PER_CONNECTION = 100;
@@ -13,18 +14,7 @@ export interface Statement {
   arrayMode?: boolean | undefined;
 }
 
-/** The parts of pg's connection and result that custom queries use; its types omit or misstate them. */
-interface Wire {
-  stream: { cork(): void; uncork(): void };
-  parse(message: { text: string; name: string }): void;
-  bind(message: { statement: string; values: unknown[] }): void;
-  describe(message: { type: "P" }): void;
-  execute(): void;
-  close(message: { type: "S"; name: string }): void;
-  sync(): void;
-  sendCopyFail(reason: string): void;
-}
-
+/** What custom queries use of pg's result, which its types leave out. */
 interface Result extends PgClientResult<unknown> {
   addFields(fields: unknown): void;
   parseRow(fields: unknown): unknown;
@@ -54,7 +44,7 @@ export function runBatch(
   let prepared = preparedByClient.get(client);
   if (!prepared) preparedByClient.set(client, (prepared = { known: new Set(), doubtful: [] }));
   return new Promise((resolve, reject) => {
-    client.query(new Batch(statements, prepared, resolve, reject) as unknown as pg.Submittable);
+    client.query(new Batch(statements, prepared, resolve, reject));
   });
 }
 
@@ -83,25 +73,23 @@ class Batch {
     this.#result = new Result(statements.at(-1)?.arrayMode ? "array" : "object", pg.types);
   }
 
-  submit(wire: Wire): void {
+  submit({ stream }: pg.Connection): void {
     const { known, doubtful } = this.#prepared;
-    wire.stream.cork();
-    // Closing comes first, because PostgreSQL skips whatever follows an error.
-    for (const name of doubtful.splice(0)) wire.close({ type: "S", name });
     for (const name of known) {
       if (known.size <= PREPARED_PER_CONNECTION) break;
       known.delete(name);
-      wire.close({ type: "S", name });
+      doubtful.push(name);
     }
+    // Closing comes first, because PostgreSQL skips whatever follows an error.
+    const messages = doubtful.splice(0).map((name) => serialize.close({ type: "S", name }));
     this.#statements.forEach(({ text, name = "" }, index) => {
-      if (!known.delete(name)) wire.parse({ text, name });
+      if (!known.delete(name)) messages.push(serialize.parse({ text, name }));
       if (name) known.add(name);
-      wire.bind({ statement: name, values: this.#values[index] ?? [] });
-      if (index === this.#statements.length - 1) wire.describe({ type: "P" });
-      wire.execute();
+      messages.push(serialize.bind({ statement: name, values: this.#values[index] }));
+      if (index === this.#statements.length - 1) messages.push(serialize.describe({ type: "P" }));
+      messages.push(serialize.execute());
     });
-    wire.sync();
-    wire.stream.uncork();
+    stream.write(Buffer.concat([...messages, serialize.sync()]));
   }
 
   get #isAtLast(): boolean {
@@ -130,9 +118,10 @@ class Batch {
     this.#completed++;
   }
 
-  handleCopyInResponse(wire: Wire): void {
-    wire.sendCopyFail("COPY is not supported here.");
-    wire.sync();
+  handleCopyInResponse({ stream }: pg.Connection): void {
+    stream.write(
+      Buffer.concat([serialize.copyFail("COPY is not supported here."), serialize.sync()]),
+    );
   }
 
   handleCopyData(): void {

@@ -22,7 +22,7 @@ async function setUp(adapt) {
     "create table t (n int unique deferrable initially deferred); grant all on t to public",
   );
   const proxy = await startTcpProxy(database.url);
-  const pool = createPool(proxy.url, "test", { size: 1, waitMs: 30_000 });
+  const pool = createPool(proxy.url, "test", { size: 1, waitMs: 30_000 }, 30_000);
   pools.push(pool);
   return { database, proxy, pool, withPgClient: adapt(pool) };
 }
