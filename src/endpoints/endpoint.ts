@@ -58,7 +58,9 @@ export class Endpoint {
     this.authenticator = new Authenticator(settings, services.credentials);
     this.persisted = new PersistedOperations(settings.persistedOperations);
     this.primary = this.#connect(name, databaseUrl ?? url);
-    this.reader = standbyUrl ? this.#connect(`${name}-standby`, standbyUrl) : this.primary;
+    // The standby follows DATABASE_URL, which an endpoint with a database of its own does not use.
+    this.reader =
+      standbyUrl && !databaseUrl ? this.#connect(`${name}-standby`, standbyUrl) : this.primary;
     this.status = { name, state: "failed", problems: ["The schema has not been built yet."] };
   }
 
