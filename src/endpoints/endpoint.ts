@@ -149,6 +149,8 @@ export class Endpoint {
     const pool = createPool(url, name, this.settings.pool, silenceMs);
     this.#pools.push(pool);
     metrics.pools.set(name, pool);
-    return createWithPgClient(pool, config.database.preparedStatements);
+    const { plugins, presets, pluginFolder } = this.settings;
+    const hasPlugins = plugins.length + presets.length > 0 || pluginFolder !== undefined;
+    return createWithPgClient(pool, { prepare: config.database.preparedStatements, hasPlugins });
   }
 }

@@ -23,14 +23,20 @@ const namesByText = new LRUCache<string, string>({
   memoMethod: (text) => createHash("sha1").update(text).digest("hex"),
 });
 
+export interface AdaptorOptions {
+  prepare: boolean;
+  /** A plugin may run several statements in one loan, which must then commit or fail together. */
+  hasPlugins: boolean;
+}
+
 /**
  * Grafast's way to the database. The stock adaptor spends four round trips on a statement (begin,
- * settings, statement, commit); this one spends one on a select and two on anything else.
+ * settings, statement, commit); this one spends one, and a second to commit where more may follow.
  */
-export function createWithPgClient(pool: pg.Pool, prepare: boolean): WithPgClient {
+export function createWithPgClient(pool: pg.Pool, options: AdaptorOptions): WithPgClient {
   return async (settings, work) => {
     const connection = await acquire(pool);
-    const loan = new Loan(connection, settings ?? {}, prepare);
+    const loan = new Loan(connection, settings ?? {}, options);
     try {
       const result = await work(clientOf(loan, 0));
       await loan.finish("commit");
@@ -50,12 +56,14 @@ class Loan {
   readonly #connection: pg.PoolClient;
   readonly #settings: PgSettings;
   readonly #prepare: boolean;
+  readonly #hasPlugins: boolean;
   #state: "idle" | "in transaction" | "finished" = "idle";
 
-  constructor(connection: pg.PoolClient, settings: PgSettings, prepare: boolean) {
+  constructor(connection: pg.PoolClient, settings: PgSettings, options: AdaptorOptions) {
     this.#connection = connection;
     this.#settings = settings;
-    this.#prepare = prepare;
+    this.#prepare = options.prepare;
+    this.#hasPlugins = options.hasPlugins;
   }
 
   async query(query: PgClientQuery): Promise<PgClientResult<unknown>> {
@@ -64,10 +72,12 @@ class Loan {
     // Only a first statement is prepared, as only that one can be sent again if it has gone stale.
     if (this.#state === "in transaction") return this.#send([{ ...query, name: undefined }]);
 
-    const isLoneSelect = query.name !== undefined && GRAFAST_SELECT_NAME.test(query.name);
-    const name = isLoneSelect ? query.name : reusableName(query);
+    const isSelect = query.name !== undefined && GRAFAST_SELECT_NAME.test(query.name);
+    // Grafast's writes come one to a loan as well, but nothing tells them from a plugin's.
+    const isAlone = isSelect || (query.arrayMode === true && !this.#hasPlugins);
+    const name = isSelect ? query.name : reusableName(query);
     const batch = [this.#applySettings(), { ...query, name: this.#prepare ? name : undefined }];
-    if (!isLoneSelect) {
+    if (!isAlone) {
       this.#state = "in transaction";
       batch.unshift({ text: "begin" });
     }
@@ -76,7 +86,7 @@ class Loan {
     } catch (error) {
       if (!this.#prepare || !mayBeStale(error)) throw error;
       // Nothing had run before it, and the failed batch has forgotten the stale statement.
-      if (!isLoneSelect) await this.#send([{ text: "rollback" }]);
+      if (!isAlone) await this.#send([{ text: "rollback" }]);
       return await this.#send(batch);
     }
   }

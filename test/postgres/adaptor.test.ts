@@ -12,9 +12,9 @@ const SETTINGS = {
   "jwt.claims.who": "it's me",
   statement_timeout: "5000",
 };
-const pools = [];
+const opened = [];
 
-afterAll(() => Promise.all(pools.map((pool) => pool.end())));
+afterAll(() => Promise.all(opened.map(({ pool, proxy }) => pool.end().then(proxy.close))));
 
 async function setUp(adapt) {
   const database = await createDatabase();
@@ -23,7 +23,7 @@ async function setUp(adapt) {
   );
   const proxy = await startTcpProxy(database.url);
   const pool = createPool(proxy.url, "test", { size: 1, waitMs: 30_000 }, 30_000);
-  pools.push(pool);
+  opened.push({ pool, proxy });
   return { database, proxy, pool, withPgClient: adapt(pool) };
 }
 
@@ -42,12 +42,16 @@ const outcomeOf = (promise) =>
     ({ code, message }) => ({ code, message }),
   );
 
-describe.each([true, false])("with prepared statements %s", (prepare) => {
+describe.each([
+  { prepare: true, hasPlugins: true },
+  { prepare: true, hasPlugins: false },
+  { prepare: false, hasPlugins: true },
+])("with %j", ({ prepare, hasPlugins }) => {
   let stock, tuned;
 
   beforeAll(async () => {
     stock = await setUp(makePgAdaptorWithPgClient);
-    tuned = await setUp((pool) => createWithPgClient(pool, prepare));
+    tuned = await setUp((pool) => createWithPgClient(pool, { prepare, hasPlugins }));
   });
 
   test("any sequence of loans gives the stock adaptor's answers, errors and rows", async () => {
@@ -63,6 +67,12 @@ describe.each([true, false])("with prepared statements %s", (prepare) => {
       fc.constant(select("select current_user::text, current_setting('jwt.claims.who', true)")),
       fc.constant(select("select n from t order by n")),
       fc.constant(select("select missing from t")),
+      // As Grafast sends a mutation. A duplicate fails only at the commit.
+      n.map((each) => ({
+        text: "insert into t values ($1) returning n",
+        values: [each],
+        arrayMode: true,
+      })),
       fc.constant(select("select from pg_authid")),
       n.map((each) => select("select 12 / $1::int", [each])),
       value.map((each) => select("select $1::text", [each])),
@@ -76,7 +86,12 @@ describe.each([true, false])("with prepared statements %s", (prepare) => {
         text: "select 1 / $1::int as q, '{1}'::int[] as list, '{}'::jsonb as j",
         values: [each],
       })),
-      fc.constant({ text: "select current_user::text, count(*) from t", arrayMode: true }),
+      fc.constant({ text: "select current_user::text, count(*) from t", arrayMode: hasPlugins }),
+      n.map((each) => ({
+        text: "insert into t values ($1)",
+        values: [each],
+        arrayMode: hasPlugins,
+      })),
       fc.constant({ text: "selec" }),
       fc.constant({ text: "" }),
     );
@@ -155,7 +170,7 @@ describe.each([true, false])("with prepared statements %s", (prepare) => {
     }
   });
 
-  test("a select takes one round trip, and a write two", async () => {
+  test("a statement takes one round trip, and a second where a plugin may add to it", async () => {
     const roundTrips = async (query) => {
       await tuned.pool.query("select");
       const [link] = tuned.proxy.links;
@@ -164,7 +179,7 @@ describe.each([true, false])("with prepared statements %s", (prepare) => {
       return link.writes - before;
     };
     expect(await roundTrips(select("select 1"))).toBe(1);
-    expect(await roundTrips({ text: "delete from t" })).toBe(2);
+    expect(await roundTrips({ text: "delete from t", arrayMode: true })).toBe(hasPlugins ? 2 : 1);
   });
 
   test("a connection keeps a bounded number of prepared statements", async () => {
