@@ -1,5 +1,11 @@
 #!/usr/bin/env node
-import "../common/runtime.ts";
-import { run } from "./program.ts";
+import module from "node:module";
+import { sizeHeap } from "./heap.ts";
 
+if (process.argv.includes("serve")) sizeHeap();
+// Node 20 has no compile cache.
+(module as Partial<typeof module>).enableCompileCache?.();
+
+await import("../common/runtime.ts");
+const { run } = await import("./program.ts");
 process.exitCode = await run(process.argv);
