@@ -21,8 +21,10 @@ export async function awaitAnswers(
   generation: number,
 ): Promise<GatewayAnswer[]> {
   const deadline = Date.now() + WAIT_MS;
+  let answers: GatewayAnswer[] = [];
   for (;;) {
-    const answers = (await runningGateways(client)).map(
+    const awaited = answers.map(({ id }) => id);
+    answers = (await runningGateways(client, awaited)).map(
       ({ id, host, pid, reloadGeneration, endpoints }) => {
         const answered = reloadGeneration >= generation;
         return { id, host, pid, answered, endpoints: answered ? endpoints : [] };

@@ -19,6 +19,8 @@ interface Options {
   log: Log;
 }
 
+const NO_GENERATION = -1;
+
 const needsRetry = ({ status }: Endpoint): boolean => ["failed", "stale"].includes(status.state);
 
 /** Rebuilds the endpoints, one reload at a time, and tells the store how each came out. */
@@ -26,12 +28,14 @@ export class Reloader {
   readonly id = randomBytes(4).toString("hex");
   readonly #options: Options;
   readonly #startedAt = new Date();
-  #fileContracts: Contract[] = [];
+  /** The last known contract of each version. One that is served stays until the gateway stops. */
+  #contracts: Contract[] = [];
+  /** Whether the next run rebuilds every endpoint, and not only those that need a retry. */
   #isWanted = false;
   #isClosed = false;
   #hasStore = false;
   #begunGeneration = 0;
-  #doneGeneration = -1;
+  #doneGeneration = NO_GENERATION;
   #reloadedAt: Date | null = null;
   #failures = 0;
   #retry: NodeJS.Timeout | undefined;
@@ -42,8 +46,7 @@ export class Reloader {
 
   /** Throws on a bad contract file, which at start is a reason not to run. */
   async readFiles(): Promise<void> {
-    this.#fileContracts = await readContracts(this.#options.dir);
-    for (const { version } of this.#fileContracts) this.#options.endpoints.ensureVersion(version);
+    this.#learn(await readContracts(this.#options.dir));
   }
 
   /** Settles when a reload that began after this call has ended. Bursts share one. */
@@ -52,10 +55,10 @@ export class Reloader {
     return this.#run();
   }
 
-  /** Catches up with a reload whose NOTIFY did not arrive. */
+  /** Catches up with a reload whose NOTIFY did not arrive, or with a restored, older store. */
   notice(generation: number): void {
     this.#hasStore = true;
-    if (generation > this.#begunGeneration && !this.#isWanted) void this.reload();
+    if (generation !== this.#begunGeneration && !this.#isWanted) void this.reload();
   }
 
   /** The heartbeat, which is also the answer that `stillgate reload` waits for. */
@@ -72,19 +75,16 @@ export class Reloader {
 
   readonly #run = coalesce(async () => {
     if (this.#isClosed) return;
-    const { endpoints, log } = this.#options;
-    const isFull = this.#isWanted || !endpoints.areKnown;
+    const isFull = this.#isWanted;
     this.#isWanted = false;
     clearTimeout(this.#retry);
     try {
       await this.#rebuild(isFull);
     } catch (error) {
-      if (endpoints.all.length === 0) log.error({ error }, "the contracts cannot be read");
-      for (const endpoint of endpoints.all) endpoint.fail(error);
+      this.#fail(error);
     }
     this.#scheduleRetry();
-    // The next heartbeat says the same.
-    await this.report().catch(() => undefined);
+    await this.#tryReport();
   });
 
   async #rebuild(isFull: boolean): Promise<void> {
@@ -94,25 +94,48 @@ export class Reloader {
     const generation = state?.reloadGeneration ?? 0;
     this.#hasStore = state !== undefined;
     if (isFull) this.#begunGeneration = generation;
+    if (generation < this.#doneGeneration) this.#doneGeneration = NO_GENERATION;
+    // From here on a publisher waits for this gateway, and takes no older answer for its own.
+    if (this.#doneGeneration === NO_GENERATION) await this.#tryReport();
     await this.readFiles().catch((error: unknown) => {
       log.error({ error }, "a contract file cannot be read; keeping the last good ones");
     });
-    const contracts = combineContracts(await publishedContracts(store), this.#fileContracts);
-    const work = contracts.map((contract): [Endpoint, Contract?] => [
+    this.#learn(await publishedContracts(store));
+    const work = this.#contracts.map((contract): [Endpoint, Contract?] => [
       endpoints.ensureVersion(contract.version),
       contract,
     ]);
     if (endpoints.internal) work.push([endpoints.internal]);
     endpoints.areKnown = true;
     for (const [endpoint, contract] of work) {
+      if (this.#isClosed) return;
       if (isFull || needsRetry(endpoint)) await endpoint.reload(contract);
     }
     if (isFull) [this.#doneGeneration, this.#reloadedAt] = [generation, new Date()];
   }
 
+  #learn(contracts: Contract[]): void {
+    this.#contracts = combineContracts(contracts, this.#contracts);
+    for (const { version } of contracts) this.#options.endpoints.ensureVersion(version);
+  }
+
+  /** The store could not be read, so the whole reload is still owed. */
+  #fail(error: unknown): void {
+    const { endpoints, log } = this.#options;
+    this.#isWanted = true;
+    const affected = endpoints.all.filter(({ status }) => status.state !== "retired");
+    if (affected.length === 0) log.error({ error }, "the contracts cannot be read");
+    for (const endpoint of affected) endpoint.fail(error);
+  }
+
+  /** If it fails, the next heartbeat says the same. */
+  async #tryReport(): Promise<void> {
+    await this.report().catch(() => undefined);
+  }
+
   #scheduleRetry(): void {
-    const { endpoints } = this.#options;
-    if (this.#isClosed || (endpoints.areKnown && !endpoints.all.some(needsRetry))) {
+    const isOwed = this.#isWanted || this.#options.endpoints.all.some(needsRetry);
+    if (this.#isClosed || !isOwed) {
       this.#failures = 0;
       return;
     }

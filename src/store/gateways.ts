@@ -46,18 +46,22 @@ export async function removeReport(client: Queryable, id: string): Promise<void>
 
 /**
  * A gateway reports every second, but not while it builds a large schema. So one whose listener is
- * still connected gets longer; a killed one loses that connection at once.
+ * still connected gets longer, and as long as it takes if its id is `awaited`. A killed one loses
+ * that connection at once.
  */
-export async function runningGateways(client: Queryable): Promise<GatewayReport[]> {
+export async function runningGateways(
+  client: Queryable,
+  awaited: string[] = [],
+): Promise<GatewayReport[]> {
   const { rows } = await client.query<GatewayReport>(
     `select id, host, pid, started_at as "startedAt", reloaded_at as "reloadedAt",
        reload_generation as "reloadGeneration", endpoints
      from stillgate.gateways
-     where seen_at > now() - case
-       when exists (select from pg_stat_activity where application_name = $1 || id)
-       then interval '20 seconds' else interval '3 seconds' end
+     where seen_at > now() - interval '3 seconds'
+       or (seen_at > now() - interval '20 seconds' or id = any ($2))
+         and exists (select from pg_stat_activity where application_name = $1 || id)
      order by started_at, id`,
-    [LISTENER_NAME],
+    [LISTENER_NAME, awaited],
   );
   return rows;
 }
