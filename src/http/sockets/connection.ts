@@ -8,16 +8,12 @@ import { unauthenticated } from "../../auth/authenticator.ts";
 import type { Identity } from "../../auth/identity.ts";
 import { Refusal } from "../../common/refusal.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
-import { countHit } from "../../limits/rate.ts";
-import { overLimit } from "../../limits/size.ts";
 import { Exchange } from "../exchange.ts";
 import { identify } from "../identity.ts";
-import { assertInService } from "../lifecycle.ts";
-import { toParams } from "../params.ts";
-import { allowanceOf } from "../rate-limit.ts";
 import type { Services } from "../services.ts";
-import { SocketOperation } from "./operation.ts";
+import { Multiplexer } from "./multiplexer.ts";
 import { Outbox } from "./outbox.ts";
+import { assertStillWelcome, countRequest } from "./standing.ts";
 
 /** Standard close codes on which graphql-ws clients reconnect. */
 export const SERVICE_RESTART = 1012;
@@ -34,20 +30,12 @@ interface Options {
   claimSlot: (identity: Identity) => void;
 }
 
-/** An operation's id is taken from the moment that it is asked for. */
-interface Slot {
-  operation?: SocketOperation;
-  isCancelled?: boolean;
-}
-
 export class Connection {
   identity: Identity | undefined;
   readonly endpoint: Endpoint;
   readonly #options: Options;
   readonly #outbox: Outbox;
-  readonly #slots = new Map<string, Slot>();
-  /** Includes cancelled operations that are still running, which is what the limit is about. */
-  readonly #running = new Set<Slot>();
+  readonly #operations: Multiplexer;
   readonly #initTimer: NodeJS.Timeout;
   #hasInit = false;
 
@@ -55,7 +43,9 @@ export class Connection {
     this.#options = options;
     this.endpoint = options.endpoint;
     const { backlogBytes } = options.endpoint.settings.limits;
-    this.#outbox = new Outbox(options.socket, backlogBytes, () => this.#closeBehind());
+    const onOverflow = (): void => this.#closeBehind();
+    this.#outbox = new Outbox(options.socket, backlogBytes, onOverflow);
+    this.#operations = new Multiplexer({ ...options, outbox: this.#outbox, onOverflow });
     this.#initTimer = setTimeout(() => {
       this.close(CloseCode.ConnectionInitialisationTimeout, "Connection initialisation timeout");
     }, INIT_WAIT_MS);
@@ -66,9 +56,8 @@ export class Connection {
       .on("error", () => undefined);
   }
 
-  /** Whether a query or mutation is under way. */
   get isBusy(): boolean {
-    return [...this.#running].some(({ operation }) => !operation?.isSubscription);
+    return this.#operations.isBusy;
   }
 
   close(code: number, reason: string): void {
@@ -79,7 +68,8 @@ export class Connection {
   /** Closes the socket unless its credential and its version are still good. */
   async review(): Promise<void> {
     try {
-      if (this.identity) await this.#assertStillWelcome(this.identity);
+      if (this.identity)
+        await assertStillWelcome(this.#options.services, this.endpoint, this.identity);
     } catch (error) {
       this.#closeFor(error instanceof Refusal ? error : undefined);
     }
@@ -96,12 +86,12 @@ export class Connection {
         break;
       case MessageType.Subscribe:
         if (!this.identity) this.close(CloseCode.Unauthorized, "Unauthorized");
-        else if (this.#slots.has(message.id))
+        else if (this.#operations.has(message.id))
           this.close(CloseCode.SubscriberAlreadyExists, "Id is in use");
-        else void this.#subscribe(this.identity, message.id, message.payload);
+        else void this.#operations.run(this.identity, message.id, message.payload);
         break;
       case MessageType.Complete:
-        this.#cancel(message.id);
+        this.#operations.cancel(message.id);
         break;
       case MessageType.Ping:
         this.#outbox.post({ type: MessageType.Pong });
@@ -121,7 +111,7 @@ export class Connection {
       const identity = await identify(services, endpoint, request, authorizationIn(payload));
       if (identity.kind === "anonymous") throw unauthenticated("Sign in over HTTP first.");
       exchange.identity = identity;
-      await this.#countRequest(identity);
+      await countRequest(services, endpoint, identity);
       claimSlot(identity);
       this.identity = identity;
       clearTimeout(this.#initTimer);
@@ -132,67 +122,6 @@ export class Connection {
       this.#closeFor(refusal);
       exchange.end(refusal.status);
     }
-  }
-
-  async #subscribe(identity: Identity, id: string, payload: unknown): Promise<void> {
-    const { services, endpoint, request } = this.#options;
-    const exchange = new Exchange(services, endpoint, "websocket");
-    exchange.identity = identity;
-    const slot: Slot = {};
-    this.#slots.set(id, slot);
-    const reply = (message: Message): void => {
-      if (!slot.isCancelled) this.#outbox.post(message);
-    };
-    try {
-      await this.#countRequest(identity);
-      this.#claimTurn(slot);
-      const operation = await SocketOperation.admit({
-        services,
-        caller: { endpoint, identity, request, transport: "websocket" },
-        params: toParams(payload),
-        exchange,
-        onOverflow: () => this.#closeBehind(),
-      });
-      if (slot.isCancelled) return;
-      slot.operation = operation;
-      await operation.run(async (answer) => {
-        const message = { type: MessageType.Next, id, payload: answer } as Message;
-        if (operation.isSubscription) reply(message);
-        else if (!slot.isCancelled) await this.#outbox.deliver(message);
-      });
-      reply({ type: MessageType.Complete, id });
-    } catch (error) {
-      const refusal = exchange.refuse(error);
-      reply({ type: MessageType.Error, id, payload: refusal.errors });
-      exchange.end(refusal.status);
-    } finally {
-      this.#running.delete(slot);
-      if (this.#slots.get(id) === slot) this.#slots.delete(id);
-    }
-  }
-
-  #claimTurn(slot: Slot): void {
-    const limit = this.endpoint.settings.limits.operationsPerSocket;
-    if (this.#running.size >= limit) {
-      const what = "The socket would run more operations than";
-      throw overLimit("TOO_MANY_OPERATIONS", what, limit, "End one first.");
-    }
-    this.#running.add(slot);
-  }
-
-  /** The stages between identity and parsing, as over HTTP. */
-  async #countRequest(identity: Identity): Promise<void> {
-    const { key, limit } = allowanceOf(identity, this.endpoint.settings);
-    await countHit(this.#options.services.counters, "RATE_LIMITED", key, limit);
-    await this.#assertStillWelcome(identity);
-  }
-
-  async #assertStillWelcome(identity: Identity): Promise<void> {
-    const { services, endpoint } = this.#options;
-    if (!(await services.credentials.stillHolds(identity))) {
-      throw unauthenticated("The credentials have expired or been revoked.");
-    }
-    assertInService(services, endpoint, identity.partner);
   }
 
   #closeFor(refusal: Refusal | undefined): void {
@@ -209,17 +138,9 @@ export class Connection {
     this.close(TRY_AGAIN_LATER, code);
   }
 
-  #cancel(id: string): void {
-    const slot = this.#slots.get(id);
-    if (!slot) return;
-    slot.isCancelled = true;
-    slot.operation?.stop();
-    this.#slots.delete(id);
-  }
-
   #stopAll(): void {
     clearTimeout(this.#initTimer);
-    for (const id of this.#slots.keys()) this.#cancel(id);
+    this.#operations.cancelAll();
   }
 }
 
