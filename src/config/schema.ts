@@ -16,9 +16,21 @@ const secret = z.string().refine((text) => Buffer.byteLength(text) >= MIN_SECRET
   error: `must be at least ${MIN_SECRET_BYTES} bytes; make one with: openssl rand -hex 32`,
 });
 
-const databaseUrl = z.string().regex(/^postgres(ql)?:\/\//, {
-  error: "must be a URL such as postgres://user:password@host:5432/database",
-});
+const databaseUrl = z
+  .string()
+  .regex(/^postgres(ql)?:\/\//, {
+    error: "must be a URL such as postgres://user:password@host:5432/database",
+    abort: true,
+  })
+  .refine(isWellFormed, "is malformed; in a password, write # as %23, / as %2F and ? as %3F");
+
+/** A password that is cut short passes for a port and a database, which messages would repeat. */
+function isWellFormed(text: string): boolean {
+  // As in libpq, a user may stand before no host at all.
+  const url = URL.parse(text) ?? URL.parse(text.replace("@/", "@socket/"));
+  if (!url) return false;
+  return url.username !== "" || !/^[^=]*@/.test(url.pathname + url.search + url.hash);
+}
 
 const origin = z.string().refine((text) => URL.parse(text)?.origin === text, {
   error: "must be an origin such as https://app.example.com, with no path and no wildcard",

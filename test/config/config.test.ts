@@ -85,6 +85,25 @@ test.each([
   );
 });
 
+test.each(["p#hunter2", "p/hunter2", "123/hunter2", "123?hunter2", "123#hunter2"])(
+  "a URL whose password %s is not escaped is refused by name, and not repeated",
+  async (password) => {
+    const loading = load({}, { DATABASE_URL: `postgres://user:${password}@db/lab` });
+    await expect(loading).rejects.toThrow(/^(?!.*hunter2).*DATABASE_URL: is malformed/s);
+  },
+);
+
+test.each([
+  "postgres://user:p%23ss@db/lab",
+  "postgres://user:p@ss word@db/lab",
+  "postgresql://user:password@/lab?host=/run/postgresql",
+  "postgres:///lab?host=/run/postgresql&user=name@server",
+  "postgres://%2Frun%2Fpostgresql/lab",
+  "postgres://[::1]:5432",
+])("%s is taken as it is", async (url) => {
+  expect((await load({}, { DATABASE_URL: url })).database.url).toBe(url);
+});
+
 test("serve names every wrong key at once, exits 2, and repeats no secret", async () => {
   const wrong = {
     DATABASE_URL: "mysql://u:hunter2@db",
