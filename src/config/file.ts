@@ -7,13 +7,17 @@ import { importDefault } from "../common/modules.ts";
 
 const CONFIG_FILE = /^stillgate\.config\.(m?[jt]s|json)$/i;
 
-/** The project's config file as it was written, or nothing if there is none. */
-export async function readConfigFile(dir: string): Promise<object> {
+export async function configFilesIn(dir: string): Promise<string[]> {
   const entries = await readdir(dir).catch((error: unknown) => {
     const message = `Cannot read the project folder ${dir}: ${messageOf(error)}`;
     throw usageError("NO_PROJECT", message, "Check --dir.");
   });
-  const [file, other] = entries.filter((entry) => CONFIG_FILE.test(entry));
+  return entries.filter((entry) => CONFIG_FILE.test(entry));
+}
+
+/** The project's config file as it was written, or nothing if there is none. */
+export async function readConfigFile(dir: string): Promise<object> {
+  const [file, other] = await configFilesIn(dir);
   if (!file) return {};
   if (other) {
     throw usageError("INVALID_CONFIG", `Both ${file} and ${other} exist.`, "Keep one of them.");

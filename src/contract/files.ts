@@ -1,8 +1,8 @@
-import { mkdir, readdir, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { buildSchema, GraphQLError, parse, validateSchema } from "graphql";
 import { z } from "zod";
-import { codeOf, messageOf, usageError } from "../common/errors.ts";
+import { messageOf, usageError } from "../common/errors.ts";
+import { findName, namesIn, writeWhole } from "../common/folders.ts";
 import { readJsonFile } from "../common/json-file.ts";
 import { readTextFile } from "../common/text-file.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
@@ -36,7 +36,7 @@ export function contractFolder(version: string): string {
 
 /** Every contract in the project's files, oldest version first. */
 export async function readContracts(dir: string): Promise<Contract[]> {
-  const versions = (await entriesOf(dir, CONTRACTS)).filter((name) => /^v\d+$/i.test(name));
+  const versions = (await namesIn(dir, CONTRACTS)).filter((name) => /^v\d+$/i.test(name));
   const misnamed = versions.find((name) => !VERSION_NAME.test(name));
   if (misnamed) throw invalid(`${contractFolder(misnamed)} is misnamed.`, "Use v1, v2, …");
   const read = versions.sort(compareVersions).map((version) => readContract(dir, version));
@@ -46,10 +46,10 @@ export async function readContracts(dir: string): Promise<Contract[]> {
 /** Undefined for a folder that holds only operations, which wait there for `freeze`. */
 async function readContract(dir: string, version: string): Promise<Contract | undefined> {
   const folder = contractFolder(version);
-  const entries = (await entriesOf(dir, folder)).filter((name) => !name.startsWith("."));
-  if (entries.length === 1 && findEntry(entries, "operations")) return undefined;
+  const entries = (await namesIn(dir, folder)).filter((name) => !name.startsWith("."));
+  if (entries.length === 1 && findName(entries, "operations")) return undefined;
   const [schemaName, contractName] = ["schema.graphql", "contract.json"].map((file) => {
-    const found = findEntry(entries, file);
+    const found = findName(entries, file);
     if (found) return `${folder}/${found}`;
     throw invalid(`${folder}/${file} is missing.`, "Restore it from version control.");
   }) as [string, string];
@@ -60,7 +60,7 @@ async function readContract(dir: string, version: string): Promise<Contract | un
   });
   const file = await readJsonFile(join(dir, contractName), contractFile, contractName);
   const { deprecated, sunset, successor, brownouts, extensions } = file;
-  const operationsFolder = `${folder}/${findEntry(entries, "operations") ?? "operations"}`;
+  const operationsFolder = `${folder}/${findName(entries, "operations") ?? "operations"}`;
   return {
     version,
     sdl,
@@ -70,12 +70,12 @@ async function readContract(dir: string, version: string): Promise<Contract | un
 }
 
 async function readOperations(dir: string, folder: string): Promise<ContractOperation[]> {
-  const entries = (await entriesOf(dir, folder)).filter((name) => !/^\.|\.md$/i.test(name));
+  const entries = (await namesIn(dir, folder)).filter((name) => !/^\.|\.md$/i.test(name));
   const operations: ContractOperation[] = [];
   for (const entry of entries) {
     const name = entry.replace(/\.(graphql|json)$/i, "");
     // An operation that is skipped in silence would leave its mutation unguarded.
-    const sourceFile = findEntry(entries, `${name}.graphql`);
+    const sourceFile = findName(entries, `${name}.graphql`);
     if (!sourceFile) {
       throw invalid(
         `${folder}/${entry} belongs to no operation.`,
@@ -83,7 +83,7 @@ async function readOperations(dir: string, folder: string): Promise<ContractOper
       );
     }
     if (entry !== sourceFile) continue;
-    const inputsFile = findEntry(entries, `${name}.json`);
+    const inputsFile = findName(entries, `${name}.json`);
     const inputs = inputsFile
       ? await readJsonFile(join(dir, folder, inputsFile), operationFile, `${folder}/${inputsFile}`)
       : operationFile.parse({});
@@ -115,7 +115,7 @@ async function readGraphql(
 }
 
 export async function writeSchema(dir: string, version: string, sdl: string): Promise<void> {
-  await writeWhole(join(dir, contractFolder(version)), "schema.graphql", sdl);
+  await writeWhole(join(dir, contractFolder(version), "schema.graphql"), sdl);
 }
 
 export async function writeLifecycle(
@@ -124,29 +124,7 @@ export async function writeLifecycle(
   lifecycle: Lifecycle,
 ): Promise<void> {
   const json = JSON.stringify({ format: FORMAT, ...lifecycle }, null, 2);
-  await writeWhole(join(dir, contractFolder(version)), "contract.json", `${json}\n`);
-}
-
-/** By renaming, so that neither a crash nor a watching `dev` meets half a file. */
-async function writeWhole(folder: string, file: string, content: string): Promise<void> {
-  await mkdir(folder, { recursive: true });
-  const draft = join(folder, `.${file}.${process.pid}`);
-  await writeFile(draft, content);
-  await rename(draft, join(folder, findEntry(await readdir(folder), file) ?? file));
-}
-
-/** Ignores letter case, so that a project reads the same on every file system. */
-function findEntry(entries: string[], name: string): string | undefined {
-  return entries.find((entry) => entry.toLowerCase() === name.toLowerCase());
-}
-
-async function entriesOf(dir: string, folder: string): Promise<string[]> {
-  try {
-    return (await readdir(join(dir, folder))).sort();
-  } catch (error) {
-    if (codeOf(error) === "ENOENT") return [];
-    throw error;
-  }
+  await writeWhole(join(dir, contractFolder(version), "contract.json"), `${json}\n`);
 }
 
 function invalid(message: string, hint: string): Error {

@@ -1,3 +1,4 @@
+import { nextVersion } from "../common/versions.ts";
 import type { Lifecycle } from "./contract.ts";
 
 /** When the version ends for this partner, in epoch milliseconds; Infinity if it does not. */
@@ -21,8 +22,8 @@ export function stageOf(lifecycle: Lifecycle): Stage {
 }
 
 /** The version that partners are pointed to, which need not exist yet. */
-export function successorOf(version: string, { successor }: Lifecycle): string {
-  return successor ?? `v${Number(version.slice(1)) + 1}`;
+export function successorOf(version: string, { successor }: Lifecycle = {}): string {
+  return successor ?? nextVersion(version);
 }
 
 /** The end of the brownout that this partner is in, if any. More time also exempts from these. */

@@ -1,7 +1,7 @@
-import { readdir } from "node:fs/promises";
 import { resolve } from "node:path";
 import { usageError } from "../common/errors.ts";
 import { type Config, loadConfig } from "../config/config.ts";
+import { configFilesIn } from "../config/file.ts";
 import { forServing } from "../config/serving.ts";
 import { migrateProject } from "../gate/migrate.ts";
 import { formatMigrateReport } from "../gate/report.ts";
@@ -17,7 +17,7 @@ import {
   withDevState,
   writeDevState,
 } from "./state.ts";
-import { watchFiles } from "./watch.ts";
+import { snapshotOf, watchFiles } from "./watch.ts";
 import { type Welcome, welcomeTo } from "./welcome.ts";
 
 export interface DevOptions {
@@ -80,27 +80,28 @@ async function serveUntilStopped(
     await writeDevState(config.dir, state);
   };
   const follow = async (): Promise<void> => {
-    const hadKey = state.partnerKey !== undefined;
+    const printedKey = state.partnerKey;
     await catchUp();
-    if (!hadKey) onReady(await welcomeTo(gateway, state.partnerKey));
+    if (state.partnerKey !== printedKey) onReady(await welcomeTo(gateway, state.partnerKey));
   };
   const inProject = (paths: string[]): string[] => paths.map((path) => resolve(config.dir, path));
 
   try {
+    // Taken first, so that a file that is saved while `dev` starts is not missed.
+    const sources = await snapshotOf(inProject([config.migrations.location, "test/contract"]));
     await catchUp().catch(onFailure);
     await gateway.core.start();
     options.onReloadRequest(() => void gateway.core.reload());
-    const configFiles = (await readdir(config.dir)).filter((name) =>
-      /^stillgate\.config\./i.test(name),
-    );
+    const configFiles = await configFilesIn(config.dir);
     const pluginFolders = gateway.core.services.endpoints.all.flatMap(
       ({ settings }) => settings.pluginFolder ?? [],
     );
     const askToRestart = (): void =>
       onNews("The config or a plugin has changed. Restart to apply it.");
+    const settings = await snapshotOf(inProject([...configFiles, ...pluginFolders]));
     stops.push(
-      await watchFiles(inProject([config.migrations.location, "test/contract"]), follow, onFailure),
-      await watchFiles(inProject([...configFiles, ...pluginFolders]), askToRestart, onFailure),
+      watchFiles(sources, follow, onFailure),
+      watchFiles(settings, askToRestart, onFailure),
     );
     onReady(await welcomeTo(gateway, state.partnerKey));
     await options.stopping;

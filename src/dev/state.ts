@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
+import { writeWhole } from "../common/folders.ts";
 import { readJsonFile } from "../common/json-file.ts";
 import type { Config } from "../config/config.ts";
 import { internalSettings } from "../config/endpoints.ts";
@@ -34,9 +34,8 @@ export function newDevState(): DevState {
 
 export async function writeDevState(dir: string, state: DevState): Promise<void> {
   const folder = devFolder(dir);
-  await mkdir(folder, { recursive: true });
-  await writeFile(join(folder, ".gitignore"), "*\n");
-  await writeFile(join(folder, "dev.json"), JSON.stringify(state, null, 2), { mode: 0o600 });
+  await writeWhole(join(folder, ".gitignore"), "*\n");
+  await writeWhole(join(folder, "dev.json"), JSON.stringify(state, null, 2), 0o600);
 }
 
 export function hasDatabase({ database }: Config): boolean {

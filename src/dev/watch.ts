@@ -4,20 +4,28 @@ import { repeat } from "../common/timing.ts";
 
 const POLL_MS = 400;
 
+interface Snapshot {
+  paths: string[];
+  state: string;
+}
+
+export async function snapshotOf(paths: string[]): Promise<Snapshot> {
+  return { paths, state: (await Promise.all(paths.map(describe))).join() };
+}
+
 /**
- * Calls `onChange` when files under `paths` have changed and come to rest. It polls, which also
+ * Calls `onChange` when the files of a snapshot have changed and come to rest. It polls, which also
  * sees folders that do not exist yet and editors that save by renaming. Gives a function to stop.
  */
-export async function watchFiles(
-  paths: string[],
+export function watchFiles(
+  since: Snapshot,
   onChange: () => Promise<void> | void,
   onError: (error: unknown) => void,
-): Promise<() => Promise<void>> {
-  const snapshot = async (): Promise<string> => (await Promise.all(paths.map(describe))).join();
-  let handled = await snapshot();
+): () => Promise<void> {
+  let handled = since.state;
   let previous = handled;
   const poll = async (): Promise<void> => {
-    const current = await snapshot();
+    const { state: current } = await snapshotOf(since.paths);
     const isAtRest = current === previous;
     previous = current;
     if (!isAtRest || current === handled) return;

@@ -1,5 +1,5 @@
 import { Refusal } from "../common/refusal.ts";
-import { brownoutUntil, sunsetFor } from "../contract/lifecycle.ts";
+import { brownoutUntil, successorOf, sunsetFor } from "../contract/lifecycle.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import type { Services } from "./services.ts";
 
@@ -9,12 +9,12 @@ export function publicUrlOf({ config }: Services, path: string, mountPath = ""):
 }
 
 /** The successor that the contract names, or else the next version, once it is served. */
-export function successorUrl(
+function successorUrl(
   services: Services,
   { contract, settings }: Endpoint,
   mountPath?: string,
 ): string | undefined {
-  const name = contract?.lifecycle.successor ?? `v${Number(settings.name.slice(1)) + 1}`;
+  const name = successorOf(settings.name, contract?.lifecycle);
   const path = services.endpoints.named(name)?.settings.path;
   return path && publicUrlOf(services, path, mountPath);
 }

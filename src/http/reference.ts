@@ -123,7 +123,7 @@ function successorLink(
   { settings, contract }: Endpoint,
   request: Request,
 ): Reference["successor"] {
-  const name = successorOf(settings.name, contract?.lifecycle ?? {});
+  const name = successorOf(settings.name, contract?.lifecycle);
   const next = endpoints.named(name);
   return next && { name, href: relativeHref(request, besides(next, "docs")) };
 }

@@ -1,12 +1,13 @@
 import { cp, mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join, posix } from "node:path";
 import { usageError } from "../common/errors.ts";
+import { findName, namesIn } from "../common/folders.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
 import { contractFolder, readContracts } from "../contract/files.ts";
 import { successorOf } from "../contract/lifecycle.ts";
 import { copySql } from "./copy-sql.ts";
-import { knownVersions, namesIn, sqlFolder } from "./known.ts";
+import { knownVersions, sqlFolder } from "./known.ts";
 
 export interface CutReport {
   version: string;
@@ -25,12 +26,12 @@ export async function cutVersion(config: Config, wanted?: string): Promise<CutRe
   if (from === undefined) {
     throw usageError("NO_VERSION", "There is no version to copy.", "Start with: stillgate init");
   }
-  const version = wanted ?? successorOf(from, {});
+  const version = wanted ?? successorOf(from);
   if (!VERSION_NAME.test(version) || compareVersions(version, from) <= 0) {
     const problem = known.includes(version) ? "exists already" : `cannot follow ${from}`;
     throw taken(`${version} ${problem}.`, "To start the next version: stillgate version cut");
   }
-  if ((await namesIn(join(dir, contractFolder(version)))).length > 0) {
+  if ((await namesIn(dir, contractFolder(version))).length > 0) {
     throw taken(`${contractFolder(version)} exists already.`, "Move it away, or delete it.");
   }
 
@@ -53,7 +54,7 @@ function taken(message: string, hint: string): Error {
 
 async function copyOperations(dir: string, from: string, to: string): Promise<string[]> {
   const contract = join(dir, contractFolder(from));
-  const source = (await namesIn(contract)).find((name) => name.toLowerCase() === "operations");
+  const source = findName(await namesIn(contract), "operations");
   if (source === undefined) return [];
   await createWhole(join(dir, contractFolder(to)), (draft) =>
     cp(join(contract, source), join(draft, "operations"), { recursive: true, dereference: true }),

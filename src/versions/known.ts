@@ -1,6 +1,6 @@
-import { readdir } from "node:fs/promises";
 import { relative, resolve, sep } from "node:path";
-import { codeOf, usageError } from "../common/errors.ts";
+import { usageError } from "../common/errors.ts";
+import { namesIn } from "../common/folders.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
 import type { Contract } from "../contract/contract.ts";
@@ -28,14 +28,4 @@ export function frozenContract(contracts: Contract[], version: string): Contract
     `${version} has no contract. Frozen versions: ${frozen}.`,
     `If it is a draft: stillgate freeze ${version}`,
   );
-}
-
-/** Empty for a folder that does not exist. */
-export async function namesIn(folder: string): Promise<string[]> {
-  try {
-    return (await readdir(folder)).sort();
-  } catch (error) {
-    if (codeOf(error) === "ENOENT") return [];
-    throw error;
-  }
 }

@@ -4,6 +4,7 @@ import { realpathSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { withClient } from "../../src/postgres/client.ts";
 import { graphqlClient } from "../support/gateway.ts";
 import { eventually, runCli, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
@@ -20,7 +21,7 @@ async function startDev() {
   // In a process group of its own, which is what a terminal sends Ctrl-C to.
   const cli = startCli(["dev", "--dir", lab.dir], { PORT: "0", OPS_PORT: "0" }, { detached: true });
   const [curl] = await cli.prints(/^curl .*'$/m);
-  const fact = (name) => new RegExp(`^  ${name} +(\\S+)`, "m").exec(cli.stdout)[1];
+  const fact = (name) => [...cli.stdout.matchAll(new RegExp(`^  ${name} +(\\S+)`, "gm"))].at(-1)[1];
   home = realpathSync(join(lab.dir, ".stillgate/postgres"));
   return Object.assign(cli, {
     curl,
@@ -77,6 +78,19 @@ test("dev reports a bad migration, and applies it once it is mended", async () =
     return answer.data && answer;
   });
   expect(data).toEqual({ assay: { note: "kept" } });
+});
+
+test("dev prints a new key when the one that it printed no longer works", async () => {
+  const revoked = dev.fact("Partner key");
+  const { databaseUrl } = JSON.parse(lab.read(".stillgate/dev.json"));
+  await withClient(databaseUrl, (client) =>
+    client.query("update stillgate.api_keys set revoked_at = now()"),
+  );
+  lab.write({ "db/internal/V91__nothing.sql": "select;" });
+  await eventually(() => dev.fact("Partner key") !== revoked);
+  dev.v1 = graphqlClient(dev.fact("Partner API v1"), dev.fact("Partner key"));
+  const data = await eventually(async () => (await dev.v1("{ sample(id: 1) { id } }")).data);
+  expect(data).toEqual({ sample: { id: 1 } });
 });
 
 test("a start after kill -9 recovers, with the same data and key", async () => {
