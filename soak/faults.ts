@@ -91,12 +91,12 @@ export async function redisOutage({ redis, replicas }: Site, downMs: number): Pr
 /** While two replicas cannot hear, the schema changes as by psql: only a NOTIFY tells of it. */
 export async function loseListeners(site: Site, ledger: Ledger): Promise<void> {
   const deaf = site.replicas.slice(0, 2) as [Replica, Replica];
-  for (const { listenProxy } of deaf) listenProxy.refuseNew(true);
+  for (const { listenProxy } of deaf) listenProxy.isOpen = false;
   deaf[0].listenProxy.cut();
   deaf[1].listenProxy.silence();
   await gaugeReaches([deaf[0]], "listener_up", 0);
   await site.query(`alter table internal.assays add column unannounced text; ${NOTIFY}`);
   await gaugeReaches(deaf, "listener_up", 0);
-  for (const { listenProxy } of deaf) listenProxy.refuseNew(false);
+  for (const { listenProxy } of deaf) listenProxy.isOpen = true;
   await checkSchemas(site, ledger);
 }

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { closeSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { choosePort } from "../src/postgres/embedded/postmaster.ts";
-import { startProxy } from "../test/production/proxy.ts";
+import { startTcpProxy } from "../test/support/tcp-proxy.ts";
 import { waitUntil } from "./wait.ts";
 
 export const CLI = join(import.meta.dirname, "../src/cli/bin.ts");
@@ -16,7 +16,7 @@ export class Replica {
   readonly name: string;
   port = 0;
   /** Its LISTEN connection passes through this. */
-  listenProxy!: Awaited<ReturnType<typeof startProxy>>;
+  listenProxy!: Awaited<ReturnType<typeof startTcpProxy>>;
   readonly #dir: string;
   readonly #env: Environment;
   #opsPort = 0;
@@ -28,7 +28,7 @@ export class Replica {
   }
 
   async start(): Promise<void> {
-    this.listenProxy ??= await startProxy(this.#env.DATABASE_URL);
+    this.listenProxy ??= await startTcpProxy(this.#env.DATABASE_URL);
     this.port ||= await choosePort();
     this.#opsPort ||= await choosePort();
     const log = openSync(join(this.#dir, `${this.name}.log`), "a");

@@ -12,7 +12,7 @@ import { CLI, Replica } from "./replica.ts";
 
 export const PARTNERS = [1, 2, 3];
 export const SERVING_LOGIN = "soak_gateway";
-export const SHUTDOWN_DELAY_MS = 2000;
+const SHUTDOWN_DELAY_MS = 2000;
 const COMMAND_TIMEOUT_MS = 180_000;
 
 interface Run {

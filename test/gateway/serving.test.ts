@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { describe, expect, test } from "@jest/globals";
+import { afterAll, describe, expect, test } from "@jest/globals";
 import { withClient } from "../../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { createFolder } from "../support/files.ts";
@@ -16,6 +16,8 @@ const get = async (url) => readResponse(await fetch(url));
 
 describe("a gateway whose database is down at start", () => {
   let lab, proxy, gateway, v1, internal;
+
+  afterAll(() => proxy?.close());
 
   test("answers 503 on both endpoints, and is alive but not ready", async () => {
     lab = await createLaboratory();
@@ -98,7 +100,7 @@ describe("a gateway whose database is down at start", () => {
 
   test("answers 503 through a later outage, and recovers", async () => {
     proxy.isOpen = false;
-    proxy.cutAll();
+    proxy.cut();
     const refused = await v1(SAMPLE);
     expect([refused.status, refused.code, refused.headers.get("retry-after")]).toEqual([
       503,

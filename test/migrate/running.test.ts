@@ -1,5 +1,4 @@
 import { readFileSync } from "node:fs";
-import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "@jest/globals";
 import {
   applyMigration,
@@ -12,15 +11,14 @@ import {
 } from "../../src/migrate/index.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { repository } from "../support/files.ts";
+import { eventually } from "../support/process.ts";
 import { client, database, failure, project, rows } from "./project.ts";
 
 const invalidIndexes = () => rows("select indexrelid::regclass from pg_index where not indisvalid");
 const tables = async () =>
   (await rows("select tablename from pg_tables where schemaname = 'public' order by 1")).flat();
 
-async function until(sql) {
-  while ((await database.query(sql)).length === 0) await sleep(20);
-}
+const until = (sql) => eventually(async () => (await database.query(sql)).length > 0);
 
 describe("in the caller's transaction", () => {
   test("a rollback leaves nothing, even of a wrapped file, and a second attempt works", async () => {

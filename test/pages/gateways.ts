@@ -83,6 +83,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   for (const server of servers) server.close().closeAllConnections();
+  await link?.close();
   const drop = `drop role if exists login_${lab?.database.name}`;
   await withClient(process.env.TEST_DATABASE_URL, (client) => client.query(drop));
 });

@@ -193,7 +193,7 @@ describe("the console", () => {
     const [ended, session] = [await signIn(other), await signIn(other)];
     await post(other, "/sign-out", {}, ended);
     link.isOpen = false;
-    link.cutAll();
+    link.cut();
     const { text } = await get(other.opsUrl, session);
     expect(textOf(text)).toMatch(/The database cannot be read.*v1\s+\/partners\/v1/s);
     await post(other, "/sign-out", {}, session);

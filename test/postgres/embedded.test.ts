@@ -3,11 +3,11 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { afterEach, expect, test } from "@jest/globals";
 import { withClient } from "../../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { createFolder, repository } from "../support/files.ts";
+import { eventually } from "../support/process.ts";
 
 // Made by mkdtemp, so only this user can enter it.
 const project = createFolder();
@@ -29,10 +29,6 @@ async function start(options = {}) {
 
 const query = (url, sql) => withClient(url, async (client) => (await client.query(sql)).rows);
 const postmasterPid = () => Number.parseInt(fs.readFileSync(pidFile, "utf8"));
-
-async function until(condition) {
-  while (!condition()) await sleep(20);
-}
 
 /** Runs a script in a process group of its own, with `start` at hand, up to its first message. */
 async function runOwner(script, source = repository) {
@@ -89,7 +85,7 @@ test("Ctrl-C leaves the server to its owner, and it ends when the owner does", a
   await once(child, "message");
   expect(await query(url, "select 1 as up")).toEqual([{ up: 1 }]);
   process.kill(-child.pid, "SIGKILL");
-  await until(() => !fs.existsSync(pidFile));
+  await eventually(() => !fs.existsSync(pidFile));
   await expect(query(url, "select")).rejects.toMatchObject({ code: "DATABASE_UNREACHABLE" });
 });
 
@@ -104,7 +100,7 @@ test("a server that has lost its owner is replaced", async () => {
     stdio: "ignore",
   });
   const ended = once(orphan, "exit");
-  await until(() => fs.existsSync(pidFile) && postmasterPid() === orphan.pid);
+  await eventually(() => fs.existsSync(pidFile) && postmasterPid() === orphan.pid);
   const { url } = await start();
   await ended;
   expect(await query(url, "select 1 as up")).toEqual([{ up: 1 }]);

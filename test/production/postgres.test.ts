@@ -1,14 +1,15 @@
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "@jest/globals";
 import { withClient } from "../../src/postgres/client.ts";
-import { acquire, assertOwnSession, createPool } from "../../src/postgres/pool.ts";
+import { acquire, createPool } from "../../src/postgres/pool.ts";
+import { assertOwnSession } from "../../src/postgres/pooler.ts";
 import { repository } from "../support/files.ts";
 import { internalToken } from "../support/gateway.ts";
 import { eventually, startProcess } from "../support/process.ts";
 import { createLaboratory, seed } from "../support/project.ts";
 import { findProgram, startPgBouncer, startPostgres, stopServices } from "../support/services.ts";
+import { startTcpProxy } from "../support/tcp-proxy.ts";
 import { describeWith, gaugeReaches, logged, QUICK_PROBES } from "./helpers.ts";
-import { startProxy } from "./proxy.ts";
 
 afterAll(stopServices);
 
@@ -30,7 +31,7 @@ describe("the listener's connection", () => {
   beforeAll(async () => {
     const laboratory = await createLaboratory(QUICK_PROBES);
     database = laboratory.database;
-    proxy = await startProxy(database.url);
+    proxy = await startTcpProxy(database.url);
     gateway = await laboratory.serve({ LISTEN_DATABASE_URL: proxy.url });
   });
   afterAll(() => proxy.close());
@@ -44,14 +45,14 @@ describe("the listener's connection", () => {
     ["silent", () => proxy.silence()],
   ])("is replaced when %s, and a missed NOTIFY is made up for", async (name, fail) => {
     await gaugeReaches(gateway, "listener_up", 1);
-    proxy.refuseNew(true);
+    proxy.isOpen = false;
     fail();
     await addColumn(database, name);
     await gaugeReaches(gateway, "listener_up", 0);
     expect(await servesColumn(gateway, name)).toBe(false);
     expect((await fetch(`${gateway.opsUrl}/readyz`)).status).toBe(200);
 
-    proxy.refuseNew(false);
+    proxy.isOpen = true;
     await eventually(() => servesColumn(gateway, name));
   });
 
@@ -81,7 +82,7 @@ describe("a pool", () => {
   let proxy, pool;
 
   async function open(settings, silenceMs = 60_000) {
-    proxy = await startProxy(process.env.TEST_DATABASE_URL);
+    proxy = await startTcpProxy(process.env.TEST_DATABASE_URL);
     pool = createPool(proxy.url, "test", { size: 1, ...settings }, silenceMs);
   }
   afterEach(() => pool.end().then(proxy.close));

@@ -1,54 +1,51 @@
+// The soak uses this too, and runs without Jest.
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { afterAll } from "@jest/globals";
 
-const started = [];
-
-afterAll(() => started.forEach((proxy) => proxy.close()));
-
-/** Stands between a client and the server at `url`. `proxy.url` is the same URL through it. */
+/** Stands before the database at `url`, and fails as networks do. The caller closes it. */
 export async function startTcpProxy(url, { isOpen = true } = {}) {
   const target = new URL(url);
   const links = new Set();
-  const server = createServer((client) => {
-    if (!proxy.isOpen) return client.destroy();
-    const upstream = connect(Number(target.port), target.hostname);
-    const link = {
-      /** All that the client has sent. */
-      sent: "",
-      writes: 0,
-      cut() {
-        links.delete(link);
-        client.destroy();
-        upstream.destroy();
-      },
-      /** Keeps the connection, but passes nothing on. */
-      silence() {
-        client.unpipe(upstream).resume();
-        upstream.unpipe(client).resume();
-      },
-    };
+  const server = createServer({ allowHalfOpen: true }, (near) => {
+    if (!proxy.isOpen) return near.destroy();
+    const far = connect(Number(target.port || 5432), target.hostname);
+    const link = { near, far, isSilent: false, writes: 0 };
     links.add(link);
-    client.on("data", (chunk) => {
-      link.sent += chunk.toString("latin1");
-      link.writes++;
-    });
-    for (const socket of [client, upstream])
-      socket.setNoDelay().on("error", link.cut).on("close", link.cut);
-    client.pipe(upstream).pipe(client);
+    near.on("data", () => link.writes++);
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      from.setNoDelay().on("error", () => undefined);
+      from.on("data", (chunk) => link.isSilent || to.write(chunk));
+      from.on("end", () => link.isSilent || to.end());
+      from.on("close", () => link.isSilent || (links.delete(link), to.destroy()));
+    }
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
+
   const proxy = {
+    /** The same URL, through the proxy. */
+    url: Object.assign(new URL(url), { host: `127.0.0.1:${server.address().port}` }).href,
     /** While false, new connections are dropped. */
     isOpen,
+    /** The open connections, each with the number of its client's `writes`. */
     links,
-    url: Object.assign(new URL(url), { port: server.address().port }).href,
-    cutAll: () => links.forEach((link) => link.cut()),
-    close() {
+    /** Closes the open connections, at both ends. */
+    cut() {
+      for (const { near, far } of links) {
+        near.destroy();
+        far.destroy();
+      }
+      links.clear();
+    },
+    /** The open connections carry nothing from now on, not even the news that an end has closed. */
+    silence: () => links.forEach((link) => (link.isSilent = true)),
+    async close() {
       server.close();
-      proxy.cutAll();
+      proxy.cut();
+      await once(server, "close");
     },
   };
-  started.push(proxy);
   return proxy;
 }
