@@ -69,8 +69,10 @@ export class Counters implements Store {
     return shared ?? { totalHits, resetTime };
   }
 
+  /** No request waits for Redis to take a hit back, or fails because it could not. */
   async decrement(key: string): Promise<void> {
-    await Promise.all([this.#local.decrement(key), this.#shared?.decrement(key)]);
+    Promise.resolve(this.#shared?.decrement(key)).catch(() => undefined);
+    await this.#local.decrement(key);
   }
 
   async resetKey(key: string): Promise<void> {

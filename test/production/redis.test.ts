@@ -71,6 +71,18 @@ describeWith("redis-server", "two replicas that share Redis", () => {
     await expectSharing();
   });
 
+  test("take a key that is a moment old although Redis fails to take its hit back", async () => {
+    await redis.command("acl", "setuser", "default", "-decr");
+    // A key that the replica has not polled yet counts as a failure first, which is then undone.
+    const statuses = new Set();
+    await eventually(async () => {
+      statuses.add(await ask(replicas[0], await limitedKey()));
+      return /^decr$/m.test(await redis.command("acl", "log"));
+    });
+    await redis.command("acl", "setuser", "default", "+@all");
+    expect(statuses).toEqual(new Set([200]));
+  });
+
   test("hand nobody a fresh allowance when it goes away", async () => {
     const key = await limitedKey();
     for (let n = 0; n < LIMIT; n++) expect(await ask(replicas[0], key)).toBe(200);
