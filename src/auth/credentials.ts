@@ -5,7 +5,7 @@ import { activeKeys, recordLastUse, type StoredKey } from "../store/keys.ts";
 import { endedSessions, endSession } from "../store/sessions.ts";
 import { readState, type StoreState } from "../store/state.ts";
 import type { Identity } from "./identity.ts";
-import { hashKey } from "./keys.ts";
+import { hashKey, keyState } from "./keys.ts";
 
 /** Nobody is let in on older knowledge than this, so a revocation holds within 2 s. */
 const MAX_AGE_MS = 1500;
@@ -51,7 +51,7 @@ export class Credentials {
   async findKey(secret: string): Promise<StoredKey | undefined> {
     if (!this.isFresh) await this.refresh();
     const key = this.#keysByHash.get(hashKey(secret));
-    if (!key || hasExpired(key)) return undefined;
+    if (!key || keyState(key) !== "active") return undefined;
     if (Date.now() - (key.lastUsedAt?.getTime() ?? 0) > LAST_USE_PRECISION_MS) {
       key.lastUsedAt = new Date();
       this.#unsavedUses.set(key.id, Date.now());
@@ -66,7 +66,7 @@ export class Credentials {
     if (!this.isFresh) await this.refresh();
     if (kind === "token") return !this.hasEnded(credentialId);
     const key = this.#keysById.get(credentialId);
-    return key !== undefined && !hasExpired(key);
+    return key !== undefined && keyState(key) === "active";
   }
 
   /** By what was last heard from the store, however long ago. */
@@ -86,8 +86,4 @@ export class Credentials {
     this.#unsavedUses = new Map();
     await recordLastUse(this.#store, uses);
   }
-}
-
-function hasExpired({ expiresAt }: StoredKey): boolean {
-  return expiresAt !== null && expiresAt.getTime() <= Date.now();
 }

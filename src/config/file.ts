@@ -4,6 +4,7 @@ import { z } from "zod";
 import { messageOf, usageError } from "../common/errors.ts";
 import { readJsonFile } from "../common/json-file.ts";
 import { importDefault } from "../common/modules.ts";
+import { isRecord } from "../common/records.ts";
 
 const CONFIG_FILE = /^stillgate\.config\.(m?[jt]s|json)$/i;
 
@@ -26,7 +27,7 @@ export async function readConfigFile(dir: string): Promise<object> {
   const content = /json$/i.test(file)
     ? await readJsonFile(path, z.unknown(), file)
     : await importDefault(path);
-  if (typeof content === "object" && content !== null && !Array.isArray(content)) return content;
+  if (isRecord(content)) return content;
   throw usageError(
     "INVALID_CONFIG",
     `${file} does not hold a config object.`,

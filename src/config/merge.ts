@@ -1,6 +1,4 @@
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
+import { isRecord } from "../common/records.ts";
 
 /** Objects merge key by key; lists and plain values replace. Undefined changes nothing. */
 export function merge(base: unknown, override: unknown): unknown {

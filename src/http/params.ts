@@ -1,3 +1,4 @@
+import { isRecord } from "../common/records.ts";
 import { Refusal } from "../common/refusal.ts";
 
 /** A GraphQL request, whichever transport brought it. */
@@ -10,11 +11,8 @@ export interface Params {
 
 type Fields = Record<string, unknown>;
 
-const isObject = (value: unknown): value is Fields =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-
 export function toParams(fields: unknown): Params {
-  if (!isObject(fields)) {
+  if (!isRecord(fields)) {
     const message = 'The body must be one JSON object with a "query"; batches are not taken.';
     throw new Refusal("BAD_REQUEST", message);
   }
@@ -53,6 +51,6 @@ function textIn(fields: Fields, name: string): string | undefined {
 
 function objectIn(fields: Fields, name: string): Fields {
   const value = fields[name] ?? {};
-  if (isObject(value)) return value;
+  if (isRecord(value)) return value;
   throw new Refusal("BAD_REQUEST", `"${name}" must be an object.`);
 }
