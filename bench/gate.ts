@@ -8,6 +8,7 @@ import { withClient } from "../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../src/postgres/embedded.ts";
 
 const RUNS = 5;
+const COLUMNS = ["Data             ", "`migrate`", "Runner alone", `Added (medians of ${RUNS})`];
 const repository = join(import.meta.dirname, "..");
 
 /** Nine more copies of each sample, with its results and its custody. */
@@ -42,7 +43,12 @@ const sql = (text: string) => withClient(server.url, (client) => client.query(te
 
 function seconds(args: string[]): number {
   const started = performance.now();
-  const env = { PATH: process.env.PATH, DATABASE_URL: server.url };
+  // Both sides get the compile cache, so that it does not pass for a saving of the gate's.
+  const env = {
+    PATH: process.env.PATH,
+    DATABASE_URL: server.url,
+    NODE_COMPILE_CACHE: join(dir, ".cache"),
+  };
   const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: repository, env });
   if (status !== 0) throw new Error(`${stdout}${stderr}`);
   return (performance.now() - started) / 1000;
@@ -63,6 +69,9 @@ function withNewMigration(run: () => number): number {
   return run();
 }
 
+const row = (cells: string[]) =>
+  `| ${cells.map((cell, at) => cell.padEnd(COLUMNS[at]?.length ?? 0)).join(" | ")} |`;
+
 async function measure(data: string) {
   await sql("analyze");
   const pairs = Array.from(
@@ -73,13 +82,8 @@ async function measure(data: string) {
     median(pairs.map(([time]) => time)),
     median(pairs.map(([, time]) => time)),
   ];
-  const round = (time: number) => Number(time.toFixed(2));
-  return {
-    data,
-    "migrate (s)": round(withGate),
-    "runner alone (s)": round(without),
-    "added (s)": round(withGate - without),
-  };
+  const cells = [withGate, without, withGate - without].map((time) => `${time.toFixed(1)} s`);
+  return row([data, ...cells]);
 }
 
 try {
@@ -90,12 +94,13 @@ try {
   for (const partner of ["1", "2", "3"])
     await withClient(server.url, (client) => createKey(client, { partner }));
 
-  const results = [await measure("laboratory")];
+  console.log(row(COLUMNS));
+  console.log(row(COLUMNS.map(({ length }) => "-".repeat(length))));
+  console.log(await measure("The laboratory"));
   await sql(TIMES_TEN);
-  results.push(await measure("ten times"));
-  console.table(results);
-  console.log(
-    `Median of ${RUNS}; ${cpus().length} × ${cpus()[0]?.model}; load ${loadavg()[0]?.toFixed(1)}; Node ${process.version}`,
+  console.log(await measure("Ten times as much"));
+  console.error(
+    `\n${cpus().length} × ${cpus()[0]?.model}; load ${loadavg()[0]?.toFixed(1)}; Node ${process.version}`,
   );
 } finally {
   await server.destroy();

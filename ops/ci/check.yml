@@ -33,4 +33,11 @@ jobs:
       # Answers are compared on the rows that exist. A scrubbed copy of production finds more.
       - name: Load data
         run: psql "$DATABASE_URL" --set ON_ERROR_STOP=1 --file .stillgate/base/db/seed.sql
-      - run: npx stillgate check
+      # `check` exits 0 even if it could not try a file in full. That becomes a warning.
+      - name: Check
+        run: |
+          if ! npx stillgate check --json > .stillgate/check.json; then
+            jq --raw-output '.error | .message, .hint // empty' .stillgate/check.json
+            exit 1
+          fi
+          jq --raw-output '.unchecked[] | "::warning file=\(.path)::Not checked in full, as \(.reason)."' .stillgate/check.json

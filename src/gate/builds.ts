@@ -1,6 +1,7 @@
 import { messageOf } from "../common/errors.ts";
 import { findBreaks, type SchemaChange } from "../contract/diff.ts";
-import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
+import type { BuiltSchema } from "../endpoints/build.ts";
+import { rebuild } from "./rebuild.ts";
 import { joinCallerRoles, type Run } from "./run.ts";
 import type { LiveVersion } from "./versions.ts";
 
@@ -19,7 +20,7 @@ export async function buildVersions(run: Run, versions: LiveVersion[]): Promise<
   const builds: Build[] = [];
   for (const version of versions) {
     try {
-      const built = await buildInTransaction(run.config.dir, version.settings, run.client);
+      const built = await rebuild(run, version.settings);
       builds.push({ version, built, breaks: await findBreaks(version.nextSchema, built.schema) });
     } catch (error) {
       if (await run.watch.isContention(error)) throw error;

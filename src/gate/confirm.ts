@@ -2,7 +2,7 @@
 // differed in it may therefore be a partner's doing. This repeats those calls on data that holds
 // still, and always rolls back.
 import { withRollback } from "../postgres/client.ts";
-import { affordable, differencesFrom, recordBaseline, withoutNoise } from "./checks/behaviour.ts";
+import { answered, differencesFrom, recordBaseline, withoutNoise } from "./checks/behaviour.ts";
 import { attempt, type Isolation } from "./locks/attempt.ts";
 import { claimLocks, heldLocks } from "./locks/claim.ts";
 import { holdBudget, isAnyoneWaiting } from "./locks/patience.ts";
@@ -23,7 +23,7 @@ const RECHECKED = 5;
 const MIN_SLICE = 25;
 
 /** How the data can be held still. */
-export interface Footprint {
+interface Footprint {
   /** The migration's own locks, and one against writers on each table that the probes reach. */
   locks: Lock[];
   /** A rewritten table shows every committed row, whatever the snapshot, so only locks will do. */
@@ -96,7 +96,7 @@ async function compareAgain(
   steps: Step[],
   slice: Probe[],
 ): Promise<Difference[][]> {
-  const baseline = affordable(run, await recordBaseline(run, slice), note);
+  const baseline = answered(await recordBaseline(run, slice), note);
   const probes = [...baseline.recording.keys()];
   const stages = steps.map(({ stage }) => stage);
   let found = await withRollback(run.client, async () => {

@@ -19,7 +19,7 @@ import { joinCallerRoles, type Run, type RunOptions, withRun } from "./run.ts";
 import { stagesOf } from "./stages.ts";
 import { writeStarters } from "./starters.ts";
 
-export interface FreezeReport {
+interface FreezeReport {
   version: string;
   state: "created" | "updated" | "unchanged";
   /** How it differs from the contract that it replaces. None of these breaks a client. */

@@ -10,7 +10,7 @@ import type { MigrateReport } from "./report.ts";
 import { type Run, withRun } from "./run.ts";
 import { applyOutsideTransaction, pathsOf, stagesOf } from "./stages.ts";
 
-export interface MigrateOptions extends GateOptions {
+interface MigrateOptions extends GateOptions {
   /** True by default. */
   waitForGateways?: boolean;
 }
@@ -50,8 +50,9 @@ async function commitStages(run: Run, gate: Gate): Promise<Publication & { unche
     }
     if (stage.transactional) {
       await gate.commit(stage, async () => {
-        if (stage.isLast)
-          publication = await publishAndNotify(run.client, run.config, run.contracts);
+        if (!stage.isLast) return;
+        publication = await publishAndNotify(run.client, run.config, run.contracts);
+        await shareHistory(run);
       });
     } else {
       await applyOutsideTransaction(run, stage);
@@ -59,6 +60,24 @@ async function commitStages(run: Run, gate: Gate): Promise<Publication & { unche
     }
   }
   return { ...publication, unchecked };
+}
+
+/** Lets the console show the history, as far as the owner may grant that. */
+async function shareHistory({ client, plan: { table } }: Run): Promise<void> {
+  const { rows } = await client.query<{ sql: string }>(
+    `select format('grant %s to stillgate_gateway', privilege) as sql
+     from pg_class c join pg_namespace n on n.oid = relnamespace, lateral (values
+       (format('usage on schema %I', nspname),
+         has_schema_privilege('stillgate_gateway', n.oid, 'usage'),
+         has_schema_privilege(n.oid, 'usage with grant option')),
+       (format('select on %I.%I', nspname, relname),
+         has_table_privilege('stillgate_gateway', c.oid, 'select'),
+         has_table_privilege(c.oid, 'select with grant option'))
+     ) as wanted (privilege, is_held, may_grant)
+     where nspname = $1 and relname = $2 and may_grant and not is_held`,
+    [table.schema, table.name],
+  );
+  for (const { sql } of rows) await client.query(sql);
 }
 
 function withCommitted(error: unknown, committed: string[]): unknown {

@@ -7,7 +7,7 @@ import { pathsOf, type Stage } from "./stages.ts";
 
 const MAX_PARTNERS = 10;
 
-export interface RefusalFacts {
+interface RefusalFacts {
   /** The files whose transaction was refused. */
   files: string[];
   /** Files of this run that had committed before it. */

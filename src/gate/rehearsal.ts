@@ -22,7 +22,7 @@ export interface Gap {
   reason: string;
 }
 
-export interface Rehearsed {
+interface Rehearsed {
   /** False if the stage was undone, so that nothing after it can be rehearsed either. */
   isReached: boolean;
   gaps: Gap[];

@@ -5,7 +5,7 @@ import { readContracts } from "../contract/files.ts";
 import { publishedContracts } from "../contract/published.ts";
 import { type Plan, planMigrations, withMigrationLock } from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
-import { assertOwnSession } from "../postgres/pool.ts";
+import { assertOwnSession } from "../postgres/pooler.ts";
 import { grantEndpointRoles } from "../reload/publish.ts";
 import { ensureStore } from "../store/schema.ts";
 import { DeadlockWatch, type Lock } from "./locks/watch.ts";
@@ -45,7 +45,7 @@ export async function withRun<T>(
     const locked = async (observer: pg.Client): Promise<T> => {
       const session = await openSession(client, config);
       const { rows } = await client.query<{ pid: number }>("select pg_backend_pid() as pid");
-      const watch = new DeadlockWatch(observer, rows[0]?.pid ?? 0);
+      const watch = new DeadlockWatch(observer, client, rows[0]?.pid ?? 0);
       const published = await publishedContracts(client);
       const plan = await planMigrations(client, settings);
       return work({

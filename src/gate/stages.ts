@@ -1,4 +1,5 @@
 import { applyMigration, type Batch, type Plan, runCallbacks } from "../migrate/index.ts";
+import { lockReplacedTables } from "./locks/replaced.ts";
 import { makeSetvalUndoable } from "./locks/sequences.ts";
 import type { Run } from "./run.ts";
 
@@ -31,7 +32,9 @@ export async function withCallbacks(
   applyFiles: () => Promise<void>,
 ): Promise<void> {
   const { client, plan, session } = run;
-  await makeSetvalUndoable(client, [...stage.migrations, ...plan.callbacks]);
+  const scripts = [...stage.migrations, ...plan.callbacks];
+  await lockReplacedTables(run, scripts);
+  await makeSetvalUndoable(client, scripts);
   if (stage.isFirst) await runCallbacks(client, plan, "beforeMigrate", { session });
   await applyFiles();
   if (!stage.isLast) return;

@@ -6,7 +6,7 @@ import type { MigrationSettings } from "./settings.ts";
 import { survey } from "./survey.ts";
 import { findProblems, type MigrationProblem } from "./validate.ts";
 
-export interface MigrationSummary {
+interface MigrationSummary {
   state: MigrationState;
   version: string | null;
   description: string;

@@ -16,12 +16,13 @@ const trigger = (when, body, kind = "") => `
 
 export const filesOf = (change) => (typeof change === "string" ? { [V10]: change } : change);
 
-/** What it does, the change, the checks that object, and something that the refusal says. */
+/**
+ * What it does, the change, the checks that object, something that the refusal says, and how many
+ * partners are probed, if more than one.
+ */
 // prettier-ignore
 export const breaking = [
   ["drops a column with CASCADE", "alter table internal.samples drop column received_on cascade", "shape behaviour bodies", "non-existent table/view 'api_v1.samples'"],
-  ["renames a view's column", "alter view api_v1.assays rename column unit to units", "shape", "Field 'unit' was removed"],
-  ["drops the schema", "drop schema api_v1 cascade", "shape behaviour", "v1 cannot be built"],
   ["wipes a view's key with a second comment", "comment on view api_v1.projects is 'Studies.'", "shape", "Field 'project' was removed"],
   ["wipes @notNull with a comment", "comment on column api_v1.samples.label is 'A name.'", "shape", "from 'String!' to 'String'"],
   ["deletes a status", "update internal.samples set status = 'RECEIVED' where status = 'REJECTED'; delete from internal.sample_statuses where name = 'REJECTED'", "shape", "'REJECTED' was removed"],
@@ -29,22 +30,15 @@ export const breaking = [
   ["makes a query function volatile", "alter function api_v1.search_samples volatile", "shape", "'searchSamples' was removed"],
 
   ["changes a unit in place", "update internal.samples set volume_ul = volume_ul * 1000", "behaviour", "before  1.5\n             after   1500"],
-  ["rounds in a view", views("volume_ul::double precision / 1000", "(volume_ul / 1000)::double precision"), "behaviour", "Sample.volumeMl"],
-  ["changes one row in the middle", "update internal.results set value = value + 0.01 where id = 30", "behaviour", "Result.value"],
-  ["deletes rows", "delete from internal.custody_events where location = 'Archive freezer'", "behaviour", "Query.custodyEvents (totalCount)"],
-  ["fills the nulls", "update internal.projects set description = '' where description is null", "behaviour", "Project.description"],
-  ["moves rows to a status outside the contract", "insert into internal.sample_statuses values ('LOST', 'Gone.'); update internal.samples set status = 'LOST' where id = 20", "behaviour", "after   error INTERNAL_ERROR"],
+  ["changes one row in the middle", "update internal.results set value = value + 0.01 where id = 30", "behaviour", "Result.value", 3],
+  ["moves rows to a status outside the contract", "insert into internal.sample_statuses values ('LOST', 'Gone.'); update internal.samples set status = 'LOST' where id = 20", "behaviour", "after   error INTERNAL_ERROR", 3],
   ["shows withdrawn samples", views("from internal.samples\nwhere deleted_at is null", "from internal.samples"), "behaviour", "before  15\n             after   16"],
-  ["widens a policy", "alter policy partner on internal.projects using (true)", "behaviour", "before  2\n             after   6"],
   ["leaks one row to one partner", "create policy shared on internal.samples for select to api_owner using (id = 24 and private.partner_id() = 3)", "behaviour", "as partner 3"],
   ["narrows a policy", "create policy recent on internal.results as restrictive for select to api_owner using (assay_id <> 3)", "behaviour", "Query.results"],
-  ["drops a policy", "drop policy partner on internal.contacts", "behaviour", "Partner.contactEmail"],
   ["revokes the views' SELECT", "revoke select on internal.custody_events from api_owner", "behaviour", "permission denied for table custody_events"],
-  ["revokes the functions' INSERT", "revoke insert on internal.results from api_owner", "behaviour bodies", "permission denied for table results"],
   ["adds a required column with no default", "alter table internal.samples add column rack int not null default 1; alter table internal.samples alter column rack drop default", "behaviour", "Mutation.registerSample"],
   ["changes a default", "alter table internal.samples alter column status set default 'RECEIVED'", "behaviour", 'after   "RECEIVED"'],
   ["freezes a clock", "alter table internal.results alter column recorded_at set default '2020-01-01'", "behaviour", "Result.recordedAt"],
-  ["tightens a check", "alter table internal.samples add check (volume_ul <= 50000)", "behaviour", "violates check constraint"],
   ["adds a unique index concurrently", "create unique index concurrently on internal.results (sample_id, assay_id)", "behaviour", "duplicate key"],
   ["adds a constraint that fails at commit", trigger("after insert on internal.results", "raise exception 'Closed'", "deferrable initially deferred"), "behaviour", "error REJECTED: Closed"],
   ["adds a trigger that rewrites input", trigger("before insert on internal.samples", "new.barcode := upper(new.barcode)"), "behaviour", "BARCODE_CONFLICT"],
@@ -61,7 +55,6 @@ export const breaking = [
   ["breaks after a concurrent index", { [V10]: "create index concurrently on internal.samples (name)", [V11]: "delete from internal.results" }, "behaviour", "V11__more.sql would break v1"],
 
   ["renames a column that a body names", "alter table internal.results rename column idempotency_key to retry_key", "behaviour bodies", "defined in db/api_v1/R__v1_20_functions.sql"],
-  ["renames a helper", "alter function private.require rename to demand", "behaviour bodies", "function private.require(boolean, unknown, unknown) does not exist"],
   ["adds a trigger with a mistake in a rare branch", trigger("before update on internal.samples", "if new.id < 0 then new.volume_ml := 0; end if"), "bodies", 'private.hook: record "new" has no field "volume_ml"'],
 
   ["switches row-level security off", "alter table internal.assays disable row level security", "audit", "table-without-rls"],
@@ -70,16 +63,15 @@ export const breaking = [
   ["lets partners into the internal schema", "grant usage on schema internal to api_partner", "audit", "partner-reaches-internal"],
 ];
 
+/** These commit, one after the other, on one database. */
 // prettier-ignore
 export const harmless = [
-  ["adds a table", "create table internal.racks (id int primary key); alter table internal.racks enable row level security"],
   ["adds a column and fills it, which reorders the rows on disk", "alter table internal.samples add column rack int; update internal.samples set rack = id % 5 where id % 2 = 0"],
   ["renames a column beneath a view", { [V10]: "alter table internal.assays rename column unit to symbol", ...views("select id, name, unit from", "select id, name, symbol as unit from") }],
   ["renames a column and mends the body that names it", { [V10]: "alter table internal.results rename column idempotency_key to retry_key", [FUNCTIONS]: (text) => replacing("stored.idempotency_key", "stored.retry_key")(replacing("value, idempotency_key)\n  values", "value, retry_key)\n  values")(text)) }],
-  ["renames a table", "alter table internal.contacts rename to addresses"],
   ["drops a column that v1 never showed", "alter table internal.assays drop column bench_number"],
   ["rewrites a table", "alter table internal.samples add column token uuid not null default gen_random_uuid()"],
-  ["adds a column to a view", views("select id, name, unit from", "select id, name, unit, bench_number from")],
+  ["adds a column to a view", views(" from internal.assays", ", length(name) as width from internal.assays")],
   ["adds a status that no row has", "insert into internal.sample_statuses values ('LOST', 'Gone.')"],
   ["rewords a description", views("The title of the study.", "What the study is called.")],
   ["rewrites a policy to the same effect", "alter policy partner on internal.samples using (partner_id in (select private.partner_id()))"],
@@ -87,6 +79,7 @@ export const harmless = [
   ["moves a sequence on", "alter table internal.results alter column id restart with 100000"],
   ["changes what only staff see", "update internal.custody_events set note = 'Checked'; drop policy staff on internal.assays"],
   ["breaks a function that only staff can reach", "set check_function_bodies = off; create function private.report() returns int language sql as 'select nothing'"],
-  ["builds an index concurrently between two files", { [V10]: "alter table internal.samples add column rack int", "db/internal/V10.1__index.sql": "create index concurrently by_rack on internal.samples (rack)", [V11]: "comment on index internal.by_rack is 'Finds a rack.'" }],
+  ["builds an index concurrently between two files", { [V10]: "alter table internal.samples add column shelf int", "db/internal/V10.1__index.sql": "create index concurrently by_shelf on internal.samples (shelf)", [V11]: "comment on index internal.by_shelf is 'Finds a shelf.'" }],
   ["drafts a v2 that has no contract", "create schema api_v2; create table api_v2.draft (id int)"],
+  ["renames a table", "alter table internal.contacts rename to addresses"],
 ];

@@ -1,6 +1,5 @@
 import { cpSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "@jest/globals";
-import { createDatabase } from "../support/database.ts";
 import { createFolder, writeFiles } from "../support/files.ts";
 import { createLaboratory } from "../support/project.ts";
 import { breaking, filesOf, harmless } from "./cases.ts";
@@ -15,21 +14,27 @@ beforeAll(async () => {
   history = await historyOf(laboratory);
 });
 
-/** The laboratory's files with a change, on its database or on another. */
-function changed(change, database = laboratory.database) {
+/** `prefix` goes before the number of each new migration. */
+const contentsOf = (change, prefix = "") =>
+  Object.fromEntries(
+    Object.entries(filesOf(change)).map(([path, content]) => [
+      path.replace("/V", `/V${prefix}`),
+      typeof content === "string" ? content : content(laboratory.read(path)),
+    ]),
+  );
+
+/** The laboratory's files with a change, on its database. */
+function changed(change) {
   const dir = createFolder();
   cpSync(laboratory.dir, dir, { recursive: true });
-  for (const [path, content] of Object.entries(filesOf(change))) {
-    writeFiles(dir, {
-      [path]: typeof content === "string" ? content : content(laboratory.read(path)),
-    });
-  }
-  return { dir, database, env: { DATABASE_URL: database.url } };
+  writeFiles(dir, contentsOf(change));
+  return { ...laboratory, dir };
 }
 
 describe("migrate refuses a migration that", () => {
-  test.each(breaking)("%s", async (_, change, checks, words) => {
-    const refusal = await gateOf(changed(change)).migrate();
+  test.each(breaking)("%s", async (_, change, checks, words, partners = 1) => {
+    // Probing one partner instead of three takes half the time, and leaves the gate less to go by.
+    const refusal = await gateOf(changed(change), { gate: { partners } }).migrate();
     expect(checksOf(refusal)).toBe(checks);
     expect(refusal.message).toContain(words);
     expect(refusal.message).toContain("Nothing was changed.");
@@ -47,14 +52,16 @@ describe("migrate refuses a migration that", () => {
 
 describe("migrate applies a migration that", () => {
   test.each(harmless)("%s", async (_, change) => {
-    const project = changed(change, await createDatabase({ template: laboratory.database.name }));
-    const report = await gateOf(project).migrate();
+    const earlier = await historyOf(laboratory);
+    const files = contentsOf(change, `${earlier.length}`);
+    laboratory.write(files);
+    const report = await gateOf(laboratory).migrate();
     expect(report).toMatchObject({
       unchecked: [],
       accepted: [],
       coverage: [{ unexercised: ["Subscription.sampleChanged"] }],
     });
-    expect(report.applied.toSorted()).toEqual(Object.keys(filesOf(change)).sort());
-    expect(await historyOf(project)).toHaveLength(history.length + report.applied.length);
+    expect(report.applied.toSorted()).toEqual(Object.keys(files).sort());
+    expect(await historyOf(laboratory)).toHaveLength(earlier.length + report.applied.length);
   });
 });

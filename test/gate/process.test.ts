@@ -177,6 +177,29 @@ describe("beside other sessions", () => {
     });
   });
 
+  test.each([
+    ["dropped", "drop table public.notes; alter table public.copy rename to notes"],
+    ["emptied", "truncate notes; insert into notes table public.copy"],
+    ["renamed", "alter table notes rename to old_notes; alter table public.copy rename to notes"],
+  ])("a write to a table that is copied and then %s is not lost", async (_, swap) => {
+    const project = await copy({
+      "db/V2.sql": `create table public.copy as table public.notes; select pg_advisory_xact_lock(7); ${swap}`,
+    });
+    const { query, url } = project.database;
+    await query("create table public.notes (id int)");
+    await withClient(url, async (referee) => {
+      await referee.query("select pg_advisory_lock(7)");
+      const migration = gateOf(project, { migrations: { lockTimeoutMs: 60_000 } }).migrate();
+      await waiting(project, "advisory");
+      const write = query("insert into public.notes values (1)");
+      await Promise.race([write, waiting(project, "relation")]);
+      await referee.query("select pg_advisory_unlock(7)");
+      await write;
+      expect(await migration).toMatchObject({ applied: ["db/V2.sql"] });
+    });
+    expect(await query("table public.notes")).toEqual([{ id: 1 }]);
+  });
+
   test("in a deadlock, the migration gives way even to one who began to wait first", async () => {
     const project = await copy({
       "db/V2.sql": `alter table internal.books add column pages int;

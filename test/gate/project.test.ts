@@ -124,15 +124,16 @@ describe("the contract", () => {
 
 describe("behaviour", () => {
   test("clocks, random values and rows in no order raise no alarm", async () => {
-    const project = await copy({
-      "db/V2.sql": "update internal.books set title = title where id % 3 = 0; select pg_sleep(1)",
-    });
+    const project = await copy();
     await project.database.query(`
       create function api_v1.second() returns timestamptz language sql stable return date_trunc('second', clock_timestamp()) + '1 day';
       create function api_v1.draw() returns float8 language sql stable return random();
       create function api_v1.titles() returns setof text language sql stable begin atomic select title from api_v1.books; end`);
     await gateOf(project).freeze();
-    await project.run(["reload"]);
+    await gateOf(project).migrate();
+    project.write({
+      "db/V2.sql": "update internal.books set title = title where id % 3 = 0; select pg_sleep(1)",
+    });
     expect(await gateOf(project).migrate()).toMatchObject({
       applied: ["db/V2.sql"],
       coverage: [{ unexercised: [] }],
@@ -153,6 +154,22 @@ describe("behaviour", () => {
     expect(checksOf(await gateOf(project, { gate: { rows: 1, partners: 1 } }).check())).toBe(
       "behaviour",
     );
+  });
+
+  test("a difference stands even if its call is slow when it is compared again", async () => {
+    const project = await copy();
+    await project.database
+      .query(`create sequence public.calls; grant usage on public.calls to public;
+      create function api_v1.motto() returns text language sql stable
+      return case when nextval('public.calls') = 3 then pg_sleep(1.6)::text else '' end || 'Read'`);
+    await gateOf(project).freeze();
+    await gateOf(project).migrate();
+    project.write({
+      "db/V2.sql": `create or replace function api_v1.motto() returns text language sql stable
+        return left(nextval('public.calls')::text, 0) || 'Lend'`,
+    });
+    const gate = gateOf(project, { gate: { partners: 1, statementTimeoutMs: 3000 } });
+    expect((await gate.migrate()).message).toContain('after   "Lend"');
   });
 
   test("--accept-data-changes passes a correction, but no new error", async () => {
@@ -262,6 +279,16 @@ test("an owner who is no superuser gets the same gate", async () => {
       project.role,
     ]),
   ).toEqual([{ may: true }]);
+});
+
+test("migrate lets gateways read the history", async () => {
+  const project = await copy();
+  await project.database.query(`revoke usage on schema public from public;
+    revoke select on flyway_schema_history from stillgate_gateway`);
+  await gateOf(project).migrate();
+  expect(
+    await project.database.query("set role stillgate_gateway; table public.flyway_schema_history"),
+  ).toHaveLength(2);
 });
 
 test("a suppression must name a rule that exists", async () => {

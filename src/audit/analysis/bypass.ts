@@ -2,7 +2,7 @@ import pg from "pg";
 import { type Catalog, pick, type Relation, type Routine } from "../catalog/model.ts";
 import { note } from "./sql.ts";
 
-export interface Bypass {
+interface Bypass {
   /** Completes "the role …". */
   how: string;
   /** The tables on which FORCE would end it. None, if it comes from the role's attributes. */

@@ -3,7 +3,7 @@ import type { Build } from "../builds.ts";
 import { compareAnswers, type Difference, placeOf } from "../probes/compare.ts";
 import type { Probe, Recording, Subject } from "../probes/probe.ts";
 import { personalFields } from "../probes/redact.ts";
-import { replay, serve, timeoutOf } from "../probes/replay.ts";
+import { hasTimedOut, replay, serve, timeoutOf } from "../probes/replay.ts";
 import type { Run } from "../run.ts";
 
 /** An extra probe is slow above the first, and slow ones get the second between them. */
@@ -25,12 +25,12 @@ export async function recordBaseline(run: Run, probes: Probe[]): Promise<Baselin
 /** Leaves out what would keep partners waiting for the migration's locks too long. */
 export function affordable(
   run: Run,
-  { recording, since }: Baseline,
+  baseline: Baseline,
   note: (message: string) => void,
 ): Baseline {
   const dropped = new Set<Probe>();
   let spent = 0;
-  for (const [probe, { databaseMs }] of [...recording].sort(
+  for (const [probe, { databaseMs }] of [...baseline.recording].sort(
     ([, a], [, b]) => a.databaseMs - b.databaseMs,
   )) {
     const isRationed = probe.isExtra === true && databaseMs > SLOW_MS;
@@ -39,6 +39,20 @@ export function affordable(
     if ((isRationed && spent > SLOW_BUDGET_MS) || databaseMs > timeoutOf(run, probe.subject) / 2)
       dropped.add(probe);
   }
+  return without(baseline, dropped, note);
+}
+
+/** A call that is in doubt has to be compared however slow it has become, if it answers at all. */
+export function answered(baseline: Baseline, note: (message: string) => void): Baseline {
+  const late = [...baseline.recording].filter(([, answer]) => hasTimedOut(answer));
+  return without(baseline, new Set(late.map(([probe]) => probe)), note);
+}
+
+function without(
+  { recording, since }: Baseline,
+  dropped: Set<Probe>,
+  note: (message: string) => void,
+): Baseline {
   const names = new Set(
     [...dropped].map(({ origin }) => ("field" in origin ? origin.field : origin.operation)),
   );

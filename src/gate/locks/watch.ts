@@ -37,10 +37,12 @@ export class DeadlockWatch {
   readonly #observer: Queryable;
   readonly #pid: number;
   #poll: Promise<void> | undefined;
+  #hasAdvanced = false;
   /** What the migration wanted, then what it held, when its wait was ended. */
   #cycle: Lock[] | undefined;
 
-  constructor(observer: Queryable, pid: number) {
+  constructor(observer: Queryable, watched: pg.Client, pid: number) {
+    watched.on("drain", () => (this.#hasAdvanced = true));
     this.#observer = observer;
     this.#pid = pid;
   }
@@ -76,7 +78,16 @@ export class DeadlockWatch {
   }
 
   async #breakCycle(): Promise<void> {
-    const { rows } = await this.#observer.query<{ locks: Lock[] | null }>(BREAK_CYCLE, [this.#pid]);
+    // A connection that has finished a statement since the last look was not stuck.
+    if (this.#hasAdvanced) {
+      this.#hasAdvanced = false;
+      return;
+    }
+    const { rows } = await this.#observer.query<{ locks: Lock[] | null }>({
+      name: "break_cycle",
+      text: BREAK_CYCLE,
+      values: [this.#pid],
+    });
     if (rows[0]) this.#cycle = rows[0].locks ?? [];
   }
 }

@@ -1,11 +1,9 @@
 import { buildSchema, type GraphQLSchema, isObjectType, validateSchema } from "graphql";
 import { findBreaks } from "../../contract/diff.ts";
 import { holdingPart } from "../../contract/holding-part.ts";
-import type { BuiltSchema } from "../../endpoints/build.ts";
 import type { Build } from "../builds.ts";
 import { type DatabaseObject, isFieldOf, reachOf, readObjects } from "../reach.ts";
 import type { Run } from "../run.ts";
-import type { LiveVersion } from "../versions.ts";
 import { chooseCallers } from "./callers.ts";
 import { generateProbes } from "./generate.ts";
 import { operationProbes, operationsOf } from "./operations.ts";
@@ -27,9 +25,10 @@ export async function prepareProbes(
 ): Promise<Probing> {
   const objects = await readObjects(run.client);
   const probing: Probing = { probes: [], tables: [] };
-  for (const { version, built } of builds) {
+  for (const build of builds) {
+    const { version } = build;
     const reach = reachOf(objects, version.settings.schemas);
-    const subject = built && (await subjectOf(version, built, reach));
+    const subject = await subjectOf(build, reach);
     if (!subject) continue;
     const operations = operationsOf(version);
     const callers = await chooseCallers(run, version, operations, note);
@@ -44,13 +43,13 @@ export async function prepareProbes(
 
 /** Undefined if the database has drifted so far that nothing of the contract can be asked. */
 async function subjectOf(
-  version: LiveVersion,
-  built: BuiltSchema,
+  { version, built, breaks: nextBreaks }: Build,
   reach: DatabaseObject[],
 ): Promise<Subject | undefined> {
+  if (!built) return undefined;
   const { current, next, nextSchema } = version;
   const promised = current.sdl === next.sdl ? nextSchema : buildSchema(current.sdl);
-  const breaks = await findBreaks(promised, built.schema);
+  const breaks = promised === nextSchema ? nextBreaks : await findBreaks(promised, built.schema);
   const schema = breaks.length === 0 ? promised : holdingPart(current.sdl, built.schema, breaks);
   if (validateSchema(schema).length > 0) return undefined;
   return {

@@ -8,6 +8,7 @@ import { ServedSchema } from "../../endpoints/served-schema.ts";
 import { sqlStateOf } from "../locks/watch.ts";
 import type { Run } from "../run.ts";
 import type { LiveVersion } from "../versions.ts";
+import { callEach } from "./call-each.ts";
 import type { Answer, AnswerError, Probe, Recording, Subject } from "./probe.ts";
 import { rememberSecrets } from "./redact.ts";
 import { asCaller, type Seat } from "./seat.ts";
@@ -24,12 +25,16 @@ const CONNECTION_DEFAULTS = `
     and name ~* '^(timezone|datestyle|intervalstyle|extra_float_digits|bytea_output|search_path|row_security|default_transaction_read_only)$'
   order by setrole <> 0, setdatabase <> 0`;
 
+const servings = new WeakMap<BuiltSchema, ServedSchema>();
+
 /** The gateway's own way of executing, without the limits on a request's size. */
 export function serve(
   built: BuiltSchema,
   visible: GraphQLSchema,
   { settings }: LiveVersion,
 ): ServedSchema {
+  const known = servings.get(built);
+  if (known?.visible === visible) return known;
   const size = {
     tokens: UNLIMITED,
     depth: 100,
@@ -38,7 +43,9 @@ export function serve(
     cost: UNLIMITED,
   };
   const limits: Limits = { ...settings.limits, ...size, pageSize: 1_000_000 };
-  return new ServedSchema(built, visible, limits);
+  const served = new ServedSchema(built, visible, limits);
+  servings.set(built, served);
+  return served;
 }
 
 export function timeoutOf({ config }: Run, { version }: Subject): number {
@@ -68,20 +75,25 @@ export async function replay(
         ...pgSettingsFor(caller, subject.version.settings),
         ...limit,
       };
-      const isCutShort = await asCaller(run.client, settings, async (seat) => {
-        for (const probe of own.filter((each) => each.caller === caller)) {
-          if (await after?.mustStop?.()) return true;
-          const answer = await call(run, served, probe, seat);
-          rememberSecrets(subject, answer);
-          recording.set(probe, answer);
-          if (after && answer.errors.some(({ code }) => code === TIMED_OUT)) return true;
-        }
-        return false;
-      });
+      const calls = own.filter((each) => each.caller === caller);
+      const { answers, isCutShort } = await asCaller(run.client, settings, (seat) =>
+        callEach(calls, (probe) => call(run, served, probe, seat), {
+          endsWith: (answer) => after !== undefined && hasTimedOut(answer),
+          mustStop: () => seat.inTurn(async () => after?.mustStop?.()),
+        }),
+      );
+      for (const [probe, answer] of answers) {
+        rememberSecrets(subject, answer);
+        recording.set(probe, answer);
+      }
       if (isCutShort) return recording;
     }
   }
   return recording;
+}
+
+export function hasTimedOut({ errors }: Answer): boolean {
+  return errors.some(({ code }) => code === TIMED_OUT);
 }
 
 /** ALTER DATABASE … SET reaches only new connections, so the gate's has to be told. */

@@ -2,14 +2,18 @@
 // which leaves one round trip for a query; partners may be waiting meanwhile.
 import type pg from "pg";
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
-import { withinTransaction } from "../../endpoints/build.ts";
 import type { PgSettings } from "../../postgres/adaptor.ts";
 import { withRollback } from "../../postgres/client.ts";
+import { type Query, standIn } from "../stand-in.ts";
 
 const UNDO = "rollback to stillgate_call";
 
+type InTurn = <T>(work: () => Promise<T>) => Promise<T>;
+
 export interface Seat {
   settings: PgSettings;
+  /** Runs `work` once the connection is free, and keeps it until then. */
+  inTurn: InTurn;
   /** The database for one call. */
   lend(isMutation: boolean): Loan;
 }
@@ -30,14 +34,20 @@ export function asCaller<T>(
       JSON.stringify(settings),
     ]);
     await client.query("savepoint stillgate_call");
-    return work({ settings, lend: (isMutation) => lend(client, isMutation) });
+    let last: Promise<unknown> = Promise.resolve();
+    const inTurn: InTurn = (next) => {
+      const result = last.then(next);
+      last = result.catch(() => undefined);
+      return result;
+    };
+    return work({ settings, inTurn, lend: (isMutation) => lend(client, inTurn, isMutation) });
   });
 }
 
-function lend(client: pg.ClientBase, isMutation: boolean): Loan {
+function lend(client: pg.ClientBase, inTurn: InTurn, isMutation: boolean): Loan {
   const failures: Error[] = [];
   let databaseMs = 0;
-  const query = async (config: pg.QueryConfig | string): Promise<unknown> => {
+  const query = async (config: Query): Promise<unknown> => {
     const started = performance.now();
     try {
       return await client.query(config);
@@ -50,14 +60,14 @@ function lend(client: pg.ClientBase, isMutation: boolean): Loan {
       databaseMs += performance.now() - started;
     }
   };
-  // On this stand-in the adaptor prepares no statement, which a migration would leave stale.
-  const standIn = { query, addListener: () => undefined, removeListener: () => undefined };
-  const borrow = withinTransaction(standIn as unknown as pg.ClientBase);
+  const borrow = standIn(query);
 
   return {
     withPgClient: (_settings, work) =>
-      borrow(null, (lent) =>
-        isMutation ? lent.withTransaction(async (inner) => work(inner)) : work(lent),
+      inTurn(async () =>
+        borrow(null, (lent) =>
+          isMutation ? lent.withTransaction(async (inner) => work(inner)) : work(lent),
+        ),
       ),
     async end() {
       if (!isMutation) return { atCommit: undefined, failures, databaseMs };

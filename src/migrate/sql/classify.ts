@@ -1,4 +1,4 @@
-import { type IndexStmt, type Node, type ReindexStmt, scanSync } from "libpg-query";
+import { type IndexStmt, type Node, type RangeVar, type ReindexStmt, scanSync } from "libpg-query";
 
 export interface Traits {
   /** PostgreSQL's name for the parse node, such as `IndexStmt`. */
@@ -15,6 +15,13 @@ export interface Traits {
   skipped?: boolean;
   /** The index that CREATE INDEX CONCURRENTLY builds. */
   concurrentIndex?: { schema?: string; table: string; name?: string };
+  /** The tables that it drops, empties or renames. */
+  replaces?: TableName[];
+}
+
+interface TableName {
+  schema: string | undefined;
+  table: string | undefined;
 }
 
 const NEVER_TRANSACTIONAL = new Set([
@@ -32,7 +39,31 @@ const TRANSACTION_SETTING = /^(transaction|session characteristics)\b|^transacti
 export function classify(node: Node, sql: string): Traits {
   const [kind = ""] = Object.keys(node);
   const transactional = !NEVER_TRANSACTIONAL.has(kind);
-  return { kind, transactional, harmless: false, ...particulars(node, sql) };
+  return { kind, transactional, harmless: false, ...replacing(node), ...particulars(node, sql) };
+}
+
+function replacing(node: Node): Partial<Traits> {
+  const nameOf = (table?: RangeVar): TableName => ({
+    schema: table?.schemaname,
+    table: table?.relname,
+  });
+  if ("RenameStmt" in node && node.RenameStmt.renameType === "OBJECT_TABLE")
+    return { replaces: [nameOf(node.RenameStmt.relation)] };
+  if ("TruncateStmt" in node) {
+    const { relations = [] } = node.TruncateStmt;
+    return {
+      replaces: relations.flatMap((each) => ("RangeVar" in each ? nameOf(each.RangeVar) : [])),
+    };
+  }
+  if (!("DropStmt" in node) || node.DropStmt.removeType !== "OBJECT_TABLE") return {};
+  const replaces = node.DropStmt.objects?.map((object) => {
+    const parts = ("List" in object && object.List.items) || [];
+    const [table, schema] = parts
+      .map((part) => ("String" in part ? part.String.sval : undefined))
+      .reverse();
+    return { schema, table };
+  });
+  return { replaces: replaces ?? [] };
 }
 
 function particulars(node: Node, sql: string): Partial<Traits> {
