@@ -4,7 +4,7 @@ import { ExitCode } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import type * as Runner from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
-import { assertOwnSession } from "../postgres/pool.ts";
+import { assertOwnSession } from "../postgres/pooler.ts";
 import { exitCodeFor } from "../reload/answers.ts";
 import { action } from "./action.ts";
 import { ACCEPT_DATA_CHANGES, orRefusal, withProgress } from "./gate.ts";
