@@ -11,6 +11,8 @@ export function addServe(program: Command): void {
     .action(async () => {
       // First, because as a container's process 1 it would lose a signal that has no handler yet.
       const stopping = stopRequested();
+      // Until the first build begins there is nothing to reload, and the default is to die.
+      process.on("SIGHUP", () => undefined);
       const config = forServing(
         await loadConfig({ dir: program.opts<GlobalOptions>().dir, toServe: true }),
       );

@@ -59,6 +59,29 @@ describe("a gateway whose database is down at start", () => {
     );
   });
 
+  test("sends no more statements for many rows than for one", async () => {
+    const sentByV1 = async () => {
+      const ports = await lab.database.query(
+        "select client_port from pg_stat_activity where application_name = 'stillgate v1'",
+      );
+      return [...proxy.links]
+        .filter(({ far }) => ports.some(({ client_port }) => client_port === far.localPort))
+        .reduce((sum, { writes }) => sum + writes, 0);
+    };
+    const statementsFor = async (first) => {
+      const query = `{ samples(first: ${first}) { nodes { resultCount project { partner { name } }
+        results { totalCount nodes { assay { name } } } custodyEvents { nodes { location } } } } }`;
+      // Once before counting, as opening a connection also writes.
+      await v1(query);
+      const before = await sentByV1();
+      expect((await v1(query)).data.samples.nodes).toHaveLength(first);
+      return (await sentByV1()) - before;
+    };
+    const forOne = await statementsFor(1);
+    expect(forOne).toBeGreaterThan(0);
+    expect(await statementsFor(15)).toBe(forOne);
+  });
+
   test("counts requests, latency, errors, pools and reloads, under labels that callers cannot choose", async () => {
     await v1("mutation Invented { withdrawSample(input: { id: 999 }) { clientMutationId } }");
     await get(`${gateway.url}/invented`);
