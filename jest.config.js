@@ -1,3 +1,6 @@
+// Test the libraries as they run in production, which is also much faster.
+process.env.NODE_ENV = process.env.GRAPHILE_ENV = "production";
+
 export default {
   roots: ["<rootDir>/test"],
   testMatch: ["**/*.test.ts"],

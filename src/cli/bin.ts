@@ -3,6 +3,8 @@ import module from "node:module";
 import { sizeHeap } from "./heap.ts";
 
 if (process.argv.includes("serve")) sizeHeap();
+// graphql-js is slower otherwise.
+if (!process.argv.includes("dev")) process.env.NODE_ENV ??= "production";
 // Node 20 has no compile cache.
 (module as Partial<typeof module>).enableCompileCache?.();
 

@@ -18,7 +18,11 @@ export function printFailure(error: unknown, asJson: boolean): ExitCode {
   const known = error instanceof StillgateError ? error : undefined;
   const isUsage = error instanceof CommanderError;
   const code = isUsage ? "USAGE" : (codeOf(error) ?? "FAILED");
-  const [message, hint] = [messageOf(error), known?.hint];
+  const isIncomplete = isUsage && error.code === "commander.help";
+  const [message, hint] = [
+    isIncomplete ? "A subcommand is missing." : messageOf(error),
+    known?.hint,
+  ];
   if (asJson) {
     console.log(JSON.stringify({ error: { code, message, hint } }, null, 2));
   } else if (error instanceof TypeError) {

@@ -14,13 +14,20 @@ export function isOpenError({ severity, suppressedBecause }: Finding): boolean {
   return severity === "error" && suppressedBecause === undefined;
 }
 
-/** `stillgate audit`. It covers versions that are not frozen yet too, which the gate leaves free. */
+/** `stillgate audit`. */
 export async function auditProject(config: Config): Promise<Finding[]> {
   const frozen = (await readContracts(config.dir)).map(({ version }) => version);
-  return withClient(ownerUrl(config), async (client) => {
-    const versions = new Set([...frozen, ...(await versionsInDatabase(client, config))]);
-    return audit(client, auditScope(config, [...versions]));
-  });
+  return withClient(ownerUrl(config), (client) => auditVersions(client, config, frozen));
+}
+
+/** Drafts are covered too: a fault that got in with one would no longer be new once it is frozen. */
+export async function auditVersions(
+  client: Queryable,
+  config: Config,
+  frozen: string[],
+): Promise<Finding[]> {
+  const versions = new Set([...frozen, ...(await versionsInDatabase(client, config))]);
+  return audit(client, auditScope(config, [...versions]));
 }
 
 /** Those whose schemas exist, oldest first. */
@@ -34,7 +41,7 @@ export async function versionsInDatabase(client: Queryable, config: Config): Pro
     .sort(compareVersions);
 }
 
-export function auditScope(config: Config, versions: string[]): AuditScope {
+function auditScope(config: Config, versions: string[]): AuditScope {
   const { suppress } = config.audit;
   const unknown = suppress.flatMap(({ rule }, at) =>
     ruleNames.includes(rule)

@@ -1,6 +1,6 @@
 import { buildSchema, type GraphQLSchema } from "graphql";
 import { StillgateError, usageError } from "../common/errors.ts";
-import { compareVersions, VERSION_NAME } from "../common/versions.ts";
+import { nextVersion, compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import { diffSchemas, findBreaks } from "../contract/diff.ts";
@@ -113,7 +113,7 @@ async function refuseBreaks(
   }));
   throw new GateRefusal(
     `Refused: the database no longer holds all of ${version}. Nothing was written.\n\n${formatProblems(problems)}`,
-    `A frozen version can only grow. Restore what it lacks, or start a new one: stillgate version cut v${Number(version.slice(1)) + 1}`,
+    `A frozen version can only grow. Restore what it lacks, or start a new one: stillgate version cut ${nextVersion(version)}`,
     { files: [], committed: [], problems, partners: [], notes: [] },
   );
 }

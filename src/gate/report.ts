@@ -63,8 +63,7 @@ function findingLines({ versions, coverage, accepted, notes, unchecked }: Report
 }
 
 function versionLines(version: string, coverage: Coverage | undefined): string[] {
-  if (!coverage)
-    return [`${version} has the shape of its contract. There were no answers to compare.`];
+  if (!coverage) return [`${version} has the shape of its contract.`];
   const { calls, callers, unexercised } = coverage;
   // The writes are what a person can do something about, so they are never cut from the list.
   const isWrite = (coordinate: string): boolean => /^(Mutation|Subscription)\./.test(coordinate);

@@ -80,6 +80,6 @@ export const harmless = [
   ["changes what only staff see", "update internal.custody_events set note = 'Checked'; drop policy staff on internal.assays"],
   ["breaks a function that only staff can reach", "set check_function_bodies = off; create function private.report() returns int language sql as 'select nothing'"],
   ["builds an index concurrently between two files", { [V10]: "alter table internal.samples add column shelf int", "db/internal/V10.1__index.sql": "create index concurrently by_shelf on internal.samples (shelf)", [V11]: "comment on index internal.by_shelf is 'Finds a shelf.'" }],
-  ["drafts a v2 that has no contract", "create schema api_v2; create table api_v2.draft (id int)"],
+  ["drafts a v2 that has no contract", "create schema api_v2 authorization api_owner; create view api_v2.drafts as select id from internal.samples; alter view api_v2.drafts owner to api_owner; grant usage on schema api_v2 to api_partner; grant select on api_v2.drafts to api_partner"],
   ["renames a table", "alter table internal.contacts rename to addresses"],
 ];

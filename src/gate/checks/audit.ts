@@ -1,10 +1,9 @@
-import { audit } from "../../audit/index.ts";
-import { auditScope, isOpenError } from "../audit.ts";
+import { auditVersions, isOpenError } from "../audit.ts";
 import { noNew } from "./check.ts";
 
 export const noNewAuditError = noNew(async ({ run, builds }) => {
-  const versions = builds.map(({ version }) => version.name);
-  const findings = await audit(run.client, auditScope(run.config, versions));
+  const frozen = builds.map(({ version }) => version.name);
+  const findings = await auditVersions(run.client, run.config, frozen);
   return findings.filter(isOpenError).map(({ rule, object, reason, fix }) => ({
     check: "audit",
     summary: `${object}  [${rule}]`,
