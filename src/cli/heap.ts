@@ -2,7 +2,12 @@
  * Left alone on a large machine, V8 lets a busy gateway take 400 MB to hold 80. Its sizes count
  * only at start, so the process replaces itself, keeping its id, by one that has these.
  */
-const HEAP_FLAGS = ["--max-semi-space-size=16", "--heap-growing-percent=20"];
+const HEAP_FLAGS = [
+  "--max-semi-space-size=16",
+  "--heap-growing-percent=30",
+  // Building schemas teaches V8 that certain objects live long. A request's do not.
+  "--no-allocation-site-pretenuring",
+];
 
 /** With an arena for each thread, glibc keeps what the compiler and the collector once needed. */
 const MALLOC = { MALLOC_ARENA_MAX: "2" };

@@ -24,6 +24,13 @@ export interface Call {
 
 export type Results = ExecutionResult | AsyncIterable<ExecutionResult>;
 
+interface RunOptions {
+  explain: boolean;
+  requestContext: Partial<Grafast.RequestContext>;
+  /** `data` may come as JSON text, which Grafast writes faster than it builds objects. */
+  mayBeText?: boolean;
+}
+
 /** One build of an endpoint. Operations that began on it finish on it, whatever replaces it. */
 export class ServedSchema {
   readonly visible: GraphQLSchema;
@@ -72,7 +79,7 @@ export class ServedSchema {
   async run(
     { operation, executable, variables }: Call,
     context: CallContext,
-    options: { explain: boolean; requestContext: Partial<Grafast.RequestContext> },
+    options: RunOptions,
   ): Promise<Results> {
     const { schema, resolvedPreset } = this.#built;
     const args: GrafastExecutionArgs = {
@@ -82,6 +89,7 @@ export class ServedSchema {
       variableValues: variables,
       contextValue: context,
       requestContext: options.requestContext,
+      outputDataAsString: options.mayBeText && !executable.hasUnpaged && !operation.needsProjection,
       resolvedPreset: options.explain
         ? { ...resolvedPreset, grafast: { ...resolvedPreset.grafast, explain: true } }
         : resolvedPreset,

@@ -2,6 +2,7 @@ import { IncomingMessage, type ServerOptions, ServerResponse } from "node:http";
 import express, { type ErrorRequestHandler, type Express } from "express";
 import helmet from "helmet";
 import { Refusal } from "../common/refusal.ts";
+import { nextTurn } from "../common/turn.ts";
 import { schemaUnavailable } from "../endpoints/endpoint.ts";
 import { MASKED } from "../endpoints/errors.ts";
 import { graphqlHandler } from "./graphql.ts";
@@ -33,7 +34,7 @@ export function createFront(services: Services, port: Port): Front {
       return;
     }
     request.url = url ?? "/";
-    app(request, response);
+    void nextTurn().then(() => void app(request, response));
   };
   return { handler, serverOptions: classesOf(app) };
 }

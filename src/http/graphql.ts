@@ -1,6 +1,7 @@
 import type { Request, Response } from "express";
 import type { ExecutionResult } from "graphql";
 import { Refusal } from "../common/refusal.ts";
+import { nextTurn } from "../common/turn.ts";
 import { type Endpoint, schemaUnavailable } from "../endpoints/endpoint.ts";
 import { rootCause } from "../endpoints/errors.ts";
 import { admit, type Caller, contextFor } from "./admission.ts";
@@ -11,7 +12,7 @@ import { identify, sessionOf } from "./identity.ts";
 import { assertInService, lifecycleHeaders } from "./lifecycle.ts";
 import { type Params, paramsFromUrl, toParams } from "./params.ts";
 import { allowanceOf, type RateLimiter } from "./rate-limit.ts";
-import { negotiateType, notAcceptable, sendJson, sendRefusal } from "./respond.ts";
+import { negotiateType, notAcceptable, sendAnswer, sendRefusal } from "./respond.ts";
 import type { Services } from "./services.ts";
 
 export type EndpointHandler = (
@@ -45,8 +46,9 @@ export function graphqlHandler(services: Services, limitRate: RateLimiter): Endp
       if (!type) throw notAcceptable();
       const caller = { endpoint, identity, request, transport: methodOf(request) };
       const result = await run(services, caller, response, exchange);
+      await nextTurn();
       const mayCompress = services.config.compression;
-      sendJson(response, 200, exchange.answer(result), { type, mayCompress });
+      sendAnswer(response, exchange.answer(result), { type, mayCompress });
     } catch (error) {
       sendRefusal(response, exchange.refuse(error), type);
     }
@@ -76,6 +78,7 @@ async function run(
 ): Promise<ExecutionResult> {
   const { endpoint, identity, request } = caller;
   const params = await readParams(caller);
+  await nextTurn();
   const served = endpoint.current();
   const call = await admit(services, caller, served, params);
   exchange.begin(call.operation);
@@ -88,14 +91,19 @@ async function run(
   const requestContext = {
     node: { req: request, res: response },
   } as Partial<Grafast.RequestContext>;
-  const result = (await served.run(call, context, { explain, requestContext })) as ExecutionResult;
+  const result = (await served.run(call, context, {
+    explain,
+    requestContext,
+    mayBeText: true,
+  })) as ExecutionResult;
   assertDatabaseReached(result);
   return served.finish(call, result);
 }
 
 /** With nothing to show for want of a connection, the answer is a 503 that clients will retry. */
 function assertDatabaseReached({ data, errors }: ExecutionResult): void {
-  if (!errors || Object.values(data ?? {}).some((value) => value !== null)) return;
-  const refusal = errors.map(rootCause).find((cause) => cause instanceof Refusal);
-  if (refusal) throw refusal;
+  const refusal = errors?.map(rootCause).find((cause) => cause instanceof Refusal);
+  if (!refusal) return;
+  const fields = (typeof data === "string" ? JSON.parse(data) : data) as typeof data;
+  if (Object.values(fields ?? {}).every((value) => value === null)) throw refusal;
 }

@@ -1,6 +1,7 @@
 import compression from "compression";
 import type { Request, Response } from "express";
 import { Refusal } from "../common/refusal.ts";
+import type { Answer } from "./exchange.ts";
 
 const PLAIN_JSON = "application/json";
 const GRAPHQL_JSON = "application/graphql-response+json";
@@ -21,13 +22,37 @@ export function notAcceptable(): Refusal {
   return new Refusal("NOT_ACCEPTABLE", `Accept ${GRAPHQL_JSON} or ${PLAIN_JSON}.`);
 }
 
+interface SendOptions {
+  type?: string | undefined;
+  mayCompress?: boolean;
+}
+
 export function sendJson(
   response: Response,
   status: number,
   body: unknown,
-  { type = PLAIN_JSON, mayCompress = false } = {},
+  options?: SendOptions,
 ): void {
-  const text = JSON.stringify(body);
+  send(response, status, JSON.stringify(body), options);
+}
+
+/** Its `data` may be JSON text already. */
+export function sendAnswer(response: Response, answer: Answer, options: SendOptions): void {
+  const { errors, data, extensions } = answer;
+  const members = [
+    errors && `"errors":${JSON.stringify(errors)}`,
+    data !== undefined && `"data":${typeof data === "string" ? data : JSON.stringify(data)}`,
+    extensions && `"extensions":${JSON.stringify(extensions)}`,
+  ];
+  send(response, 200, `{${members.filter(Boolean).join()}}`, options);
+}
+
+function send(
+  response: Response,
+  status: number,
+  text: string,
+  { type = PLAIN_JSON, mayCompress = false }: SendOptions = {},
+): void {
   response.statusCode = status;
   response.setHeader("Content-Type", `${type}; charset=utf-8`);
   response.setHeader("Cache-Control", "no-store");

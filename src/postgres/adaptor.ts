@@ -8,6 +8,7 @@ import type {
   WithPgClient,
 } from "postgraphile/@dataplan/pg";
 import { codeOf, StillgateError } from "../common/errors.ts";
+import { nextTurn } from "../common/turn.ts";
 import { runBatch, type Statement } from "./batch.ts";
 import { acquire, databaseUnavailable } from "./pool.ts";
 
@@ -114,7 +115,10 @@ class Loan {
 
   async #send(batch: Statement[]): Promise<PgClientResult<unknown>> {
     try {
-      return await runBatch(this.#connection, batch);
+      await nextTurn();
+      const result = await runBatch(this.#connection, batch);
+      await nextTurn();
+      return result;
     } catch (error) {
       if (isConnectionLost(error)) {
         this.isBroken = true;

@@ -1,16 +1,35 @@
-import { type Logger, pino, stdTimeFunctions } from "pino";
+import { destination, type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
 import { codeOf, messageOf } from "../common/errors.ts";
+import { nextTurn } from "../common/turn.ts";
 
 export type Log = Logger;
 
 export function createLog(level: string): Log {
-  return pino({
-    level,
-    base: null,
-    timestamp: stdTimeFunctions.isoTime,
-    formatters: { level: (label) => ({ level: label }) },
-    serializers: { error: describeError },
-  });
+  return pino(
+    {
+      level,
+      base: null,
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      serializers: { error: describeError },
+    },
+    oneWriteATurn(),
+  );
+}
+
+function oneWriteATurn(): DestinationStream {
+  const stdout = destination({ sync: true });
+  let lines = "";
+  const flush = (): void => {
+    stdout.write(lines);
+    lines = "";
+  };
+  return {
+    write(line) {
+      if (lines === "") void nextTurn().then(flush);
+      lines += line;
+    },
+  };
 }
 
 /** Picks fields by name: a database error's detail quotes rows, and other errors hold URLs. */
