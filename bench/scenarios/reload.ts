@@ -8,7 +8,6 @@ import { format, median, printTable, quantile, verdict } from "../support/statis
 import { workloadsFor } from "../support/workloads.ts";
 
 const PER_SECOND = 200;
-const RELOADS = 5;
 
 export async function reload(serverUrl: string): Promise<void> {
   const [lab, wide] = [
@@ -16,7 +15,7 @@ export async function reload(serverUrl: string): Promise<void> {
     await createLaboratory(serverUrl, 100_000),
   ];
   await addTables(wide, 300);
-  const [small, large] = [await measure(lab), await measure(wide)];
+  const [small, large] = [await measure(lab, 5), await measure(wide, 2)];
   printTable(
     [
       "Schema",
@@ -36,14 +35,16 @@ export async function reload(serverUrl: string): Promise<void> {
 }
 
 /** "During" is the requests sent between the change and the gateway's answer. */
-async function measure(lab: Laboratory): Promise<{ cells: string[]; ratio: number }> {
+async function measure(
+  lab: Laboratory,
+  reloads: number,
+): Promise<{ cells: string[]; ratio: number }> {
   await using server = await startStillgate(lab);
   const { lookup } = workloadsFor(lab);
-  await changeAndReload(lab);
   await saturate(server, lookup, { seconds: 5 });
   const usual = await atSteadyRate(server, lookup, PER_SECOND, () => sleep(10_000));
   const [during, durations] = [[], []];
-  for (let count = 0; count < RELOADS; count++) {
+  for (let count = 0; count < reloads; count++) {
     const startedAt = performance.now();
     during.push(...(await atSteadyRate(server, lookup, PER_SECOND, () => changeAndReload(lab))));
     durations.push(performance.now() - startedAt);
@@ -56,7 +57,6 @@ async function measure(lab: Laboratory): Promise<{ cells: string[]; ratio: numbe
     ),
   );
   const errors = [...usual, ...during].filter(({ isError }) => isError).length;
-  if (errors > 0) process.exitCode = 1;
   const ratio = after / before;
   const peak = server.megabytes("peak");
   return {

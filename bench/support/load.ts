@@ -48,7 +48,6 @@ export async function saturate(
 }
 
 export interface Sample {
-  sentAt: number;
   ms: number;
   isError: boolean;
 }
@@ -67,10 +66,14 @@ export async function atSteadyRate(
   const samples: Promise<Sample>[] = [];
   const sendOne = async (): Promise<Sample> => {
     const sentAt = performance.now();
-    const connection = idle.pop() ?? (await Connection.open(server.url));
-    const { isError } = await connection.send(workload());
-    idle.push(connection);
-    return { sentAt, ms: performance.now() - sentAt, isError };
+    try {
+      const connection = idle.pop() ?? (await Connection.open(server.url));
+      const { isError } = await connection.send(workload());
+      idle.push(connection);
+      return { ms: performance.now() - sentAt, isError };
+    } catch {
+      return { ms: performance.now() - sentAt, isError: true };
+    }
   };
 
   let isRunning = true;

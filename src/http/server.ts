@@ -55,8 +55,9 @@ export class HttpServer {
 
   private constructor({ handler, upgrade, serverOptions }: Options) {
     const timeouts = {
-      headersTimeout: 10_000,
-      requestTimeout: 30_000,
+      // These also run while a schema is built, which on a large one takes many seconds.
+      headersTimeout: 60_000,
+      requestTimeout: 90_000,
       keepAliveTimeout: KEEP_ALIVE_MS,
       connectionsCheckingInterval: 2000,
     };
