@@ -36,7 +36,8 @@ export function workloadsFor({ samples, keys }: Laboratory): Record<WorkloadName
   const isReceived = new Uint8Array(samples + 1);
   const mutation = (partner = 1): Request => {
     const id = anyIdOf(partner);
-    const status = (isReceived[id] ^= 1) ? "RECEIVED" : "IN_ANALYSIS";
+    isReceived[id] ^= 1;
+    const status = isReceived[id] ? "RECEIVED" : "IN_ANALYSIS";
     return request(partner, "Mutation", { id, status });
   };
   const mix = (): Request => {
