@@ -71,11 +71,14 @@ describe("a gateway whose database is down at start", () => {
     const statementsFor = async (first) => {
       const query = `{ samples(first: ${first}) { nodes { resultCount project { partner { name } }
         results { totalCount nodes { assay { name } } } custodyEvents { nodes { location } } } } }`;
-      // Once before counting, as opening a connection also writes.
-      await v1(query);
-      const before = await sentByV1();
-      expect((await v1(query)).data.samples.nodes).toHaveLength(first);
-      return (await sentByV1()) - before;
+      const counts = [];
+      for (let attempt = 0; attempt < 8; attempt++) {
+        const before = await sentByV1();
+        expect((await v1(query)).data.samples.nodes).toHaveLength(first);
+        counts.push((await sentByV1()) - before);
+      }
+      // Opening a connection, or the reload that follows the listener's return, only adds to it.
+      return Math.min(...counts);
     };
     const forOne = await statementsFor(1);
     expect(forOne).toBeGreaterThan(0);
