@@ -1,7 +1,8 @@
 import "../common/runtime.ts";
+import { resolvePreset } from "graphile-config";
 import type { GraphQLSchema } from "graphql";
 import type pg from "pg";
-import { postgraphile } from "postgraphile";
+import { makeSchema } from "postgraphile";
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import { makeWithPgClientViaPgClientAlreadyInTransaction } from "postgraphile/adaptors/pg";
 import { StillgateError } from "../common/errors.ts";
@@ -10,6 +11,7 @@ import { withRollback } from "../postgres/client.ts";
 import { internalPreset } from "./internal.ts";
 import { loadPluginFolder } from "./plugin-folder.ts";
 import { capturingConsole } from "./plugins/diagnostics.ts";
+import { buildStepwise } from "./stepwise.ts";
 import { versionPreset } from "./v1.ts";
 
 export interface BuiltSchema {
@@ -19,11 +21,15 @@ export interface BuiltSchema {
   warnings: string[];
 }
 
-/** Builds an endpoint's whole schema, as the database has it now. `dir` is the project folder. */
+/**
+ * Builds an endpoint's whole schema, as the database has it now. `dir` is the project folder. Given
+ * the schema that it `replaces`, it builds the same, but leaves time for requests.
+ */
 export async function buildEndpointSchema(
   dir: string,
   settings: EndpointSettings,
   withPgClient: WithPgClient,
+  replaces?: GraphQLSchema,
 ): Promise<BuiltSchema> {
   await assertSchemasExist(settings.schemas, withPgClient);
   const warnings = new Set<string>();
@@ -33,19 +39,23 @@ export async function buildEndpointSchema(
   const fromFolder = settings.pluginFolder
     ? await loadPluginFolder(dir, settings.pluginFolder)
     : [];
-  const built = await capturingConsole(warn, async () => {
-    const instance = postgraphile({
+  const { schema, resolvedPreset, hasStrays } = await capturingConsole(warn, async () => {
+    const preset = resolvePreset({
       extends: [base, ...settings.presets],
       plugins: [...settings.plugins, ...fromFolder],
       pgServices: [serviceOf(settings, withPgClient)],
     });
-    try {
-      return await instance.getSchemaResult();
-    } finally {
-      await instance.release();
-    }
+    return replaces && !writesFiles(preset)
+      ? { ...(await buildStepwise(preset, replaces)), resolvedPreset: preset }
+      : { ...(await makeSchema(preset)), hasStrays: false };
   });
-  return { ...built, warnings: [...warnings] };
+  if (hasStrays) return buildEndpointSchema(dir, settings, withPgClient, schema);
+  return { schema, resolvedPreset, warnings: [...warnings] };
+}
+
+/** Which only `makeSchema` does. */
+function writesFiles({ schema }: GraphileConfig.ResolvedPreset): boolean {
+  return Boolean(schema?.exportSchemaSDLPath ?? schema?.exportSchemaIntrospectionResultPath);
 }
 
 /** Builds inside an open transaction, so that its uncommitted DDL shows, and leaves it as it was. */

@@ -7,6 +7,7 @@ import { ComputedColumnsPlugin } from "./plugins/functions/computed-columns.ts";
 import { leftOutFunctionsPlugin } from "./plugins/functions/left-out.ts";
 import { overloadsPlugin } from "./plugins/functions/overloads.ts";
 import { grantsPlugin } from "./plugins/grants.ts";
+import { RememberedBehaviorsPlugin } from "./plugins/remembered-behaviors.ts";
 import { ServedEnumsPlugin } from "./plugins/served-enums.ts";
 
 export type { Warn };
@@ -22,6 +23,7 @@ export function commonPreset(settings: EndpointSettings, warn: Warn): GraphileCo
   return {
     extends: settings.naming === "simple" ? [v4, PgSimplifyInflectionPreset] : [v4],
     plugins: [
+      RememberedBehaviorsPlugin,
       ServedEnumsPlugin,
       recoverableErrorsPlugin(warn),
       grantsPlugin(roles),

@@ -104,7 +104,12 @@ export class Endpoint {
     const { name, limits } = this.settings;
     await this.persisted.load(config.dir);
     const frozen = contract && buildSchema(contract.sdl);
-    const built = await buildEndpointSchema(config.dir, this.settings, this.primary);
+    const built = await buildEndpointSchema(
+      config.dir,
+      this.settings,
+      this.primary,
+      this.served?.live,
+    );
     for (const warning of built.warnings) log.warn({ endpoint: name }, warning);
 
     const breaks = frozen ? await findBreaks(frozen, built.schema) : [];

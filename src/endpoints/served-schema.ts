@@ -55,6 +55,11 @@ export class ServedSchema {
     setMaxListeners(0, this.#replaced.signal);
   }
 
+  /** All that the database offers, of which callers see `visible`. */
+  get live(): GraphQLSchema {
+    return this.#built.schema;
+  }
+
   /** Aborts when a newer build takes over. */
   get replaced(): AbortSignal {
     return this.#replaced.signal;
@@ -69,7 +74,7 @@ export class ServedSchema {
     const key = `${name?.length ?? ""}:${name ?? ""}${text}`;
     let operation = this.#operations.get(key);
     if (!operation) {
-      const schemas = { visible: this.visible, live: this.#built.schema };
+      const schemas = { visible: this.visible, live: this.live };
       this.#operations.set(key, (operation = new Operation(text, name, schemas, this.#limits)));
     }
     return { operation, executable: operation.bind(variables), variables };

@@ -1,0 +1,103 @@
+// A reload builds in steps, and every build remembers behaviours. Neither may change the schema.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "@jest/globals";
+import { GraphQLID, GraphQLNonNull, printSchema } from "graphql";
+import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
+import { loadConfig } from "../../src/config/config.ts";
+import { buildEndpointSchema, withinTransaction } from "../../src/endpoints/build.ts";
+import { connect, withRollback } from "../../src/postgres/client.ts";
+import { createLaboratory } from "../support/project.ts";
+
+const STOCK = { presets: [{ disablePlugins: ["StillgateRememberedBehaviorsPlugin"] }] };
+
+let lab, client, settings, first;
+
+const build = (name, { replaces, ...more } = {}) =>
+  withRollback(client, () =>
+    buildEndpointSchema(
+      lab.dir,
+      { ...settings[name], ...more },
+      withinTransaction(client),
+      replaces,
+    ),
+  );
+const described = ({ schema, warnings }) => ({ sdl: printSchema(schema), warnings });
+
+beforeAll(async () => {
+  lab = await createLaboratory();
+  const config = await loadConfig({ dir: lab.dir, environment: lab.env });
+  settings = { v1: versionSettings(config, "v1"), internal: internalSettings(config) };
+  client = await connect(lab.database.url);
+  await client.query("begin");
+  first = { v1: (await build("v1")).schema, internal: (await build("internal")).schema };
+});
+beforeEach(() => client.query("savepoint test"));
+afterEach(() => client.query("rollback to test"));
+afterAll(() => client.end());
+
+test.each([
+  ["v1", "nothing has changed", "select"],
+  ["v1", "a view has gone", "drop view api_v1.custody_events cascade"],
+  [
+    "internal",
+    "tables come, go and change",
+    `create table internal.racks (id int primary key, sample_id int references internal.samples);
+     grant all on internal.racks to internal_user;
+     drop table internal.custody_events cascade;
+     alter table internal.samples rename name to title;
+     comment on column internal.samples.barcode is '@behavior -orderBy -filterBy'`,
+  ],
+  [
+    "internal",
+    "a table is still there but hidden",
+    "revoke all on internal.contacts from internal_user",
+  ],
+])("%s is rebuilt as PostGraphile alone would build it, when %s", async (name, _, change) => {
+  await client.query(change);
+  const rebuilt = await build(name, { replaces: first[name] });
+  expect(described(rebuilt)).toEqual(described(await build(name, STOCK)));
+});
+
+test("a type that nothing refers to any more does not linger by its interface", async () => {
+  const crates = (isOffered) => {
+    const init = (_, { registerObjectType, getTypeByName }) => {
+      const spec = {
+        interfaces: () => [getTypeByName("Node")],
+        fields: { nodeId: { type: new GraphQLNonNull(GraphQLID) } },
+      };
+      registerObjectType("Crate", {}, () => spec, "the test");
+      return _;
+    };
+    const GraphQLObjectType_fields = (fields, { getTypeByName }, { scope }) =>
+      isOffered && scope.isRootQuery
+        ? { ...fields, crate: { type: getTypeByName("Crate") } }
+        : fields;
+    return [{ name: "Crates", schema: { hooks: { init, GraphQLObjectType_fields } } }];
+  };
+  const before = await build("v1", { plugins: crates(true) });
+  const after = await build("v1", { plugins: crates(false), replaces: before.schema });
+  expect([before, after].map(({ schema }) => schema.getType("Crate")?.name)).toEqual([
+    "Crate",
+    undefined,
+  ]);
+});
+
+test("the event loop turns while types are rebuilt", async () => {
+  let turns = 0;
+  const timer = setInterval(() => turns++, 1);
+  const seen = new Set();
+  const GraphQLObjectType = (type) => (seen.add(turns), type);
+  const plugins = [{ name: "Watch", schema: { hooks: { GraphQLObjectType } } }];
+  await build("internal", { replaces: first.internal, plugins }).finally(() =>
+    clearInterval(timer),
+  );
+  expect(seen.size).toBeGreaterThan(1);
+});
+
+test("a preset that exports the schema to a file does so at each reload", async () => {
+  const exportSchemaSDLPath = join(lab.dir, "v1.graphql");
+  const presets = [{ schema: { exportSchemaSDLPath } }];
+  const { schema } = await build("v1", { replaces: first.v1, presets });
+  expect(readFileSync(exportSchemaSDLPath, "utf8")).toBe(`${printSchema(schema)}\n`);
+});
