@@ -16,6 +16,7 @@ import { viewWithoutKey } from "./rules/view-without-key.ts";
 import { applySuppressions } from "./suppressions.ts";
 import type { AuditScope, Finding } from "./types.ts";
 
+export { COLUMN_ORIGINS } from "./catalog/origins.ts";
 export { formatFindings } from "./format.ts";
 export { looksSecret } from "./looks-secret.ts";
 export type { AuditScope, Finding } from "./types.ts";

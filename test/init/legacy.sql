@@ -22,6 +22,7 @@ create table customers (
   email text not null unique,
   password_hash text,
   phone text,
+  area text generated always as (left(phone, 3)) stored,
   internal_note text,
   login login,
   referrer_id bigint references customers
@@ -87,6 +88,7 @@ create table countries (iso code primary key, name text);
 create table territories (tenant_id integer) inherits (countries);
 insert into countries values ('FRA', 'France');
 insert into territories values ('ONE', 'Of tenant 1', 1);
+create table search_terms (words tsvector);
 create table settings (id integer primary key, value text);
 insert into settings values (1, 'for staff');
 
@@ -114,11 +116,12 @@ insert into events values (1, 1, '2025-05-05'), (2, 1, '2026-06-06'), (3, 2, '20
 insert into event_tags values (1, 1, '2025-05-05'), (3, 3, '2026-06-06');
 
 -- Tenant 2's truck repeats the id of tenant 1's vehicle.
-create table vehicles (id integer primary key, tenant_id integer);
+create table vehicles (id integer primary key, tenant_id integer, driver text);
+comment on column vehicles.driver is '@pii';
 create table trucks (axles integer) inherits (vehicles);
 create table repairs (id integer primary key, vehicle_id integer not null references vehicles);
 insert into vehicles values (1, 1);
-insert into trucks values (1, 2, 3);
+insert into trucks values (1, 2, null, 3);
 insert into repairs values (1, 1);
 
 create table vouchers (serial text not null unique, tenant_id text);

@@ -1,10 +1,15 @@
-import type { Catalog, Column, Relation } from "../catalog/model.ts";
+import { type Catalog, type Column, pick, type Relation, type Routine } from "../catalog/model.ts";
 import { nodesOf, parseNodeTree, type TreeNode, type TreeValue } from "./node-tree.ts";
 import { compositeOf } from "./types.ts";
 
 export interface Source {
   relation: Relation;
   column: Column;
+}
+
+interface Lineage {
+  columns: Source[];
+  routines: Routine[];
 }
 
 /** A query and those around it, innermost first. */
@@ -16,12 +21,13 @@ const EXISTS_SUBLINK = "0";
 const trees = new WeakMap<Relation, TreeNode[]>();
 
 /**
- * The column itself and every column that its value is computed from, through any number of
- * views. Columns that only filter or join do not count. It reads the query as PostgreSQL stores
- * it, where each name is resolved already.
+ * The column itself, and every column and routine that its value is computed from, through any
+ * number of views. Those that only filter or join do not count. It reads the query as PostgreSQL
+ * stores it, where each name is resolved already.
  */
-export function sourcesOf(catalog: Catalog, relation: Relation, column: Column): Source[] {
+export function lineageOf(catalog: Catalog, relation: Relation, column: Column): Lineage {
   const sources = new Map<Column, Source>();
+  const called = new Set<string>();
   const followed = new Set<TreeNode>();
 
   function followRelation(from: Relation | undefined, number: number): void {
@@ -30,6 +36,9 @@ export function sourcesOf(catalog: Catalog, relation: Relation, column: Column):
       if (number !== WHOLE_ROW && number !== found.number) continue;
       sources.set(found, { relation: from, column: found });
       followQuery(queryOf(from), found.number, []);
+      for (const origin of found.origins) {
+        followRelation(catalog.relations.get(origin.relation), origin.number);
+      }
     }
   }
 
@@ -52,6 +61,7 @@ export function sourcesOf(catalog: Catalog, relation: Relation, column: Column):
 
   function followExpression(value: TreeValue | undefined, nesting: Nesting): void {
     for (const node of nodesOf(value)) {
+      if (typeof node.fields.funcid === "string") called.add(node.fields.funcid);
       if (node.type === "VAR") followVariable(node, nesting);
       else if (node.type === "QUERY") followQuery(node, WHOLE_ROW, nesting);
       else if (node.fields.subLinkType !== EXISTS_SUBLINK) {
@@ -83,7 +93,7 @@ export function sourcesOf(catalog: Catalog, relation: Relation, column: Column):
   }
 
   followRelation(relation, column.number);
-  return [...sources.values()];
+  return { columns: [...sources.values()], routines: pick(catalog.routines, called) };
 }
 
 /** The relation whose rows a function in FROM returns. */

@@ -23,7 +23,7 @@ const WRITES = [
   /\b(delete) from /,
   /\b(merge) into /,
   new RegExp(String.raw`(?:^| )(update) (?:only )?${NAME}(?: \*)?(?: as)?(?: \w+)? set `),
-  / (for (?:no key update|update|key share|share))(?: |$)/,
+  / (for (?:no key update|update|key share|share))(?! in )(?: |$)/,
   new RegExp(
     String.raw`${STATEMENT_START}(create|alter|drop|truncate|grant|revoke|refresh) (?!end |when |else )[\w"%]`,
   ),

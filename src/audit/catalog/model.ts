@@ -35,6 +35,8 @@ export interface Role extends Pick<Described, "id" | "name"> {
 export interface Column extends Described {
   number: number;
   type: Oid;
+  /** The columns that it is generated from, or inherits. */
+  origins: { relation: Oid; number: number }[];
 }
 
 export interface Relation extends Owned {

@@ -1,3 +1,5 @@
+import { COLUMN_ORIGINS } from "./origins.ts";
+
 const isProjectSchema = `n.nspname !~ '^pg_' and n.nspname <> 'information_schema'`;
 
 const isProjectObject = (catalog: string, oid: string): string => `
@@ -65,7 +67,7 @@ export const relations = `
       where ${liveColumns}`)} as grants,
     ${list(`
       select format('%I.%I.%I', nspname, relname, attname) as id, 'column' as kind,
-        attname as name, attnum as number, atttypid as type,
+        attname as name, attnum as number, atttypid as type, ${list(COLUMN_ORIGINS)} as origins,
         ${comment("pg_class", "c.oid", "attnum")} as comment
       from pg_attribute a where ${liveColumns} order by attnum`)} as columns,
     ${references("pg_rewrite", "ev_class", "pg_class")} as reads,

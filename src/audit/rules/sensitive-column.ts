@@ -1,4 +1,4 @@
-import { type Source, sourcesOf } from "../analysis/lineage.ts";
+import { lineageOf, type Source } from "../analysis/lineage.ts";
 import { granteesFor, grantsTo } from "../analysis/privileges.ts";
 import { partners, relationsOf, routinesOf } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
@@ -16,10 +16,8 @@ export const sensitiveColumn: Rule = {
   *check(catalog, scope) {
     const audience = partners(scope);
     const routines = routinesOf(catalog, audience).filter((r) => !r.isTrigger && !isOmitted(r));
-    for (const { relation, column } of servedColumns(catalog, audience, routines)) {
-      const reason = sourcesOf(catalog, relation, column).map(whySensitive).findLast(Boolean);
-      yield* unlessAcknowledged(column, reason);
-    }
+    for (const served of servedColumns(catalog, audience, routines))
+      yield* unlessAcknowledged(served.column, whyColumnIs(catalog, served));
     for (const routine of routines)
       yield* unlessAcknowledged(routine, whyResultIs(catalog, routine));
   },
@@ -69,6 +67,13 @@ function servedColumns(catalog: Catalog, audience: Audience, routines: Routine[]
 
 function isPii(object: Described): boolean {
   return tagValues(object, "pii").length > 0;
+}
+
+function whyColumnIs(catalog: Catalog, { relation, column }: Source): string | undefined {
+  const { columns, routines } = lineageOf(catalog, relation, column);
+  const tagged = routines.find(isPii);
+  if (tagged) return `the result of ${tagged.id}, which is tagged @pii`;
+  return columns.map(whySensitive).findLast(Boolean);
 }
 
 function whySensitive({ relation, column }: Source): string | undefined {

@@ -1,12 +1,10 @@
 import "../../common/runtime.ts";
 import { getCodecByPgCatalogTypeName } from "postgraphile/@dataplan/pg";
-import { whyPrivate } from "../source/comments.ts";
 import { baseTypeOf, type Column, type Source, type Type, typeOf } from "../source/model.ts";
 import type { Conversion, Enum } from "./model.ts";
 
 /** PostGraphile names these without their schema, so they work only where a search_path finds them. */
 const EXTENSION_TYPES = ["citext", "hstore"];
-const SEARCH_TYPES = ["tsvector", "tsquery"];
 
 /**
  * A view keeps to built-in types. With one of the source's, partners would need its schema, and
@@ -43,16 +41,4 @@ export function convert(
 function isBuiltIn({ schema, name, isRange }: Type): boolean {
   if (schema === "public") return EXTENSION_TYPES.includes(name);
   return schema === "pg_catalog" && (isRange || Boolean(getCodecByPgCatalogTypeName(name)));
-}
-
-/** Why a column is kept from partners: for itself, or for an attribute somewhere within it. */
-export function whyWithheld(
-  source: Source,
-  column: Pick<Column, "name" | "type" | "comment">,
-): string | undefined {
-  let type = baseTypeOf(source, column.type);
-  while (type.arrayOf !== null) type = baseTypeOf(source, type.arrayOf);
-  if (SEARCH_TYPES.includes(type.name)) return "search terms, which may stem from hidden columns";
-  const within = type.attributes?.find((attribute) => whyWithheld(source, attribute));
-  return whyPrivate(column) ?? (within && `holds ${within.name}, which partners should not see`);
 }

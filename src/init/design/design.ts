@@ -1,6 +1,6 @@
 import type { VersionSettings } from "../../config/endpoints.ts";
 import type { Source, Table, Type } from "../source/model.ts";
-import { convert, whyWithheld } from "./conversions.ts";
+import { convert } from "./conversions.ts";
 import { designEnum } from "./enums.ts";
 import { Inflector, RESERVED, RESERVED_IN_VIEW } from "./inflector.ts";
 import type { Design, Enum, Field, Remark, View } from "./model.ts";
@@ -8,6 +8,7 @@ import { type Tenancy, traceOwnership } from "./ownership.ts";
 import { keysOf, nameLookups, relate } from "./relations.ts";
 import { claim, inClaimingOrder, plainName, type Scope, suffixed } from "./scope.ts";
 import { selectTables } from "./selection.ts";
+import { whyWithheld } from "./withheld.ts";
 
 export interface Choices extends Tenancy {
   /** Served besides the shared ones. All by default. */

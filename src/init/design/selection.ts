@@ -1,7 +1,8 @@
 import { usageError } from "../../common/errors.ts";
-import { whyPrivate, whyTaggedPrivate } from "../source/comments.ts";
+import { whyTaggedPrivate } from "../source/comments.ts";
 import type { Source, Table } from "../source/model.ts";
 import type { Remark } from "./model.ts";
+import { whyWithheld } from "./withheld.ts";
 
 const MIGRATION_HISTORY =
   /^(?:flyway_schema_history|(?:schema|_prisma|knex|django)_migrations(?:_lock)?|alembic_version|databasechangelog(?:lock)?)$/;
@@ -14,7 +15,7 @@ export function selectTables(
   const tables: Table[] = [];
   const remarks: Remark[] = [];
   for (const table of wanted ? findTables(source, wanted, "--tables") : source.tables) {
-    const reason = whyUnreadable(table) ?? whyUnwanted(table);
+    const reason = whyUnreadable(table) ?? whyUnwanted(source, table);
     if (reason === undefined) tables.push(table);
     else remarks.push({ kind: "left out", object: table.name, reason });
   }
@@ -52,8 +53,10 @@ export function whyUnreadable({ kind, partitionOf, isOwned }: Table): string | u
   return isOwned ? undefined : "this database user does not own it, so cannot grant on it";
 }
 
-function whyUnwanted(table: Table): string | undefined {
+function whyUnwanted(source: Source, table: Table): string | undefined {
   if (MIGRATION_HISTORY.test(table.name)) return "a migration history";
-  if (table.columns.every(whyPrivate)) return "it has no column that partners may see";
+  if (table.columns.every((column) => whyWithheld(source, column))) {
+    return "it has no column that partners may see";
+  }
   return whyTaggedPrivate(table);
 }

@@ -1,5 +1,3 @@
-import { looksSecret } from "../../audit/index.ts";
-
 const TAG_LINE = /^\s*@\w+(?:\s|$)/;
 const OMITS_READING =
   /^\s*@(?:omit\s*$|omit\s.*\bread\b|behavior\s(?:.*\s)?-(?:\*|select)(?:\s|$))/;
@@ -24,14 +22,14 @@ export function descriptionOf(comment: string | null): string {
     .trim();
 }
 
-/** Why its comment keeps a table or column from partners, if it does. */
-export function whyTaggedPrivate({ comment }: { comment: string | null }): string | undefined {
-  const { tags, text } = split(comment);
-  // The audit heeds @pii on any line.
-  if ([...tags, ...text].some((line) => /^\s*@pii(?:\s|$)/.test(line))) return "tagged @pii";
-  return tags.some((line) => OMITS_READING.test(line)) ? "omitted by a smart tag" : undefined;
+/** On any line, as the audit reads it. */
+export function isPii({ comment }: { comment: string | null }): boolean {
+  return /^\s*@pii(?:\s|$)/m.test(comment ?? "");
 }
 
-export function whyPrivate(column: { name: string; comment: string | null }): string | undefined {
-  return looksSecret(column.name) ? "looks like a secret" : whyTaggedPrivate(column);
+/** Why its comment keeps a table or column from partners, if it does. */
+export function whyTaggedPrivate(object: { comment: string | null }): string | undefined {
+  if (isPii(object)) return "tagged @pii";
+  const { tags } = split(object.comment);
+  return tags.some((line) => OMITS_READING.test(line)) ? "omitted by a smart tag" : undefined;
 }

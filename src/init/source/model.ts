@@ -24,13 +24,18 @@ export interface Table {
   isOwned: boolean;
 }
 
-export interface Column {
+export interface Attribute {
   name: string;
   /** A key of `Source.types`. */
   type: string;
+  comment: string | null;
+}
+
+export interface Column extends Attribute {
   notNull: boolean;
   dimensions: number;
-  comment: string | null;
+  /** The columns of the schema that it is generated from, or inherits. */
+  origins: { table: string; column: string }[];
 }
 
 export interface Key {
@@ -54,7 +59,7 @@ export interface Type {
   domainOf: string | null;
   arrayOf: string | null;
   labels: string[] | null;
-  attributes: Pick<Column, "name" | "type" | "comment">[] | null;
+  attributes: Attribute[] | null;
 }
 
 export function typeOf({ types }: Source, id: string): Type {

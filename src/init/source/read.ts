@@ -1,3 +1,4 @@
+import { COLUMN_ORIGINS } from "../../audit/index.ts";
 import { usageError } from "../../common/errors.ts";
 import type { Queryable } from "../../postgres/client.ts";
 import type { Source, Table, Type } from "./model.ts";
@@ -8,12 +9,18 @@ const columnNames = (table: string, numbers: string): string => `(
   join pg_attribute using (attnum) where attrelid = ${table}
 )`;
 
-const columnsOf = (table: string): string => `(
-  select coalesce(json_agg(json_build_object(
-    'name', attname, 'type', atttypid::text, 'notNull', attnotnull, 'dimensions', attndims,
-    'comment', col_description(attrelid, attnum)
-  ) order by attnum), '[]')
-  from pg_attribute where attrelid = ${table} and attnum > 0 and not attisdropped
+const ATTRIBUTE = `'name', attname, 'type', atttypid::text, 'comment', col_description(attrelid, attnum)`;
+
+const COLUMN = `${ATTRIBUTE}, 'notNull', attnotnull, 'dimensions', attndims, 'origins', array(
+  select json_build_object('table', home.relname, 'column', origin.attname)
+  from (${COLUMN_ORIGINS}) origins
+  join pg_attribute origin on origin.attrelid = relation and origin.attnum = number
+  join pg_class home on home.oid = relation and home.relnamespace = $1
+)`;
+
+const columnsOf = (table: string, fields: string): string => `(
+  select coalesce(json_agg(json_build_object(${fields}) order by attnum), '[]')
+  from pg_attribute a where attrelid = ${table} and attnum > 0 and not attisdropped
 )`;
 
 const outsideExtensions = (catalog: string, oid: string): string => `not exists (
@@ -24,7 +31,7 @@ const TABLES = `
   select relname as name, obj_description(c.oid, 'pg_class') as comment,
     case relkind when 'r' then 'table' when 'p' then 'partitioned table' when 'v' then 'view'
       when 'm' then 'materialized view' else 'foreign table' end as kind,
-    ${columnsOf("c.oid")} as columns,
+    ${columnsOf("c.oid", COLUMN)} as columns,
     array(
       select json_build_object('isPrimary', indisprimary,
         'columns', ${columnNames("c.oid", "(indkey::int2[])[0:indnkeyatts - 1]")})
@@ -61,7 +68,7 @@ const TYPES = `
     nullif(typbasetype, 0)::text as "domainOf",
     case when typcategory = 'A' then nullif(typelem, 0)::text end as "arrayOf",
     (select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid) as labels,
-    case when typtype = 'c' then ${columnsOf("typrelid")} end as attributes
+    case when typtype = 'c' then ${columnsOf("typrelid", ATTRIBUTE)} end as attributes
   from pg_type t join pg_namespace n on n.oid = typnamespace`;
 
 const ROUTINES = `
