@@ -39,6 +39,22 @@ export function addMigrate(program: Command): void {
     .command("repair")
     .description("make the history agree with the files")
     .action(action(({ config }) => repair(config)));
+  refuseUnknownSubcommands(migrate);
+}
+
+/**
+ * Commander does this by itself only for a command with no action of its own. Call it after adding
+ * the subcommands, which would inherit the allowance.
+ */
+function refuseUnknownSubcommands(parent: Command): void {
+  parent
+    .helpCommand(true)
+    .allowExcessArguments()
+    .hook("preAction", (_, chosen) => {
+      if (chosen !== parent || parent.args.length === 0) return;
+      // Its own error, with the suggestion, which its types leave out.
+      (parent as Command & { unknownCommand(): never }).unknownCommand();
+    });
 }
 
 async function apply(config: Config, options: { acceptDataChanges?: boolean }): Promise<Outcome> {

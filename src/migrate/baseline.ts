@@ -1,6 +1,5 @@
 import { StillgateError, usageError } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
-import { abbreviate } from "./files/names.ts";
 import { compareVersions, parseVersion } from "./files/version.ts";
 import { type LockOptions, withMigrationLock } from "./history/lock.ts";
 import { appendRow, locateHistory, readRows } from "./history/table.ts";
@@ -10,14 +9,13 @@ const MARKER = "<< Flyway Baseline >>";
 
 interface Options extends LockOptions {
   version?: string;
-  description?: string;
 }
 
 /** Records that the database is at a version. Repeating it changes nothing: `created` is false. */
 export async function baseline(
   client: Queryable,
   settings: MigrationSettings,
-  { version: given = "1", description = MARKER, ...lock }: Options = {},
+  { version: given = "1", ...lock }: Options = {},
 ): Promise<{ version: string; created: boolean }> {
   const version = parseVersion(given);
   if (version === undefined) {
@@ -38,8 +36,7 @@ export async function baseline(
         { hint: "See it with: stillgate migrate info" },
       );
     }
-    const text = abbreviate(description);
-    const row = { version, description: text, type: "BASELINE", script: text, checksum: null };
+    const row = { version, description: MARKER, type: "BASELINE", script: MARKER, checksum: null };
     await appendRow(client, table, row, { success: true });
     return true;
   };

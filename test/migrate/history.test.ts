@@ -7,6 +7,7 @@ import {
   repair,
   validateMigrations,
 } from "../../src/migrate/index.ts";
+import { runCli } from "../support/process.ts";
 import { client, failure, project, rows } from "./project.ts";
 
 const TWO = "SELECT 1;\nSELECT 2;\n";
@@ -220,4 +221,12 @@ describe("baselines", () => {
     await repair(client, settings);
     expect(await migrate()).toEqual(["V2.sql"]);
   });
+});
+
+test.each([
+  ["inof", /unknown command 'inof'\n.*Did you mean info\?/],
+  ["info now", /too many arguments for 'info'/],
+])("stillgate migrate %s is a usage error", async (words, message) => {
+  const { code, stderr } = await runCli(["migrate", ...words.split(" ")]);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
 });

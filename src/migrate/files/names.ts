@@ -58,7 +58,7 @@ export function identityOf(item: { version: string | null; description: string }
     : `version ${canonicalVersion(item.version)}`;
 }
 
-export function abbreviate(description: string): string {
+function abbreviate(description: string): string {
   return description.length > MAX_DESCRIPTION
     ? `${description.slice(0, MAX_DESCRIPTION - 3)}...`
     : description;
