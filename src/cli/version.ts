@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import { parseMoment } from "../common/dates.ts";
 import { VERSION_NAME } from "../common/versions.ts";
 import type { Lifecycle } from "../contract/contract.ts";
+import { sunsetFor } from "../contract/lifecycle.ts";
 import { type CutReport, cutVersion } from "../versions/cut.ts";
 import {
   type Deprecation,
@@ -144,12 +145,13 @@ export function formatPartners(callers: { partner: string }[]): string | undefin
   return named.length === 0 ? undefined : named.join(", ") + (more > 0 ? ` and ${more} more` : "");
 }
 
-function exceptionsOf(version: string, { brownouts = [], extensions = {} }: Lifecycle): string[] {
+function exceptionsOf(version: string, lifecycle: Lifecycle): string[] {
+  const { brownouts = [], extensions = {} } = lifecycle;
   return [
     ...brownouts.map(({ from, to }) => `${version} has a brownout from ${from} to ${to}.`),
-    ...Object.entries(extensions).map(
-      ([partner, until]) => `${version} ends on ${until} for partner ${partner}.`,
-    ),
+    ...Object.entries(extensions)
+      .filter(([partner]) => sunsetFor(lifecycle, partner) > sunsetFor(lifecycle))
+      .map(([partner, until]) => `${version} ends on ${until} for partner ${partner}.`),
   ];
 }
 

@@ -188,6 +188,12 @@ describe("the end of a version", () => {
     );
   });
 
+  test("no longer names a partner's own date once the sunset has moved past it", async () => {
+    const { stdout } = await succeeds("version", "deprecate", "v1", "--sunset", "2091-01-31");
+    expect(stdout).toContain("v1 ends on 2091-01-31");
+    expect(stdout).not.toContain("partner 2");
+  });
+
   test("cannot be brought forward unless that is accepted", async () => {
     await writeLifecycle(lab.dir, "v1", { sunset: "2090-06-30T00:00:00.000Z" });
     await expect(reloadGateways(config, {})).rejects.toThrow("The sunset for partner 2 moves");
