@@ -19,6 +19,7 @@ import { detachSource, locationsOf } from "../limits/locations.ts";
 import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
 import { checkNesting, checkSize, checkText } from "../limits/size.ts";
 import { boundUnpaged } from "../limits/unpaged.ts";
+import { type Hoisted, hoistMixedLiterals } from "./mixed-literals.ts";
 
 const MAX_ERRORS = 20;
 /** A message may quote a whole value. */
@@ -33,8 +34,7 @@ export interface Schemas {
 }
 
 /** The document that Grafast runs for one call. */
-export interface Executable {
-  document: DocumentNode;
+export interface Executable extends Hoisted {
   hasUnpaged: boolean;
 }
 
@@ -52,7 +52,7 @@ export class Operation {
   readonly signIns: number;
   readonly needsProjection: boolean;
   readonly #definition: OperationDefinitionNode;
-  readonly #schema: GraphQLSchema;
+  readonly #schemas: Schemas;
   readonly #limits: Limits;
   readonly #paged: Selected[];
   readonly #withArguments: Selected[];
@@ -60,7 +60,8 @@ export class Operation {
   readonly #variants = new Map<string, Executable>();
   #onlyVariant: Executable | undefined;
 
-  constructor(text: string, name: string | undefined, { visible, live }: Schemas, limits: Limits) {
+  constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits) {
+    const { visible, live } = schemas;
     this.document = parseWithin(text, limits);
     const errors = validate(visible, this.document, undefined, { maxErrors: MAX_ERRORS });
     if (errors.length > 0) throw invalid("GRAPHQL_VALIDATION_FAILED", errors);
@@ -74,7 +75,7 @@ export class Operation {
     if (!rootType) {
       throw new Refusal("GRAPHQL_VALIDATION_FAILED", `This API has no ${definition.operation}s.`);
     }
-    [this.#definition, this.#schema, this.#limits] = [definition, visible, limits];
+    [this.#definition, this.#schemas, this.#limits] = [definition, schemas, limits];
     this.type = definition.operation;
     this.name = definition.name?.value;
     this.selection = selectionOf(visible, this.document, definition, rootType);
@@ -100,11 +101,12 @@ export class Operation {
   /** Holds the variables to the visible schema and to the limits. */
   bind(inputs: Record<string, unknown>): Executable {
     checkNesting(inputs);
+    const { visible } = this.#schemas;
     const definitions = this.#definition.variableDefinitions ?? [];
-    const values = getVariableValues(this.#schema, definitions, inputs, { maxErrors: MAX_ERRORS });
+    const values = getVariableValues(visible, definitions, inputs, { maxErrors: MAX_ERRORS });
     if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
     checkInputs(this.#withArguments, values.coerced, this.#limits);
-    checkIntrospection(this.#introspection, values.coerced, this.#schema);
+    checkIntrospection(this.#introspection, values.coerced, visible);
     if (this.#onlyVariant) return this.#onlyVariant;
 
     checkCost(this.selection, values.coerced, this.#limits);
@@ -122,7 +124,8 @@ export class Operation {
     const unpaged = new Set(this.#paged.filter((_, at) => isOpen[at]).map(({ node }) => node));
     const bounded = boundUnpaged(this.document, unpaged, this.#limits.pageSize);
     const document = this.needsProjection ? forProjection(bounded) : bounded;
-    const variant = { document, hasUnpaged: unpaged.size > 0 };
+    const hoisted = hoistMixedLiterals(this.#schemas.live, document, this.name);
+    const variant = { ...hoisted, hasUnpaged: unpaged.size > 0 };
     if (this.#variants.size < MAX_VARIANTS) this.#variants.set(isOpen.join(), variant);
     return variant;
   }

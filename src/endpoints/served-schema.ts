@@ -91,7 +91,7 @@ export class ServedSchema {
       schema,
       document: executable.document,
       operationName: operation.name,
-      variableValues: variables,
+      variableValues: executable.variablesFor(variables),
       contextValue: context,
       requestContext: options.requestContext,
       outputDataAsString: options.mayBeText && !executable.hasUnpaged && !operation.needsProjection,

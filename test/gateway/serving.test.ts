@@ -21,6 +21,10 @@ describe("a gateway whose database is down at start", () => {
 
   test("answers 503 on both endpoints, and is alive but not ready", async () => {
     lab = await createLaboratory();
+    await lab.database.query(`
+      create function internal.echo(ids int[] = null, doc jsonb = null) returns jsonb
+        language sql immutable return coalesce(doc, to_jsonb(ids));
+      grant execute on function internal.echo to internal_user`);
     proxy = await startTcpProxy(lab.database.url, { isOpen: false });
     gateway = await lab.serve({ DATABASE_URL: proxy.url });
     v1 = gateway.partner((await lab.createKey(1)).key);
@@ -47,6 +51,20 @@ describe("a gateway whose database is down at start", () => {
     await lab.database.query("alter schema elsewhere rename to internal");
     await eventually(async () => (await internal(SAMPLE)).text === FOUND);
     expect((await get(`${gateway.opsUrl}/readyz`)).status).toBe(200);
+  });
+
+  test.each([
+    ["ids: [$a, $a, $b, $c]", [1, 1, 2, 3]],
+    ["ids: [7, 7, null, null, $a, $b, $c]", [7, 7, null, null, 1, 2, 3]],
+    ["doc: { x: $a, y: $a, z: $b, w: [$c, $c] }", { x: 1, y: 1, z: 2, w: [3, 3] }],
+  ])("passes on a literal that repeats itself around variables: %s", async (argument, value) => {
+    const query = `query Asked($a: Int!, $b: Int, $c: Int = 3) { ...Echo }
+      fragment Echo on Query { echo(${argument}) }
+      query Other($v: SamplesOrderBy!) { samples(first: 1, orderBy: [$v, $v]) { nodes { id } } }`;
+    const asked = await internal(query, { a: 1, b: 2 }, { operationName: "Asked" });
+    expect(asked.body).toEqual({ data: { echo: value } });
+    const other = await internal(query, { v: "ID_ASC" }, { operationName: "Other" });
+    expect(other.body).toEqual({ data: { samples: { nodes: [{ id: 1 }] } } });
   });
 
   test("gives each endpoint a pool of its own", async () => {
