@@ -7,6 +7,9 @@ import { readDevState, withDevState } from "../dev/state.ts";
 import type { GlobalOptions } from "./action.ts";
 import { printOutcome } from "./output.ts";
 
+/** The signer would overwrite these, or, given as text, they would spoil the token. */
+const RESERVED_CLAIMS = ["iss", "aud", "exp", "nbf", "iat", "jti"];
+
 interface Options extends GlobalOptions {
   role?: string;
   claim?: string[];
@@ -23,7 +26,7 @@ export function addToken(program: Command): void {
     .action(async (_, command: Command) => {
       const { dir, json = false, role, claim = [], expires } = command.optsWithGlobals<Options>();
       const claims = Object.fromEntries(claim.map(parseClaim));
-      const lifetimeMs = parseDuration(expires, "--expires");
+      const lifetimeMs = parseLifetime(expires);
       const config = await loadConfig({ dir });
       const dev = await readDevState(config.dir);
       const settings = internalSettings(dev ? withDevState(config, dev) : config);
@@ -36,12 +39,26 @@ export function addToken(program: Command): void {
     });
 }
 
+function parseLifetime(text: string): number {
+  const ms = parseDuration(text, "--expires");
+  if (ms > 0) return ms;
+  throw usageError(
+    "INVALID_DURATION",
+    `With --expires ${text}, the token would expire at once.`,
+    "Give it some time, as in 1h. Every token expires.",
+  );
+}
+
 function parseClaim(text: string): [string, string] {
   const [, name, value] = /^([A-Za-z_]\w*)=(.*)$/s.exec(text) ?? [];
-  if (name !== undefined && value !== undefined) return [name, value];
+  if (name === undefined || value === undefined) {
+    const example = "For example: --claim user_id=1";
+    throw usageError("INVALID_CLAIM", "A --claim is not NAME=VALUE.", example);
+  }
+  if (!RESERVED_CLAIMS.includes(name)) return [name, value];
   throw usageError(
     "INVALID_CLAIM",
-    "A --claim is not NAME=VALUE.",
-    "For example: --claim user_id=1",
+    `--claim cannot set ${name}.`,
+    "Leave it out. The token's life comes from --expires, and its issuer and audience from the config.",
   );
 }

@@ -31,6 +31,14 @@ describe("tokens", () => {
     expect([refused.code, refused.stdout]).toEqual([2, ""]);
   });
 
+  test.each([
+    ["--expires", "0", "INVALID_DURATION"],
+    ["--claim", "nbf=1", "INVALID_CLAIM"],
+  ])("the command makes no token that is of no use: %s %s", async (flag, value, expected) => {
+    const { code, json } = await lab.run(["token", flag, value, "--json"]);
+    expect([code, json.error?.code]).toEqual([2, expected]);
+  });
+
   test("a claim in another letter case does not overwrite the partner", async () => {
     const token = await signer.sign({ Partner_Id: 1, "https://id.example/x": 1 });
     expect((await gateway.partner(token)(MY_PARTNER)).data.partners.nodes).toEqual([{ id: 2 }]);
