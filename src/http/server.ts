@@ -61,7 +61,11 @@ export class HttpServer {
       keepAliveTimeout: KEEP_ALIVE_MS,
       connectionsCheckingInterval: 2000,
     };
-    this.#server = createServer({ ...timeouts, ...serverOptions }, (request, response) => {
+    // Some clients, Java's among them, offer HTTP/2 with an ordinary request.
+    const shouldUpgradeCallback = ({ headers }: IncomingMessage): boolean =>
+      upgrade !== undefined && headers.upgrade?.toLowerCase() === "websocket";
+    const options = { ...timeouts, shouldUpgradeCallback, ...serverOptions };
+    this.#server = createServer(options, (request, response) => {
       if (this.#isDraining) response.setHeader("Connection", "close");
       handler(request, response);
     });

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { request } from "node:http";
 import { join } from "node:path";
 import { describe, expect, test } from "@jest/globals";
 import { Client, fetchExchange } from "@urql/core";
@@ -53,6 +55,18 @@ describe("the protocol", () => {
   ])("%s gives %s", async (_, code, body, options = {}) => {
     const answer = await send(body, options);
     expect([answer.code, answer.status]).toEqual([code, refusalStatuses[code] ?? 200]);
+  });
+
+  test("a client that offers to upgrade to HTTP/2 is answered in HTTP/1.1", async () => {
+    const headers = {
+      authorization: `Bearer ${key}`,
+      "content-type": "application/json",
+      connection: "Upgrade",
+      upgrade: "h2c",
+    };
+    const call = request(`${gateway.url}/v1/graphql`, { method: "POST", headers }).end(simple);
+    const [response] = await once(call, "response");
+    expect((await response.toArray()).join("")).toBe('{"data":{"nodeId":"query"}}');
   });
 
   test.each(["gzip", "br", "identity"])("a large answer can be had as %s", async (encoding) => {
