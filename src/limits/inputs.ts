@@ -36,7 +36,7 @@ export function checkInputs(
         if (field) add(inner, field.type);
       }
     } else {
-      length += (typeof value === "string" ? value : JSON.stringify(value)).length + 1;
+      length += lengthOf(value) + 1;
     }
     if (objects > maxObjects) throw tooLarge("input objects", maxObjects);
     if (length > maxLength) throw tooLarge("characters", maxLength);
@@ -48,6 +48,11 @@ export function checkInputs(
       if (argument) add(valueFromASTUntyped(value, variables), argument.type);
     }
   }
+}
+
+function lengthOf(scalar: unknown): number {
+  if (typeof scalar !== "object") return (scalar as string | number | boolean).toString().length;
+  return (Buffer.isBuffer(scalar) ? scalar : JSON.stringify(scalar)).length;
 }
 
 function tooLarge(unit: string, limit: number): Error {

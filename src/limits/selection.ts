@@ -84,6 +84,9 @@ export function isIntrospection({ field }: Selected): boolean {
 
 function isPaged(field: GraphQLField<unknown, unknown>): boolean {
   const type = getNullableType(field.type);
-  const isCollection = isListType(type) || (isObjectType(type) && "pageInfo" in type.getFields());
-  return isCollection && field.args.some(({ name }) => name === "first");
+  const first = field.args.find(({ name }) => name === "first");
+  if (!first) return false;
+  if (!isListType(type)) return isObjectType(type) && "pageInfo" in type.getFields();
+  // A function that returns an array may have a `first` of its own, such as a name or a date.
+  return isCompositeType(getNamedType(type)) || getNamedType(first.type).name === "Int";
 }

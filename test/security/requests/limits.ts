@@ -137,6 +137,12 @@ describe("limits", () => {
     });
   });
 
+  test("binary data that fits in a body is not too large", async () => {
+    const file = Buffer.alloc(700_000, 255).toString("base64");
+    const query = "query ($file: Base64EncodedBinary) { sizeOf(file: $file) }";
+    expect((await internal(query, { file })).body).toEqual({ data: { sizeOf: 700_000 } });
+  });
+
   test("10,000 levels in variables are refused", async () => {
     const variables = nested(10_000, '{"c":', "1", "}");
     expect((await send(`{"query": "${condition}", "variables": ${variables}}`)).code).toBe(

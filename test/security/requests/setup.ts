@@ -33,6 +33,11 @@ beforeAll(async () => {
   });
   await lab.database.query(`insert into stillgate.contracts (version, sdl, lifecycle, operations)
     select 'v2', sdl, lifecycle, operations from stillgate.contracts`);
+  await lab.database.query(`
+    create function internal.names(first text, last text) returns text[] language sql stable
+      return array[first, last];
+    create function internal.size_of(file bytea) returns integer language sql stable
+      return length(file)`);
   gateway = await lab.serve();
   [{ key }, token] = [await lab.createKey(1), await internalToken({ user_id: 1 })];
   [v1, internal] = [gateway.partner(key), gateway.internal(token)];

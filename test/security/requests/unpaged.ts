@@ -53,6 +53,11 @@ describe("a collection without a page size", () => {
     ]);
   });
 
+  test("is not an array whose function has an argument that is only named first", async () => {
+    const { body } = await internal('{ names(first: "a", last: "b") }');
+    expect(body).toEqual({ data: { names: ["a", "b"] } });
+  });
+
   test("is whole when it fits, and can be counted when it does not", async () => {
     const { body } = await internal(`{ samples { totalCount }
       project(id: 1) { samples { nodes { id } pageInfo { hasNextPage } } } }`);
