@@ -50,13 +50,7 @@ export class Credentials {
 
   async findKey(secret: string): Promise<StoredKey | undefined> {
     if (!this.isFresh) await this.refresh();
-    const key = this.#keysByHash.get(hashKey(secret));
-    if (!key || keyState(key) !== "active") return undefined;
-    if (Date.now() - (key.lastUsedAt?.getTime() ?? 0) > LAST_USE_PRECISION_MS) {
-      key.lastUsedAt = new Date();
-      this.#unsavedUses.set(key.id, Date.now());
-    }
-    return key;
+    return this.#use(this.#keysByHash.get(hashKey(secret)));
   }
 
   /** Whether a credential that was valid has neither expired nor been revoked since. */
@@ -65,8 +59,7 @@ export class Credentials {
     if (credentialId === undefined) return true;
     if (!this.isFresh) await this.refresh();
     if (kind === "token") return !this.hasEnded(credentialId);
-    const key = this.#keysById.get(credentialId);
-    return key !== undefined && keyState(key) === "active";
+    return this.#use(this.#keysById.get(credentialId)) !== undefined;
   }
 
   /** By what was last heard from the store, however long ago. */
@@ -85,5 +78,15 @@ export class Credentials {
     if (uses.size === 0) return;
     this.#unsavedUses = new Map();
     await recordLastUse(this.#store, uses);
+  }
+
+  /** Undefined unless the key is active, in which case its use is noted. */
+  #use(key: StoredKey | undefined): StoredKey | undefined {
+    if (!key || keyState(key) !== "active") return undefined;
+    if (Date.now() - (key.lastUsedAt?.getTime() ?? 0) > LAST_USE_PRECISION_MS) {
+      key.lastUsedAt = new Date();
+      this.#unsavedUses.set(key.id, Date.now());
+    }
+    return key;
   }
 }

@@ -13,8 +13,11 @@ afterAll(() => {
 export const socketUrl = (url) => url.replace(/^http/, "ws");
 
 /** A bare graphql-ws socket that has said nothing yet. It never reconnects, and hides nothing. */
-export async function openSocket(url, { headers, protocol = GRAPHQL_TRANSPORT_WS_PROTOCOL } = {}) {
-  const socket = new WebSocket(socketUrl(url), protocol || undefined, { headers });
+export async function openSocket(
+  url,
+  { protocol = GRAPHQL_TRANSPORT_WS_PROTOCOL, ...options } = {},
+) {
+  const socket = new WebSocket(socketUrl(url), protocol || undefined, options);
   opened.push(socket);
   let nextId = 0;
   const peer = {

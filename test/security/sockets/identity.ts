@@ -1,7 +1,8 @@
 import { describe, expect, test } from "@jest/globals";
 import { internalToken } from "../../support/gateway.ts";
+import { eventually } from "../../support/process.ts";
 import { connectSocket } from "../../support/sockets.ts";
-import { APP, asPartner, asStaff, gateway, internal, keyOf, v1 } from "./setup.ts";
+import { APP, asPartner, asStaff, gateway, internal, keyOf, lab, v1 } from "./setup.ts";
 
 describe("identity", () => {
   const FORBIDDEN = { code: 4403, reason: "UNAUTHENTICATED" };
@@ -35,6 +36,21 @@ describe("identity", () => {
       expect(peer.messages).toEqual([{ type: "connection_ack" }]);
     }
     expect(Date.now()).toBeGreaterThanOrEqual(end * 1000);
+  });
+
+  test("a key is in use for as long as its socket is open", async () => {
+    const { id, key } = await lab.createKey(1, { rateLimit: 10 });
+    const usedToday =
+      "select from stillgate.api_keys where id = $1 and last_used_at > now() - interval '1 day'";
+    const isRecorded = async () => (await lab.database.query(usedToday, [id])).length > 0;
+    await connectSocket(v1, key);
+    await eventually(isRecorded);
+    // The new limit makes the gateway read the key again.
+    await lab.database.query(
+      "update stillgate.api_keys set last_used_at = '2020-01-01', rate_limit = 11 where id = $1",
+      [id],
+    );
+    expect(await eventually(isRecorded)).toBe(true);
   });
 
   test("a cookie opens a socket only from a trusted origin, and signOut closes it", async () => {

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { describe, expect, test } from "@jest/globals";
-import { openSocket } from "../../support/sockets.ts";
-import { asPartner, CHANGES, follow, gateway, v1 } from "./setup.ts";
+import { connectSocket, openSocket } from "../../support/sockets.ts";
+import { asPartner, CHANGES, follow, gateway, keyOf, v1 } from "./setup.ts";
 
 describe("the protocol", () => {
   const subscribe = { type: "subscribe", id: "1", payload: { query: CHANGES } };
@@ -31,6 +31,21 @@ describe("the protocol", () => {
     peer.socket.ping("hello");
     expect(String(await once(peer.socket, "pong"))).toBe("hello");
     expect(peer.messages.at(-1)).toEqual({ type: "pong" });
+  });
+
+  test("every 25 s a peer is pinged, or dropped if it has not answered the last ping", async () => {
+    const awake = await asPartner(1);
+    const silent = await connectSocket(v1, await keyOf(1), { autoPong: false });
+    const passTime = (...pinged) => {
+      gateway.child.kill("SIGUSR2");
+      return Promise.all(pinged.map(({ socket }) => once(socket, "ping")));
+    };
+    await passTime(awake, silent);
+    // The query follows the pong, so its answer shows that the pong has been read.
+    for (const peer of [awake, silent]) expect((await peer.ask("{ nodeId }")).data).toBeDefined();
+    await passTime(awake);
+    expect((await silent.closed()).code).toBe(1006);
+    expect((await awake.ask("{ nodeId }")).data).toBeDefined();
   });
 
   test("an upgrade on another path gets 404", async () => {
