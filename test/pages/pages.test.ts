@@ -5,6 +5,7 @@ import { describe, expect, test } from "@jest/globals";
 import { buildSchema } from "graphql";
 import { versionSettings } from "../../src/config/endpoints.ts";
 import { disclose } from "../../src/endpoints/errors.ts";
+import { consolePage } from "../../src/pages/console/page.ts";
 import { html, render } from "../../src/pages/html.ts";
 import { exampleOf } from "../../src/pages/reference/examples.ts";
 import { reloadGateways } from "../../src/reload/publish.ts";
@@ -180,6 +181,20 @@ describe("the console", () => {
     await post(other, "/sign-out", {}, session);
     expect([await statusFor(main, session), await statusFor(other, session)]).toEqual([303, 303]);
     expect(await statusFor(main, colleague)).toBe(200);
+  });
+
+  test.each([true, false])("it reports an absence of calls only if it counts: %s", (isCounting) => {
+    const endpoint = {
+      settings: versionSettings(config, "v1"),
+      contract: { lifecycle: {} },
+      status: { state: "serving", problems: [] },
+    };
+    const deprecated = { rows: [], uncalled: [{ version: "v1", field: "Sample.isCompleted" }] };
+    const stored = { gateways: [], published: [], traffic: [], history: [], deprecated };
+    const { text } = consolePage({ days: 7, isCounting, endpoints: [endpoint], stored }, {});
+    for (const claim of ["0 operations", "No partner has called", "Not called"]) {
+      expect([claim, text.includes(claim)]).toEqual([claim, isCounting]);
+    }
   });
 
   test("a login that may not read the history is given a grant that works", async () => {

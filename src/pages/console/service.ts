@@ -23,20 +23,21 @@ const TONES: Record<EndpointStatus["state"], Tone> = {
   retired: "plain",
 };
 
-export function endpointCards({ endpoints, stored, days }: Overview): Html {
+export function endpointCards(overview: Overview): Html {
+  const { endpoints } = overview;
   const versions = endpoints
     .filter(({ settings }) => settings.kind === "version")
     .sort((a, b) => compareVersions(a.settings.name, b.settings.name));
   const internal = endpoints.filter((endpoint) => !versions.includes(endpoint));
   return html`<section class="endpoints" aria-label="Endpoints">
-    ${[...versions, ...internal].map((endpoint) => endpointCard(endpoint, stored, days))}
+    ${[...versions, ...internal].map((endpoint) => endpointCard(endpoint, overview))}
   </section>`;
 }
 
 /** Shows the worst that any replica says, as a partner may be sent to any of them. */
-function endpointCard(endpoint: Endpoint, stored: Stored | undefined, days: number): Html {
+function endpointCard(endpoint: Endpoint, overview: Overview): Html {
   const { name, path } = endpoint.settings;
-  const reports = (stored?.gateways ?? []).flatMap(({ endpoints }) => endpoints);
+  const reports = (overview.stored?.gateways ?? []).flatMap(({ endpoints }) => endpoints);
   const statuses = [endpoint.status, ...reports.filter((status) => status.name === name)];
   const order = Object.keys(TONES);
   const { state } = statuses.reduce((worst, each) =>
@@ -44,7 +45,7 @@ function endpointCard(endpoint: Endpoint, stored: Stored | undefined, days: numb
   );
   const problems = [...new Set(statuses.flatMap((status) => status.problems))];
   const more = problems.length - MAX_PROBLEMS;
-  const facts = factsOf(endpoint, stored, days).map(
+  const facts = factsOf(endpoint, overview).map(
     ([term, value]) =>
       value &&
       html`<dt>${term}</dt>
@@ -61,11 +62,7 @@ function endpointCard(endpoint: Endpoint, stored: Stored | undefined, days: numb
   </article>`;
 }
 
-function factsOf(
-  { settings, contract }: Endpoint,
-  stored: Stored | undefined,
-  days: number,
-): Fact[] {
+function factsOf({ settings, contract }: Endpoint, { stored, days, isCounting }: Overview): Fact[] {
   const schemas: Fact = ["Schema", html`<code>${settings.schemas.join(", ")}</code>`];
   if (settings.kind === "internal") return [schemas, ["Contract", "none; it follows the database"]];
   if (!contract) return [schemas];
@@ -91,7 +88,10 @@ function factsOf(
     ],
     ["Brownout", brownout && period(brownout.from, brownout.to)],
     ["More time", extended.length > 0 && extended],
-    [`${days} days`, traffic && `${counted(calls, "operation")}, ${counted(partners, "partner")}`],
+    [
+      `${days} days`,
+      isCounting && traffic && `${counted(calls, "operation")}, ${counted(partners, "partner")}`,
+    ],
   ];
 }
 

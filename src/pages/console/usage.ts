@@ -12,6 +12,7 @@ export const PERIODS = [7, 30, 90];
 const COLOURS = 5;
 const UNFOLDED_ROWS = 10;
 const DAY_MS = 86_400_000;
+const NOT_COUNTING = "`usage.enabled` is off, so calls go uncounted.";
 
 interface Caller extends Series {
   versions: Set<string>;
@@ -26,7 +27,7 @@ export function trafficPanel({ days, isCounting }: Overview, { traffic, labels }
   );
   const aside = html`<nav aria-label="Period">${periods}</nav>`;
   if (traffic.length === 0) {
-    const why = isCounting ? `No partner has called in ${days} days.` : "`usage.enabled` is off.";
+    const why = isCounting ? `No partner has called in ${days} days.` : NOT_COUNTING;
     return panel("Traffic by partner", aside, remark(prose(why)));
   }
 
@@ -75,7 +76,10 @@ function callersOf(traffic: UsageTotal[], dates: string[]): Caller[] {
   return [...callers.values()].sort((a, b) => b.calls - a.calls);
 }
 
-export function deprecatedPanel({ days }: Overview, { deprecated, labels }: Stored): Html {
+export function deprecatedPanel(
+  { days, isCounting }: Overview,
+  { deprecated, labels }: Stored,
+): Html {
   const { rows, uncalled } = deprecated;
   const fieldName = ({ version, field }: Pick<UsageRow, "version" | "field">): Html =>
     html`<span class="soft">${version}</span> <code>${field}</code>`;
@@ -89,7 +93,7 @@ export function deprecatedPanel({ days }: Overview, { deprecated, labels }: Stor
   const unused = uncalled.map((each, at) => [at > 0 && ", ", fieldName(each)]);
   return panel("Deprecated fields in use", html`<small>Last ${days} days</small>`, [
     rows.length > 0 && firstRows(rows, UNFOLDED_ROWS, callers, "stillgate usage --deprecated"),
-    unused.length > 0 && remark(html`Not called: ${unused}`),
+    unused.length > 0 && remark(isCounting ? html`Not called: ${unused}` : prose(NOT_COUNTING)),
     rows.length + unused.length === 0 && remark("No field is deprecated."),
   ]);
 }
