@@ -4,9 +4,9 @@ import { type RuruClientConfig, ruruHTML } from "postgraphile/grafserv/ruru/serv
 import { serveStatic } from "postgraphile/grafserv/ruru/static";
 import { issueToken } from "../auth/tokens.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
+import { namesLoopback } from "./pages.ts";
 
 const TOKEN_LIFETIME_MS = 12 * 3_600_000;
-const LOCAL_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 const LOCAL_ADDRESS = /^(::1|(::ffff:)?127\.0\.0\.1)$/;
 const PROXY_HEADERS = ["x-forwarded-for", "x-forwarded-host", "x-real-ip", "forwarded", "via"];
 
@@ -74,10 +74,10 @@ export function graphiql(page: string, settings: EndpointSettings): RequestHandl
   };
 }
 
-function isLocal({ headers, socket }: Request): boolean {
+function isLocal(request: Request): boolean {
   return (
-    LOCAL_HOST.test(headers.host ?? "") &&
-    LOCAL_ADDRESS.test(socket.remoteAddress ?? "") &&
-    PROXY_HEADERS.every((header) => headers[header] === undefined)
+    namesLoopback(request) &&
+    LOCAL_ADDRESS.test(request.socket.remoteAddress ?? "") &&
+    PROXY_HEADERS.every((header) => request.headers[header] === undefined)
   );
 }

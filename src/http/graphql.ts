@@ -15,11 +15,7 @@ import { allowanceOf, type RateLimiter } from "./rate-limit.ts";
 import { negotiateType, notAcceptable, sendAnswer, sendRefusal } from "./respond.ts";
 import type { Services } from "./services.ts";
 
-export type EndpointHandler = (
-  endpoint: Endpoint,
-  request: Request,
-  response: Response,
-) => Promise<void>;
+type EndpointHandler = (endpoint: Endpoint, request: Request, response: Response) => Promise<void>;
 
 /** Enough to sign in. A stranger has no claim on the room that staff have for imports. */
 const ANONYMOUS_BODY_BYTES = 65_536;

@@ -1,6 +1,8 @@
 import type { Request, Response } from "express";
 import type { Page } from "../pages/page.ts";
 
+const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
+
 export function sendPage(response: Response, status: number, { text, policy }: Page): void {
   response.status(status).set({
     "Content-Type": "text/html; charset=utf-8",
@@ -19,4 +21,9 @@ export function wantsPage(request: Request): boolean {
 /** Believes any proxy, since a forged header would only make things stricter for its sender. */
 export function isHttps(request: Request): boolean {
   return request.secure || /^https\b/i.test(request.get("x-forwarded-proto") ?? "");
+}
+
+/** Under any other name, a web page could have pointed its own domain at this machine. */
+export function namesLoopback({ headers }: Request): boolean {
+  return LOOPBACK_HOST.test(headers.host ?? "");
 }

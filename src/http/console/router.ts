@@ -5,22 +5,20 @@ import { countHit } from "../../limits/rate.ts";
 import { readOverview } from "../../pages/console/overview.ts";
 import { consolePage, signInPage } from "../../pages/console/page.ts";
 import { PERIODS } from "../../pages/console/usage.ts";
-import { sendPage } from "../pages.ts";
+import { namesLoopback, sendPage } from "../pages.ts";
 import type { Services } from "../services.ts";
 import { ConsoleSessions } from "./sessions.ts";
 
 const DEFAULT_DAYS = 30;
 const SIGN_INS_PER_MINUTE = 10;
 const FORM_BYTES = 4096;
-const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
 
 /** Redirects and forms use relative paths, so that a proxy may put the console under a prefix. */
 export function consoleRouter(services: Services): Router {
   const { ops, development } = services.config;
   if (ops.token !== undefined) return guarded(services, new ConsoleSessions(services, ops.token));
   return Router().get("/", (request, response) => {
-    // Under any other name, a web page could have pointed its own domain at this machine.
-    if (development && LOOPBACK_HOST.test(request.headers.host ?? "")) {
+    if (development && namesLoopback(request)) {
       return sendConsole(services, request, response, false);
     }
     throw new Refusal("NOT_FOUND", "The console is off. Set OPS_TOKEN to switch it on.");
