@@ -37,7 +37,14 @@ comment on function twice(text) is '@name repeated';
 create function next_status(status sample_statuses_enum_domain) returns sample_statuses_enum_domain
   language sql immutable return case status when 'REGISTERED' then 'RECEIVED' end;
 
+create function freezers() returns integer language sql volatile return 3;
+comment on function freezers is '@name cold_stores';
+
 -- Left out, with a warning.
+create function assays() returns setof integer language sql stable as 'select 1';
+create function projects_list() returns integer language sql stable return 1;
+create function node_id() returns integer language sql stable return 1;
+create function node_id(assay assays) returns integer language sql stable return 1;
 create function half(n integer) returns integer language sql immutable return n / 2;
 create function half(n numeric) returns numeric language sql immutable return n / 2;
 create function tag(sample samples) returns text language sql immutable return 'a';
@@ -62,6 +69,8 @@ create function partner(project projects) returns text language sql stable retur
 create function partner_by_name() returns integer language sql stable return 1;
 
 -- Left out on purpose.
+create function contacts() returns integer language sql stable return 1;
+comment on function contacts is '@omit';
 create function omitted(variadic n integer[]) returns integer language sql immutable return 0;
 comment on function omitted is '@omit';
 create function code(partner partners) returns text language sql immutable return 'closed';

@@ -220,6 +220,12 @@ describe("functions", () => {
     });
   });
 
+  test("a mutation may have a table's name", async () => {
+    expect(await dataOf("mutation { coldStores(input: {}) { integer } }")).toEqual({
+      coldStores: { integer: 3 },
+    });
+  });
+
   const LEFT_OUT = [
     ["half(int4)", "overloaded. Give each overload its own @name"],
     ["half(numeric)", "overloaded"],
@@ -238,6 +244,10 @@ describe("functions", () => {
     ["partner(projects)", "the name Project.partner is taken"],
     ["samples(projects)", "the name Project.samples is taken"],
     ["create_assay()", "is taken"],
+    ["assays()", "the name Query.assays is taken"],
+    ["projects_list()", "the name Query.projectsList is taken"],
+    ["node_id()", "the name Query.nodeId is taken"],
+    ["node_id(assays)", "the name Assay.nodeId is taken"],
   ];
 
   test.each(LEFT_OUT)("a warning says why %s is left out", (name, reason) => {

@@ -1,3 +1,5 @@
+import { servedTables } from "./functions/catalog.ts";
+
 /**
  * PostGraphile reads the `@enum` tables of every schema. Those of other endpoints are closed to
  * this one's role, and clash by name once a version has been copied.
@@ -9,11 +11,7 @@ export const ServedEnumsPlugin: GraphileConfig.Plugin = {
   gather: {
     hooks: {
       pgIntrospection_introspection({ resolvedPreset }, { introspection }) {
-        const schemas = resolvedPreset.pgServices?.[0]?.schemas ?? [];
-        const served = introspection.classes.filter((table) =>
-          schemas.includes(table.getNamespace()?.nspname ?? ""),
-        );
-        const own = new Set(served.map(({ _id }) => _id));
+        const own = new Set(servedTables(introspection, resolvedPreset).map(({ _id }) => _id));
         const referenced = new Set(
           introspection.constraints
             .filter(({ conrelid }) => own.has(conrelid))

@@ -18,8 +18,22 @@ export function servedFunctions(
   introspection: Introspection,
   preset: GraphileConfig.ResolvedPreset,
 ): PgProc[] {
-  const schemas = preset.pgServices?.[0]?.schemas ?? [];
-  return introspection.procs.filter((proc) => schemas.includes(proc.getNamespace()?.nspname ?? ""));
+  return introspection.procs.filter((proc) => isServed(proc, preset));
+}
+
+/** Tables, views and their like: the classes that have a row type. */
+export function servedTables(
+  introspection: Introspection,
+  preset: GraphileConfig.ResolvedPreset,
+): PgClass[] {
+  return introspection.classes.filter((table) => table.getType() && isServed(table, preset));
+}
+
+function isServed(
+  entity: PgProc | PgClass,
+  { pgServices }: GraphileConfig.ResolvedPreset,
+): boolean {
+  return pgServices?.[0]?.schemas?.includes(entity.getNamespace()?.nspname ?? "") ?? false;
 }
 
 /** The other functions of its name in its schema. */

@@ -2,8 +2,8 @@ import type { PgResource } from "postgraphile/@dataplan/pg";
 import type { PgProc } from "postgraphile/graphile-build-pg/pg-introspection";
 import type { Warn } from "../diagnostics.ts";
 import { isWanted, overloadsOf, parentOf, servedFunctions, signatureOf } from "./catalog.ts";
-import { takenNameOf } from "./computed-columns.ts";
 import { functionsBehind } from "./fields.ts";
+import { takenNameOf } from "./taken-names.ts";
 
 const RECORD = "2249";
 const VOID = "2278";
@@ -17,7 +17,7 @@ const KINDS: Record<string, string> = {
 /** Judges by the finished schema, so that no function goes missing in silence, whatever the cause. */
 export function leftOutFunctionsPlugin(roles: string[], warn: Warn): GraphileConfig.Plugin {
   let wanted: PgProc[] = [];
-  const byResource = new Map<string, PgProc>();
+  const byResource = new Map<string | undefined, PgProc>();
   /** Each field, and the function that it calls, if any. */
   const fields = new Map<string, PgProc | undefined>();
   const lostFields = new Map<PgProc, string>();
@@ -43,7 +43,7 @@ export function leftOutFunctionsPlugin(roles: string[], warn: Warn): GraphileCon
           introspection.procs.splice(0, Infinity, ...callable);
         },
         pgProcedures_PgResourceOptions(_info, { pgProc, resourceOptions }) {
-          byResource.set(resourceOptions.name, pgProc);
+          byResource.set(resourceOptions.identifier, pgProc);
         },
       },
     },
@@ -52,7 +52,7 @@ export function leftOutFunctionsPlugin(roles: string[], warn: Warn): GraphileCon
         GraphQLObjectType_fields_field(field, build, context) {
           const name = `${context.Self.name}.${context.scope.fieldName}`;
           const procs = functionsBehind(build, context).flatMap(
-            (r) => byResource.get(r.name) ?? [],
+            (r) => byResource.get(r.identifier) ?? [],
           );
           const winner = procs.pop();
           for (const loser of procs) lostFields.set(loser, name);
@@ -73,7 +73,7 @@ export function leftOutFunctionsPlugin(roles: string[], warn: Warn): GraphileCon
           for (const resource of Object.values(
             build.input.pgRegistry.pgResources,
           ) as PgResource[]) {
-            const proc = byResource.get(resource.name);
+            const proc = byResource.get(resource.identifier);
             const taken = proc && takenNameOf(resource, build);
             if (taken) lostFields.set(proc, taken);
           }

@@ -1,14 +1,16 @@
+import type { PgResourceOptions } from "postgraphile/@dataplan/pg";
 import type { PgProc } from "postgraphile/graphile-build-pg/pg-introspection";
 import { sql } from "postgraphile/pg-sql2";
-import { isWanted, overloadsOf, parentOf, servedFunctions } from "./catalog.ts";
+import { isWanted, overloadsOf, parentOf, servedFunctions, servedTables } from "./catalog.ts";
 
 /**
- * Stock PostGraphile drops every overloaded function. This serves `code(samples)` beside
- * `code(assays)`, and any overloads that smart tags tell apart.
+ * Stock PostGraphile drops every overloaded function, and fails on one that has a table's name. This
+ * serves `code(samples)` beside `code(assays)`, and any overloads that smart tags tell apart.
  */
 export function overloadsPlugin(roles: string[]): GraphileConfig.Plugin {
   const overloaded = new Set<PgProc>();
   const servable = new Set<PgProc>();
+  const tableNames = new Set<string>();
   return {
     name: "StillgateOverloadsPlugin",
     after: ["smart-tags", "PgProceduresPlugin", "StillgateLeftOutFunctionsPlugin"],
@@ -28,6 +30,8 @@ export function overloadsPlugin(roles: string[]): GraphileConfig.Plugin {
       hooks: {
         pgIntrospection_introspection({ inflection, resolvedPreset }, event) {
           const { introspection, serviceName } = event;
+          for (const pgClass of servedTables(introspection, resolvedPreset))
+            tableNames.add(inflection.tableResourceName({ serviceName, pgClass }));
           const procs = servedFunctions(introspection, resolvedPreset);
           for (const proc of procs) if (overloadsOf(proc, procs).length > 0) overloaded.add(proc);
           const wanted = [...overloaded].filter((proc) => isWanted(introspection, roles, proc));
@@ -42,20 +46,31 @@ export function overloadsPlugin(roles: string[]): GraphileConfig.Plugin {
           if (!servable.has(entity) || entity.proname.startsWith("__")) return;
           await helpers.pgProcedures.getResourceOptions(serviceName, entity);
         },
-        // A row that a mutation returned is an anonymous record, which would fit every overload.
         pgProcedures_PgResourceOptions(_info, { pgProc, resourceOptions }) {
-          const { from, parameters } = resourceOptions;
-          const rowType = parameters?.[0]?.codec.sqlType;
-          if (!servable.has(pgProc) || !parentOf(pgProc) || !rowType) return;
-          if (typeof from !== "function") return;
-          resourceOptions.from = (...args) =>
-            from(
-              ...args.map((arg, index) =>
-                index === 0 ? { ...arg, placeholder: sql`(${arg.placeholder})::${rowType}` } : arg,
-              ),
-            );
+          if (tableNames.has(resourceOptions.name)) takeOtherKey(resourceOptions);
+          if (servable.has(pgProc) && parentOf(pgProc)) castRow(resourceOptions);
         },
       },
     },
   };
+}
+
+/** Tables and functions share one registry. The tag keeps the function's name in GraphQL. */
+function takeOtherKey(options: PgResourceOptions): void {
+  const extensions = (options.extensions ??= {});
+  extensions.tags = { ...extensions.tags, name: options.name };
+  options.name += "__function";
+}
+
+/** A row that a mutation returned is an anonymous record, which would fit every overload. */
+function castRow(options: PgResourceOptions): void {
+  const { from, parameters } = options;
+  const rowType = parameters?.[0]?.codec.sqlType;
+  if (!rowType || typeof from !== "function") return;
+  options.from = (...args) =>
+    from(
+      ...args.map((arg, index) =>
+        index === 0 ? { ...arg, placeholder: sql`(${arg.placeholder})::${rowType}` } : arg,
+      ),
+    );
 }
