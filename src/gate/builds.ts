@@ -1,4 +1,4 @@
-import { messageOf } from "../common/errors.ts";
+import { ExitCode, messageOf, StillgateError } from "../common/errors.ts";
 import { findBreaks, type SchemaChange } from "../contract/diff.ts";
 import type { BuiltSchema } from "../endpoints/build.ts";
 import { rebuild } from "./rebuild.ts";
@@ -23,7 +23,9 @@ export async function buildVersions(run: Run, versions: LiveVersion[]): Promise<
       const built = await rebuild(run, version.settings);
       builds.push({ version, built, breaks: await findBreaks(version.nextSchema, built.schema) });
     } catch (error) {
-      if (await run.watch.isContention(error)) throw error;
+      // A fault in the config or in a plugin's file is not the database's.
+      const isUsage = error instanceof StillgateError && error.exitCode === ExitCode.usage;
+      if (isUsage || (await run.watch.isContention(error))) throw error;
       builds.push({ version, failure: messageOf(error), breaks: [] });
     }
   }

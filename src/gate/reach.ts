@@ -1,5 +1,6 @@
 // What a version's calls can touch. PostgreSQL records the dependencies of views, policies and
 // defaults; those of a body in a string are taken from the names in it, which errs towards more.
+import { type GraphQLSchema, isObjectType } from "graphql";
 import type { Queryable } from "../postgres/client.ts";
 
 export interface DatabaseObject {
@@ -13,6 +14,7 @@ export interface DatabaseObject {
   /** Changes when a table is rewritten. */
   file: number;
   isVolatile: boolean;
+  returnsSet: boolean;
   /** A function's body. */
   source: string;
   comment: string;
@@ -42,16 +44,17 @@ const OBJECTS = `
   ),
   object as (
     select 'r' || c.oid as id, c.oid, nspname as schema, relname as name, relkind::text as kind,
-      relfilenode as file, false as "isVolatile", '' as source, obj_description(c.oid, 'pg_class') as comment
+      relfilenode as file, false as "isVolatile", false as "returnsSet", '' as source,
+      obj_description(c.oid, 'pg_class') as comment
     from pg_class c join schema on schema.oid = relnamespace where relkind in ('r', 'p', 'v', 'm', 'f')
     union all
-    select 'f' || p.oid, p.oid, nspname, proname, 'function', 0, provolatile = 'v',
+    select 'f' || p.oid, p.oid, nspname, proname, 'function', 0, provolatile = 'v', proretset,
       coalesce(pg_get_function_sqlbody(p.oid), prosrc), ''
     from pg_proc p join schema on schema.oid = pronamespace
     where not exists (select from pg_depend where classid = p.tableoid and objid = p.oid and deptype = 'e')
   )
-  select id, oid, schema, name, kind, file, "isVolatile", source, coalesce(comment, '') as comment,
-    coalesce(uses, '{}') as uses,
+  select id, oid, schema, name, kind, file, "isVolatile", "returnsSet", source,
+    coalesce(comment, '') as comment, coalesce(uses, '{}') as uses,
     (select coalesce(json_agg(json_build_object(
         'function', 'f' || tgfoid, 'events', tgtype, 'arguments', encode(tgargs, 'escape'))), '[]')
      from pg_trigger where tgrelid = object.oid and kind <> 'function' and tgenabled in ('O', 'A')) as triggers
@@ -111,10 +114,17 @@ export function reachOf(objects: Objects, schemas: string[]): DatabaseObject[] {
   ];
 }
 
-/** Whether a field is likely to be this function's: `Sample.resultCount`, `samples_result_count`. */
-export function isFieldOf(type: string, field: string, { name }: DatabaseObject): boolean {
-  const [plain, wanted] = [name.replaceAll("_", "").toLowerCase(), field.toLowerCase()];
-  if (type === "Query" || type === "Mutation") return plain === wanted;
-  // The prefix is the table's name, whose plural may end differently from the type's.
-  return plain.endsWith(wanted) && plain.startsWith(type.toLowerCase().slice(0, -1));
+/** The coordinates of the fields that call one of `functions`, in a schema built from the database. */
+export function fieldsCalling(live: GraphQLSchema, functions: DatabaseObject[]): string[] {
+  return Object.values(live.getTypeMap())
+    .filter(isObjectType)
+    .flatMap((type) =>
+      Object.values(type.getFields())
+        .filter(({ extensions: { stillgateFunction: called } }) =>
+          functions.some(
+            ({ schema, name }) => schema === called?.schemaName && name === called.name,
+          ),
+        )
+        .map(({ name }) => `${type.name}.${name}`),
+    );
 }

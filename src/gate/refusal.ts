@@ -86,12 +86,28 @@ function hintFor({ config, contracts, published }: Run, stage: Stage, problems: 
       "These files must commit before the next one, which needs a new enum value or cannot run in a transaction, and partners would see the database in between. Deploy that one on its own.",
     version === undefined
       ? "Add the SQL above to the migration, or state why the finding is acceptable: see `stillgate audit`."
-      : `Adapt the views in ${config.migrations.location}/api_${version}/ so that ${version} answers as before, or start a new version: stillgate version cut v${newest + 1}`,
+      : `${remedyFor(problems, version, config.migrations.location)}, or start a new version: stillgate version cut v${newest + 1}`,
     problems.every(({ isDataChange }) => isDataChange) &&
       "If the change is a deliberate correction, run again with --accept-data-changes.",
   ]
     .filter(Boolean)
     .join("\n");
+}
+
+function remedyFor(problems: Problem[], version: string, location: string): string {
+  const own = problems.filter((problem) => problem.version === version);
+  const isBody = ({ check }: Problem): boolean => check === "bodies";
+  const isNewError = ({ before, isDataChange }: Problem): boolean =>
+    before !== undefined && !isDataChange;
+  // A broken body also shows as an error in each call that runs it.
+  if (own.some(isBody) && own.every((problem) => isBody(problem) || isNewError(problem)))
+    return "Replace the functions named above in the same change, so that they compile";
+  // Triggers and logins are seen in the catalog, not in an answer.
+  if (own.every(({ check, before }) => check === "behaviour" && before === undefined))
+    return "Restore what the migration takes away";
+  const isWrite = own.every(({ coordinates }) => coordinates[0]?.startsWith("Mutation."));
+  const what = isWrite ? "the migration, or the functions" : "the views";
+  return `Adapt ${what} in ${location}/api_${version}/ so that ${version} answers as before`;
 }
 
 function versionsIn(problems: Problem[]): string[] {

@@ -65,7 +65,10 @@ describe("the contract", () => {
       "db/V2.sql": "alter table internal.books add check (length(title) > 3)",
     });
     rmSync(join(project.dir, CONTRACT, "operations"), { recursive: true });
-    expect((await gateOf(project).migrate()).message).toContain("operations/addBook.graphql");
+    expect(await gateOf(project).migrate()).toMatchObject({
+      message: expect.stringContaining("operations/addBook.graphql"),
+      hint: expect.stringMatching(/^Adapt the migration, or the functions in db\/api_v1\//),
+    });
   });
 
   test("an operation that does not fit is named", async () => {
@@ -138,6 +141,28 @@ describe("behaviour", () => {
       applied: ["db/V2.sql"],
       coverage: [{ unexercised: [] }],
     });
+  });
+
+  test("an order is kept whatever the field's name, and wherever the rows are sorted", async () => {
+    const sorted = (name, direction) => `create or replace function ${name} returns setof int
+      language sql stable begin atomic select n from generate_series(1, 3) n order by n ${direction}; end;`;
+    const functions = (direction) =>
+      ["api_v1.shelves()", "api_v1.copies(book api_v1.books)", "public.floors()"]
+        .map((name) => sorted(name, direction))
+        .join("");
+    const project = await copy();
+    await project.database.query(`${functions("asc")}
+      comment on function api_v1.shelves is '@name racks';
+      create function api_v1.levels() returns setof int language sql stable as 'select public.floors()'`);
+    await gateOf(project).freeze();
+    project.write({ "db/V2.sql": functions("desc") });
+    await project.database.query("delete from stillgate.contracts");
+    const { facts } = await gateOf(project, { gate: { partners: 1 } }).check();
+    expect(facts.problems.flatMap(({ coordinates }) => coordinates).sort()).toEqual([
+      "Book.copies",
+      "Query.levels",
+      "Query.racks",
+    ]);
   });
 
   test.each([
@@ -239,12 +264,42 @@ describe("bodies", () => {
       ),
       '"title" is ambiguous',
     ],
+    [
+      "a statement that names an argument by number",
+      helper("plpgsql", "begin return (select $1 from api_v1.books order by pages); end"),
+      'column "pages" does not exist',
+    ],
+    [
+      "a trigger that tables share",
+      `create table public.notes (touched date);
+       create function internal.touch() returns trigger language plpgsql as $$ begin new.touched := now(); return new; end $$;
+       create trigger touch before update on public.notes for each row execute function internal.touch();
+       create trigger touch before update on internal.books for each row execute function internal.touch();`,
+      'record "new" has no field "touched", on internal.books',
+    ],
   ])("%s is compiled", async (_, sql, words) => {
     const refusal = await gateOf(await copy({ "db/V2.sql": sql })).check();
     expect([checksOf(refusal), refusal.message]).toEqual([
       "bodies",
       expect.stringContaining(words),
     ]);
+    expect(refusal.hint).toMatch(/^Replace the functions named above/);
+  });
+
+  test("sound bodies are let through, however odd", async () => {
+    const project = await copy({
+      "db/V2.sql": `${helper(
+        "plpgsql",
+        `declare j jsonb := '{}'; begin j['a=b'] := $1;
+         declare n text := 'shadow'; begin j['c'] := to_jsonb(upper(n)); end; return n; end`,
+      )}
+        create table public.notes (touched date);
+        create function internal.touch() returns trigger language plpgsql as $$
+        begin if tg_table_name = 'notes' then new.touched := now(); end if; return new; end $$;
+        create trigger touch before update on public.notes for each row execute function internal.touch();
+        create trigger touch before update on internal.books for each row execute function internal.touch();`,
+    });
+    expect(await gateOf(project).check()).toMatchObject({ checked: ["db/V2.sql"] });
   });
 
   test("a record's fields are checked where the server has plpgsql_check", async () => {
@@ -289,6 +344,12 @@ test("migrate lets gateways read the history", async () => {
   expect(
     await project.database.query("set role stillgate_gateway; table public.flyway_schema_history"),
   ).toHaveLength(2);
+});
+
+test("a faulty plugin is not blamed on the database", async () => {
+  const project = await copy({ "plugins/one.cjs": "module.exports = 1" });
+  const gate = gateOf(project, { endpoints: { v1: { pluginFolder: "plugins" } } });
+  expect(await gate.check()).toMatchObject({ code: "INVALID_PLUGIN", exitCode: 2 });
 });
 
 test("a suppression must name a rule that exists", async () => {

@@ -3,9 +3,20 @@ import type { DirectiveTags } from "../../contract/print.ts";
 import type { Warn } from "./diagnostics.ts";
 import { functionsBehind } from "./functions/fields.ts";
 
+declare module "graphql" {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- must repeat graphql's parameters
+  interface GraphQLFieldExtensions<_TSource, _TContext, _TArgs> {
+    /** The SQL function that the field calls. */
+    stillgateFunction?: { schemaName: string; name: string } | undefined;
+  }
+}
+
 type Tagged = { extensions?: { tags?: object } | undefined } | undefined;
 
-/** Notes which of `names` each view, column and function carries, for the contract to print. */
+/**
+ * Notes which of `names` each view, column and function carries, for the contract to print, and
+ * which function each field calls, for the gate.
+ */
 export function directiveTagsPlugin(names: string[], warn: Warn): GraphileConfig.Plugin {
   const usable = names.filter(isFreeName);
   for (const name of names.filter((each) => !usable.includes(each))) {
@@ -34,8 +45,13 @@ export function directiveTagsPlugin(names: string[], warn: Warn): GraphileConfig
           };
         },
         GraphQLObjectType_fields_field(field, build, context) {
-          const entity = context.scope.pgFieldAttribute ?? functionsBehind(build, context).at(-1);
-          return { ...field, extensions: { ...field.extensions, stillgateTags: tagsOf(entity) } };
+          const called = functionsBehind(build, context).at(-1);
+          const stillgateTags = tagsOf(context.scope.pgFieldAttribute ?? called);
+          const stillgateFunction = called?.extensions?.pg;
+          return {
+            ...field,
+            extensions: { ...field.extensions, stillgateTags, stillgateFunction },
+          };
         },
       },
     },

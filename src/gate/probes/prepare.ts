@@ -1,8 +1,15 @@
-import { buildSchema, type GraphQLSchema, isObjectType, validateSchema } from "graphql";
+import { buildSchema, validateSchema } from "graphql";
 import { findBreaks } from "../../contract/diff.ts";
 import { holdingPart } from "../../contract/holding-part.ts";
 import type { Build } from "../builds.ts";
-import { type DatabaseObject, isFieldOf, reachOf, readObjects } from "../reach.ts";
+import {
+  closure,
+  type DatabaseObject,
+  fieldsCalling,
+  type Objects,
+  reachOf,
+  readObjects,
+} from "../reach.ts";
 import type { Run } from "../run.ts";
 import { chooseCallers } from "./callers.ts";
 import { generateProbes } from "./generate.ts";
@@ -27,8 +34,7 @@ export async function prepareProbes(
   const probing: Probing = { probes: [], tables: [] };
   for (const build of builds) {
     const { version } = build;
-    const reach = reachOf(objects, version.settings.schemas);
-    const subject = await subjectOf(build, reach);
+    const subject = await subjectOf(build, objects);
     if (!subject) continue;
     const operations = operationsOf(version);
     const callers = await chooseCallers(run, version, operations, note);
@@ -36,6 +42,7 @@ export async function prepareProbes(
       ...(await generateProbes(run, subject, callers)),
       ...operationProbes(subject, operations, callers.probed),
     );
+    const reach = reachOf(objects, version.settings.schemas);
     probing.tables.push(...reach.filter(({ kind }) => kind === "r"));
   }
   return probing;
@@ -44,7 +51,7 @@ export async function prepareProbes(
 /** Undefined if the database has drifted so far that nothing of the contract can be asked. */
 async function subjectOf(
   { version, built, breaks: nextBreaks }: Build,
-  reach: DatabaseObject[],
+  objects: Objects,
 ): Promise<Subject | undefined> {
   if (!built) return undefined;
   const { current, next, nextSchema } = version;
@@ -56,21 +63,16 @@ async function subjectOf(
     version,
     schema,
     before: serve(built, schema, version),
-    sorted: new Set(sortedFields(schema, reach)),
+    sorted: new Set(fieldsCalling(built.schema, sortingFunctions(objects))),
     personal: new Set(personalFields([promised, nextSchema, built.schema])),
     secrets: new Set(),
   };
 }
 
-function sortedFields(schema: GraphQLSchema, reach: DatabaseObject[]): string[] {
-  const sorting = reach.filter(({ source }) => /\border\s+by\b/i.test(source));
-  return Object.values(schema.getTypeMap())
-    .filter(isObjectType)
-    .flatMap((type) =>
-      Object.keys(type.getFields())
-        .filter((field) =>
-          sorting.some((each) => isFieldOf(type.name, field.replace(/List$/, ""), each)),
-        )
-        .map((field) => `${type.name}.${field}`),
-    );
+/** The functions that sort their rows, or take them from another that does. */
+function sortingFunctions(objects: Objects): DatabaseObject[] {
+  const sets: Objects = new Map([...objects].filter(([, { returnsSet }]) => returnsSet));
+  return [...objects.values()].filter((each) =>
+    closure(sets, [each]).some(({ source }) => /\border\s+by\b/i.test(source)),
+  );
 }

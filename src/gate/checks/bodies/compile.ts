@@ -9,8 +9,10 @@ import { explainBlocks, type Routine } from "./plpgsql.ts";
 
 const NOT_PERMITTED = "42501";
 const NO_SUCH_TABLE = "42P01";
-/** Errors in names, types and privileges, except for an unknown `$1`, which a DO block never has. */
+/** Errors in names, types and privileges, except for an unknown `$0`, which no block declares. */
 const COMPILE_ERROR = /^(?!42P02)(42|3F)/;
+/** Signs that a trigger function has a branch for each table, or tries a column that one may lack. */
+const TELLS_TABLES_APART = /\btg_(table|rel|name|n?arg)|\bexception\s+when\b|\?|\bpg_typeof\b/i;
 
 /** Bodies between BEGIN ATOMIC and END are left out: PostgreSQL guards their dependencies. */
 const ROUTINES = `
@@ -21,9 +23,11 @@ const ROUTINES = `
       case when current_setting('server_version_num')::int >= 160000 then 'set' else 'member' end)
     then pg_get_userbyid(proowner) end as definer,
     (select coalesce(json_object_agg(name, format_type(type, null)), '{}')
-     from unnest(proargnames, coalesce(proallargtypes, proargtypes::oid[])) as argument (name, type)
+     from unnest(proargnames, coalesce(proallargtypes, proargtypes::oid[]))
+       with ordinality as argument (given, type, position), unnest(array[given, '$' || position]) name
      where name <> '') as parameters,
-    (select coalesce(json_agg(json_build_object('table', tgrelid::regclass::text, 'old', tgoldtable, 'new', tgnewtable)), '[]')
+    (select coalesce(json_agg(json_build_object('table', tgrelid::regclass::text,
+       'isReached', tgrelid = any ($2), 'old', tgoldtable, 'new', tgnewtable)), '[]')
      from pg_trigger where tgfoid = p.oid and tgparentid = 0 and tgenabled in ('O', 'A')) as triggers
   from pg_proc p join pg_language l on l.oid = prolang
   where p.oid = any ($1) and lanname in ('sql', 'plpgsql') and prosqlbody is null`;
@@ -37,12 +41,13 @@ export async function compileRoutines(
   const functions = new Map(
     objects.filter(({ kind }) => kind === "function").map((each) => [each.oid, each]),
   );
+  const tables = objects.filter(({ kind }) => kind !== "function");
   await loadParser();
   return withRollback(client, async () => {
     // So that names are printed with their schema, and mean the same under any function's path.
     const { rows } = await withRollback(client, async () => {
       await client.query("set local search_path = ''");
-      return client.query<Routine>(ROUTINES, [[...functions.keys()]]);
+      return client.query<Routine>(ROUTINES, [[...functions.keys()], tables.map(({ oid }) => oid)]);
     });
     await client.query("set local check_function_bodies = on");
     const checker = rows.some(({ language }) => language === "plpgsql")
@@ -50,7 +55,7 @@ export async function compileRoutines(
       : undefined;
     const faults = new Map<DatabaseObject, string>();
     for (const routine of rows) {
-      const fault = await faultOf(scene, routine, checker);
+      const fault = await faultOnAnyTable(scene, routine, checker);
       const object = functions.get(routine.oid);
       if (object && fault !== undefined) faults.set(object, fault);
     }
@@ -70,6 +75,24 @@ async function findChecker({ run: { client } }: Scene): Promise<string | undefin
      where extname = 'plpgsql_check' and has_schema_privilege(extnamespace, 'usage')`,
   );
   return rows[0]?.schema;
+}
+
+/** A trigger function that tables share is compiled for each of them that partners reach. */
+async function faultOnAnyTable(
+  scene: Scene,
+  routine: Routine,
+  checker: string | undefined,
+): Promise<string | undefined> {
+  const isShared = new Set(routine.triggers.map(({ table }) => table)).size > 1;
+  const reached = routine.triggers.filter(({ isReached }) => isReached).map(({ table }) => table);
+  if (!isShared || reached.length === 0 || TELLS_TABLES_APART.test(routine.source))
+    return faultOf(scene, routine, checker);
+  for (const table of new Set(reached.sort())) {
+    const triggers = routine.triggers.filter((each) => each.table === table);
+    const fault = await faultOf(scene, { ...routine, triggers }, checker);
+    if (fault !== undefined) return `${fault}, on ${table}`;
+  }
+  return undefined;
 }
 
 async function faultOf(

@@ -13,9 +13,9 @@ export interface Routine {
   searchPath: string | null;
   /** The role that it runs as, if that is fixed and the gate can become it. */
   definer: string | null;
-  /** Types by name. */
+  /** Types by name, and by number: `$1`. */
   parameters: Record<string, string>;
-  triggers: { table: string; old: string | null; new: string | null }[];
+  triggers: { table: string; isReached: boolean; old: string | null; new: string | null }[];
 }
 
 interface Expression {
@@ -86,9 +86,11 @@ function variablesOf(
   const types = new Map(Object.entries(given));
 
   const declared = ["PLpgSQL_var", "PLpgSQL_rec"].flatMap((key) => collect<Variable>(tree, key));
+  const unmet = new Set(Object.keys(given));
   for (const { refname, datatype } of declared) {
     const type = datatype?.PLpgSQL_type.typname ?? "record";
-    if (Object.hasOwn(given, refname) || refname.startsWith("$")) continue;
+    // The tree lists what is given first. A second of that name hides it in an inner block.
+    if (unmet.delete(refname) || refname.startsWith("$")) continue;
     types.set(refname, (types.get(refname) ?? type) === type ? type : "record");
   }
   const untyped = new Set<string>();
@@ -107,7 +109,7 @@ function variablesOf(
 function statementsOf({ query, parseMode }: Expression): string[] {
   if (parseMode === STATEMENT) return EXPLAINABLE.test(query) ? [query] : [];
   if (parseMode === EXPRESSION) return [`select ${query}`];
-  const [, target, value] = /^([^=]*?):?=(.*)$/s.exec(query) ?? [];
+  const [, target, value] = /^((?:'[^']*'|"[^"]*"|[^='"])*?):?=(.*)$/s.exec(query) ?? [];
   return target && value ? [`select ${target}`, `select ${value}`] : [];
 }
 
