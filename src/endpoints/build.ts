@@ -12,6 +12,7 @@ import { internalPreset } from "./internal.ts";
 import { loadPluginFolder } from "./plugin-folder.ts";
 import { capturingConsole } from "./plugins/diagnostics.ts";
 import { buildStepwise } from "./stepwise.ts";
+import { leavesFirst } from "./type-order.ts";
 import { versionPreset } from "./v1.ts";
 
 export interface BuiltSchema {
@@ -23,13 +24,13 @@ export interface BuiltSchema {
 
 /**
  * Builds an endpoint's whole schema, as the database has it now. `dir` is the project folder. Given
- * the schema that it `replaces`, it builds the same, but leaves time for requests.
+ * the types of an earlier build, leaves first, it builds the same but leaves time for requests.
  */
 export async function buildEndpointSchema(
   dir: string,
   settings: EndpointSettings,
   withPgClient: WithPgClient,
-  replaces?: GraphQLSchema,
+  expectedTypes?: string[],
 ): Promise<BuiltSchema> {
   await assertSchemasExist(settings.schemas, withPgClient);
   const warnings = new Set<string>();
@@ -45,11 +46,11 @@ export async function buildEndpointSchema(
       plugins: [...settings.plugins, ...fromFolder],
       pgServices: [serviceOf(settings, withPgClient)],
     });
-    return replaces && !writesFiles(preset)
-      ? { ...(await buildStepwise(preset, replaces)), resolvedPreset: preset }
+    return expectedTypes && !writesFiles(preset)
+      ? { ...(await buildStepwise(preset, expectedTypes)), resolvedPreset: preset }
       : { ...(await makeSchema(preset)), hasStrays: false };
   });
-  if (hasStrays) return buildEndpointSchema(dir, settings, withPgClient, schema);
+  if (hasStrays) return buildEndpointSchema(dir, settings, withPgClient, leavesFirst(schema));
   return { schema, resolvedPreset, warnings: [...warnings] };
 }
 

@@ -19,6 +19,7 @@ import type { Metrics } from "../telemetry/metrics.ts";
 import { buildEndpointSchema } from "./build.ts";
 import { PersistedOperations } from "./persisted.ts";
 import { ServedSchema } from "./served-schema.ts";
+import { leavesFirst } from "./type-order.ts";
 
 /** How long past the statement timeout a connection may stay silent before it counts as lost. */
 const ANSWER_GRACE_MS = 10_000;
@@ -104,12 +105,8 @@ export class Endpoint {
     const { name, limits } = this.settings;
     await this.persisted.load(config.dir);
     const frozen = contract && buildSchema(contract.sdl);
-    const built = await buildEndpointSchema(
-      config.dir,
-      this.settings,
-      this.primary,
-      this.served?.live,
-    );
+    const types = this.served && leavesFirst(this.served.live);
+    const built = await buildEndpointSchema(config.dir, this.settings, this.primary, types);
     for (const warning of built.warnings) log.warn({ endpoint: name }, warning);
 
     const breaks = frozen ? await findBreaks(frozen, built.schema) : [];

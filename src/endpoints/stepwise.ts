@@ -14,7 +14,7 @@ interface Outcome {
 
 export async function buildStepwise(
   preset: GraphileConfig.ResolvedPreset,
-  expected: GraphQLSchema,
+  expectedTypes: string[],
 ): Promise<Outcome> {
   const rest = pace();
   const inflection = buildInflection(preset);
@@ -23,7 +23,7 @@ export async function buildStepwise(
   await rest();
   const builder = new StepwiseBuilder(preset, inflection, input);
   await builder.init(rest);
-  const builtAhead = await builder.buildTypes(leavesFirst(expected), rest);
+  const builtAhead = await builder.buildTypes(expectedTypes, rest);
   const schema = builder.buildSchema(input);
   await rest();
   const needed = new Set(leavesFirst(schema));

@@ -1,17 +1,24 @@
 // A reload builds in steps, and every build remembers behaviours. Neither may change the schema.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "@jest/globals";
 import { GraphQLID, GraphQLNonNull, printSchema } from "graphql";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { buildEndpointSchema, withinTransaction } from "../../src/endpoints/build.ts";
+import { Endpoint } from "../../src/endpoints/endpoint.ts";
+import { leavesFirst } from "../../src/endpoints/type-order.ts";
 import { connect, withRollback } from "../../src/postgres/client.ts";
+import { createLog } from "../../src/telemetry/log.ts";
+import { Metrics } from "../../src/telemetry/metrics.ts";
+import { eventually } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 
 const STOCK = { presets: [{ disablePlugins: ["StillgateRememberedBehaviorsPlugin"] }] };
 
-let lab, client, settings, first;
+let lab, config, client, settings, first;
 
 const build = (name, { replaces, ...more } = {}) =>
   withRollback(client, () =>
@@ -19,14 +26,14 @@ const build = (name, { replaces, ...more } = {}) =>
       lab.dir,
       { ...settings[name], ...more },
       withinTransaction(client),
-      replaces,
+      replaces && leavesFirst(replaces),
     ),
   );
 const described = ({ schema, warnings }) => ({ sdl: printSchema(schema), warnings });
 
 beforeAll(async () => {
   lab = await createLaboratory();
-  const config = await loadConfig({ dir: lab.dir, environment: lab.env });
+  config = await loadConfig({ dir: lab.dir, environment: lab.env });
   settings = { v1: versionSettings(config, "v1"), internal: internalSettings(config) };
   client = await connect(lab.database.url);
   await client.query("begin");
@@ -100,4 +107,19 @@ test("a preset that exports the schema to a file does so at each reload", async 
   const presets = [{ schema: { exportSchemaSDLPath } }];
   const { schema } = await build("v1", { replaces: first.v1, presets });
   expect(readFileSync(exportSchemaSDLPath, "utf8")).toBe(`${printSchema(schema)}\n`);
+});
+
+test("a schema that has been replaced is let go", async () => {
+  setFlagsFromString("--expose-gc");
+  const collectGarbage = runInNewContext("gc");
+  const services = { config, log: createLog("silent"), metrics: new Metrics() };
+  const endpoint = new Endpoint(settings.v1, services);
+  const served = [];
+  for (let count = 0; count < 3; count++) {
+    await endpoint.reload();
+    served.push(new WeakRef(endpoint.current().live));
+  }
+  await endpoint.close();
+  await eventually(() => (collectGarbage(), !served[1].deref()), { timeoutMs: 5000 });
+  expect(served[2].deref()).toBe(endpoint.current().live);
 });
