@@ -61,6 +61,8 @@ export async function openGraphiql(url, token) {
   return {
     async run(query) {
       await type(page.locator(".graphiql-query-editor"), query);
+      // GraphiQL parses and saves a moment later. Until then it would send a subscription by HTTP.
+      await page.waitForFunction((text) => localStorage.getItem("graphiql:query") === text, query);
       await page.locator(".graphiql-execute-button").click();
     },
     result: async () => (await page.locator(".result-window").innerText()).replace(/\s+/g, " "),
