@@ -9,6 +9,7 @@ import { internalSettings, versionSettings } from "../../src/config/endpoints.ts
 import { loadConfig } from "../../src/config/config.ts";
 import { buildEndpointSchema, withinTransaction } from "../../src/endpoints/build.ts";
 import { Endpoint } from "../../src/endpoints/endpoint.ts";
+import { capturingConsole } from "../../src/endpoints/plugins/diagnostics.ts";
 import { leavesFirst } from "../../src/endpoints/type-order.ts";
 import { connect, withRollback } from "../../src/postgres/client.ts";
 import { createLog } from "../../src/telemetry/log.ts";
@@ -29,9 +30,11 @@ const build = (name, { replaces, ...more } = {}) =>
       replaces && leavesFirst(replaces),
     ),
   );
+const isLetGo = (reference) => (runInNewContext("gc")(), !reference.deref());
 const described = ({ schema, warnings }) => ({ sdl: printSchema(schema), warnings });
 
 beforeAll(async () => {
+  setFlagsFromString("--expose-gc");
   lab = await createLaboratory();
   config = await loadConfig({ dir: lab.dir, environment: lab.env });
   settings = { v1: versionSettings(config, "v1"), internal: internalSettings(config) };
@@ -110,8 +113,6 @@ test("a preset that exports the schema to a file does so at each reload", async 
 });
 
 test("a schema that has been replaced is let go", async () => {
-  setFlagsFromString("--expose-gc");
-  const collectGarbage = runInNewContext("gc");
   const services = { config, log: createLog("silent"), metrics: new Metrics() };
   const endpoint = new Endpoint(settings.v1, services);
   const served = [];
@@ -120,6 +121,14 @@ test("a schema that has been replaced is let go", async () => {
     served.push(new WeakRef(endpoint.current().live));
   }
   await endpoint.close();
-  await eventually(() => (collectGarbage(), !served[1].deref()), { timeoutMs: 5000 });
+  await eventually(() => isLetGo(served[1]), { timeoutMs: 5000 });
   expect(served[2].deref()).toBe(endpoint.current().live);
+});
+
+test("a timer that was set during a build does not keep the build", async () => {
+  let timer;
+  const heard = new WeakRef(() => undefined);
+  await capturingConsole(heard.deref(), async () => (timer = setTimeout(Date.now, 60_000)));
+  await eventually(() => isLetGo(heard), { timeoutMs: 5000 }).finally(() => clearTimeout(timer));
+  expect(heard.deref()).toBeUndefined();
 });

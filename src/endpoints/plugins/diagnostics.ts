@@ -8,18 +8,20 @@ export type Warn = (message: string) => void;
 
 const METHODS = ["log", "warn", "error"] as const;
 
-const currentBuild = new AsyncLocalStorage<Warn>();
-const running = new Set<Warn>();
+/** Only a token: timers and sockets that a build opens keep it, and would keep the build with it. */
+const currentBuild = new AsyncLocalStorage<symbol>();
+const running = new Map<symbol | undefined, Warn>();
 let restoreConsole: (() => void) | undefined;
 
 /** Sends what `build` prints to `warn`. What the rest of the process prints passes untouched. */
 export async function capturingConsole<T>(warn: Warn, build: () => Promise<T>): Promise<T> {
   restoreConsole ??= divertConsole();
-  running.add(warn);
+  const token = Symbol();
+  running.set(token, warn);
   try {
-    return await currentBuild.run(warn, build);
+    return await currentBuild.run(token, build);
   } finally {
-    running.delete(warn);
+    running.delete(token);
     if (running.size === 0) {
       restoreConsole();
       restoreConsole = undefined;
@@ -34,8 +36,8 @@ function divertConsole(): () => void {
     // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to the console below
     const original = console[method];
     const diverted = (...parts: unknown[]): void => {
-      const warn = currentBuild.getStore();
-      if (warn && running.has(warn)) warn(asLine(format(...parts.filter(isReadable))));
+      const warn = running.get(currentBuild.getStore());
+      if (warn) warn(asLine(format(...parts.filter(isReadable))));
       else original.apply(console, parts);
     };
     console[method] = diverted;
