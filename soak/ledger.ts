@@ -4,6 +4,9 @@ export const CHECKS = {
   foreign: "No partner saw another's row",
   contract: "No answer was outside the contract",
   failed: "No request failed, except where one may",
+  overheard: "No subscriber got another partner's event",
+  event: "No event was outside the contract",
+  deaf: "Every subscriber gets events again after each fault",
   gate: "Each migration was applied or refused as it should be",
   schema: "Every replica ends on the database's schema",
   connections: "Connections return to their level",
@@ -18,7 +21,7 @@ export interface Phase {
   seconds: number;
   /** One for each request, in milliseconds. */
   latencies: number[];
-  /** The error of each request that failed. */
+  /** The error of each request or event that failed. */
   failures: string[];
 }
 
@@ -30,6 +33,10 @@ export class Ledger {
   readonly evidence = new Map<Check, string>();
   /** The marks of the writes that were answered without an error. */
   readonly acknowledged = new Set<string>();
+  /** After each phase, the milliseconds until every subscriber had an event. */
+  readonly eventWaits: number[] = [];
+  events = 0;
+  reconnections = 0;
   retries = 0;
   partnerRows = 0;
   comparedAnswers = 0;
@@ -42,9 +49,12 @@ export class Ledger {
   }
 
   request(ms: number, failure: string | undefined): void {
+    this.phases.at(-1)!.latencies.push(ms);
+    if (failure !== undefined) this.fail(failure);
+  }
+
+  fail(failure: string): void {
     const phase = this.phases.at(-1)!;
-    phase.latencies.push(ms);
-    if (failure === undefined) return;
     phase.failures.push(failure);
     this.lastFailureAt = Date.now();
     if (!phase.mayFail) this.violate("failed", failure);

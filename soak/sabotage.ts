@@ -8,6 +8,9 @@ const EXPOSURE_MS = 1500;
 
 /** Does, behind the gate's back, one real harm for each check to find. */
 export async function sabotage(site: Site, ledger: Ledger): Promise<void> {
+  await site.query(`
+    select pg_notify('sample_changed:1', '{"event": "UPDATED", "key": {"id": 17}}');
+    update internal.samples set received_on = '2000-01-01' where id = 1`);
   await migrate(site, ledger, {
     name: "harmless_but_called_breaking",
     breaks: true,
@@ -34,6 +37,7 @@ export async function sabotage(site: Site, ledger: Ledger): Promise<void> {
     where id = (select min(id) from internal.results where idempotency_key is not null);
     insert into internal.custody_events (sample_id, location, note)
     select sample_id, location, note from internal.custody_events where note is not null limit 1;
+    alter table internal.samples disable trigger announce_updates;
     alter table internal.assays add column unseen text`);
   site.replicas[0]?.signal("SIGHUP");
   await site.replicas[1]?.memory("leak");

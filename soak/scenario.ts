@@ -5,6 +5,7 @@ import type { Ledger } from "./ledger.ts";
 import { migrate, MIGRATIONS } from "./migrations.ts";
 import { sabotage } from "./sabotage.ts";
 import type { Site } from "./site.ts";
+import { Subscribers } from "./subscribers.ts";
 import { Traffic } from "./traffic.ts";
 import { waitUntil } from "./wait.ts";
 
@@ -22,6 +23,7 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
   const { steadyMs, reloads, outageMs, ...size } = options.short ? SHORT : FULL;
   const migrations = MIGRATIONS.slice(0, size.migrations);
   const traffic = new Traffic(site, ledger);
+  const subscribers = new Subscribers(site, ledger);
 
   async function phase(name: string, work: () => Promise<void>, mayFail = false): Promise<void> {
     console.error(`${name}…`);
@@ -30,13 +32,16 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
     if (mayFail) {
       await waitUntil("requests succeed", () => Date.now() - ledger.lastFailureAt > RECOVERED_MS);
     }
-    await traffic.settle();
+    await Promise.all([traffic.settle(), subscribers.expectEvents()]);
     record.seconds = (Date.now() - startedAt) / 1000;
   }
 
   let memoryBefore: NodeJS.MemoryUsage[];
   try {
-    await phase("Warming up", () => traffic.start().then(() => sleep(1000)));
+    await phase("Warming up", async () => {
+      await Promise.all([traffic.start(), subscribers.start()]);
+      await sleep(1000);
+    });
     // Restarts come first, so that the same processes live through all that could leak.
     await phase("Rolling restart", () => faults.rollingRestart(site));
     await phase("`kill -9` of a replica", () => faults.killReplica(site), true);
@@ -53,6 +58,7 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
     if (options.sabotage) await phase("Sabotage", () => sabotage(site, ledger));
   } finally {
     traffic.stop();
+    await subscribers.stop();
   }
   await traffic.settle();
 
@@ -64,9 +70,13 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
 
   const breaking = migrations.filter(({ breaks }) => breaks).length;
   const guarded = ledger.phases.flatMap(({ mayFail, latencies }) => (mayFail ? [] : latencies));
+  const waited = (ledger.eventWaits.reduce((sum, ms) => sum + ms) / 1000).toFixed(1);
   ledger.evidence
     .set("foreign", `${ledger.partnerRows} rows`)
     .set("contract", `${ledger.comparedAnswers} answers compared`)
     .set("failed", `${guarded.length} requests`)
+    .set("overheard", `${ledger.events} events`)
+    .set("event", "each compared with the sample's first answer")
+    .set("deaf", `${ledger.reconnections} reconnections, ${waited} s of waiting in all`)
     .set("gate", `${migrations.length - breaking} harmless, ${breaking} breaking, 1 killed`);
 }

@@ -15,6 +15,11 @@ export const SERVING_LOGIN = "soak_gateway";
 const SHUTDOWN_DELAY_MS = 2000;
 const COMMAND_TIMEOUT_MS = 180_000;
 
+/** As the seed has it. */
+const SAMPLES_PER_PARTNER = 16;
+export const firstSampleOf = (partner: number): number => (partner - 1) * SAMPLES_PER_PARTNER + 1;
+export const ownerOf = (sample: number): number => Math.ceil(sample / SAMPLES_PER_PARTNER);
+
 interface Run {
   child: ChildProcess;
   ended: Promise<{ code: number | null; output: string }>;

@@ -3,14 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { type Answer, ask } from "./ask.ts";
 import type { Ledger } from "./ledger.ts";
-import { PARTNERS, type Site } from "./site.ts";
+import { firstSampleOf, PARTNERS, type Site } from "./site.ts";
 
 export const REQUESTS_PER_SECOND = 50;
 const RETRY_MS = 500;
 const MAX_ATTEMPTS = 60;
-
-/** The seed gives each partner sixteen samples. */
-const firstSampleOf = (partner: number): number => (partner - 1) * 16 + 1;
 
 /** No write and no harmless migration may change their answers. */
 const FIXED_READS = [
