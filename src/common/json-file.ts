@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import { messageOf, usageError } from "./errors.ts";
-import { readTextFile } from "./text-file.ts";
+import { readSettingsFile } from "./text-file.ts";
 
 /** One line a problem, each naming its key and never its value, which may be a secret. */
 export function describeIssues(
@@ -25,7 +25,7 @@ export function describeIssues(
 }
 
 export async function readJsonFile<T>(path: string, schema: z.ZodType<T>, name = path): Promise<T> {
-  const text = await readTextFile(path, { name });
+  const text = await readSettingsFile(path, name);
   let value: unknown;
   try {
     value = JSON.parse(text);

@@ -1,5 +1,5 @@
 import { messageOf, usageError } from "./errors.ts";
-import { readTextFile } from "./text-file.ts";
+import { readSettingsFile } from "./text-file.ts";
 
 const loaded = new Map<string, Promise<unknown>>();
 
@@ -12,7 +12,7 @@ export function importDefault(path: string): Promise<unknown> {
 }
 
 async function evaluate(filename: string): Promise<unknown> {
-  const source = await readTextFile(filename);
+  const source = await readSettingsFile(filename);
   // Unlike Node's own loader, jiti takes all of TypeScript, and ESM whatever package.json says.
   const { createJiti } = await import("jiti");
   const loader = createJiti(filename, { fsCache: false, interopDefault: false });

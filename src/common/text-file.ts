@@ -1,6 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { TextDecoder } from "node:util";
-import { codeOf, messageOf, StillgateError } from "./errors.ts";
+import { codeOf, messageOf, StillgateError, usageError } from "./errors.ts";
 
 const MAX_FILE_MIB = 128;
 const SAVE_AS_UTF8 = "Save the file as UTF-8.";
@@ -38,6 +38,15 @@ export async function readTextFile(path: string, options: Options = {}): Promise
   const text = decode(bytes, encoding, name);
   refuseNul(text, name);
   return text;
+}
+
+/** For a file that configures Stillgate, where any fault is wrong config and exits as such. */
+export function readSettingsFile(path: string, name = path): Promise<string> {
+  return readTextFile(path, { name }).catch((error: unknown) => {
+    throw error instanceof StillgateError
+      ? usageError(error.code, error.message, error.hint)
+      : error;
+  });
 }
 
 async function readBytes(path: string, name: string): Promise<Buffer> {

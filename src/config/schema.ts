@@ -7,7 +7,9 @@ const MIN_SECRET_BYTES = 32;
 
 const name = z.string().min(1);
 const names = z.array(name).min(1);
-const count = z.int().positive().max(2_000_000_000);
+/** Node's timers, and PostgreSQL's integers, overflow a little above this. */
+const whole = z.int().max(2_000_000_000);
+const count = whole.positive();
 const port = z.int().min(0).max(65_535);
 
 const path = z.string().regex(/^(\/[\w.-]+)+$/, "must be a path such as /api or /v1/graphql");
@@ -156,7 +158,7 @@ export const configSchema = z.strictObject({
     .optional(),
   compression: z.boolean().default(true),
   shutdown: z
-    .strictObject({ delayMs: z.int().min(0).default(0), graceMs: count.default(20_000) })
+    .strictObject({ delayMs: whole.min(0).default(0), graceMs: count.default(20_000) })
     .prefault({}),
   database: z
     .strictObject({

@@ -75,6 +75,7 @@ test.each([
     {},
     "v1.jwt.audience: must differ",
   ],
+  [{}, { SHUTDOWN_DELAY_MS: "3000000000" }, "SHUTDOWN_DELAY_MS:"],
   [{}, { TRUST_PROXY: "true" }, "TRUST_PROXY: must be a number of hops, or CIDRs"],
   [{}, { PREPARED_STATEMENTS: "constructor" }, "PREPARED_STATEMENTS:"],
   [{}, { DATABASE_URL: "" }, "DATABASE_URL: is not set"],
@@ -141,13 +142,22 @@ test.each([
   expect(node.stdout + node.stderr).toBe("7\n");
 });
 
+const ansi = (text) => Buffer.from(text, "latin1");
+
 test.each([
   [
     { "stillgate.config.json": '{"ops": {"token": hunter2}}' },
     /^stillgate.config.json is not valid JSON(?!.*hunter2)/s,
   ],
+  [{ "stillgate.config.json": ansi('{\n"host": "é"}') }, /json:2: .* Windows-1252/],
+  [{ "stillgate.config.ts": ansi("// é") }, /ts:1: .* Windows-1252/],
+  [{ "stillgate.config.json": Buffer.from("{}", "utf16le") }, /UTF-16 without/],
+  [{ "stillgate.config.json/inside": "" }, /is not a file/],
   [{ "stillgate.config.json": "[]" }, /does not hold a config object/],
   [{ "stillgate.config.json": "{}", "stillgate.config.js": "" }, /Both .* exist/],
-])("a config file that cannot be used is named (%#)", async (files, message) => {
-  await expect(loadConfig({ dir: createFolder(files), environment: {} })).rejects.toThrow(message);
+])("a config file that cannot be used is named, as wrong config (%#)", async (files, message) => {
+  await expect(loadConfig({ dir: createFolder(files), environment: {} })).rejects.toMatchObject({
+    message: expect.stringMatching(message),
+    exitCode: 2,
+  });
 });
