@@ -44,9 +44,8 @@ export class GatewayCore {
   #hasStarted = false;
   #closed: Promise<void> | undefined;
 
-  constructor(config: ServingConfig) {
+  constructor(config: ServingConfig, log = createLog(config.logLevel)) {
     const { database, usage, dir } = config;
-    const log = createLog(config.logLevel);
     const metrics = new Metrics();
     const store = createPool(database.url, "store", STORE_POOL, STORE_TIMEOUT_MS);
     metrics.pools.set("store", store);

@@ -5,6 +5,7 @@ import type { ServingConfig } from "./config/serving.ts";
 import { GatewayCore } from "./gateway.ts";
 import type { Port } from "./http/routes.ts";
 import { HttpServer } from "./http/server.ts";
+import type { Log } from "./telemetry/log.ts";
 
 export interface RunningGateway {
   core: GatewayCore;
@@ -14,8 +15,8 @@ export interface RunningGateway {
 }
 
 /** Opens the gateway's ports. Its endpoints answer 503 until `core.start()` has built them. */
-export async function openPorts(config: ServingConfig): Promise<RunningGateway> {
-  const core = new GatewayCore(config);
+export async function openPorts(config: ServingConfig, log?: Log): Promise<RunningGateway> {
+  const core = new GatewayCore(config, log);
   const { delayMs, graceMs } = config.shutdown;
   const host = config.host ?? (config.development ? "127.0.0.1" : "0.0.0.0");
   const servers: HttpServer[] = [];
@@ -38,6 +39,11 @@ export async function openPorts(config: ServingConfig): Promise<RunningGateway> 
   try {
     const api = await open("public", { host, port: config.port, variable: "PORT" });
     const own = config.endpoints.internal || {};
+    if (own.host !== undefined && own.port === undefined) {
+      core.services.log.warn(
+        "INTERNAL_HOST has no effect without INTERNAL_PORT: the internal endpoint is on the public port",
+      );
+    }
     const internal =
       own.port === undefined
         ? api

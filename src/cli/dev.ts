@@ -31,6 +31,7 @@ export function addDev(program: Command): void {
         },
         onReady: (welcome) => console.log(json ? JSON.stringify(welcome) : formatWelcome(welcome)),
         onNews: (text) => console.error(text),
+        onLog: json ? undefined : (text) => console.log(text),
         onFailure: (error) => printFailure(error, false),
       });
     });

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { createKey, hashKey } from "../auth/keys.ts";
 import { readTextFile } from "../common/text-file.ts";
 import type { Config } from "../config/config.ts";
@@ -12,7 +12,7 @@ const LABEL = "made by stillgate dev";
 
 function seedOf({ dir, migrations }: Config): { path: string; name: string } | undefined {
   const name = join(migrations.location, "seed.sql");
-  const path = join(dir, name);
+  const path = resolve(dir, name);
   return existsSync(path) ? { path, name } : undefined;
 }
 

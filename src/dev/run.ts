@@ -8,6 +8,7 @@ import { formatMigrateReport } from "../gate/report.ts";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../postgres/embedded.ts";
 import { openPorts } from "../serve.ts";
 import { prepareDemo } from "./demo.ts";
+import { createReadableLog } from "./log.ts";
 import {
   devFolder,
   type DevState,
@@ -31,6 +32,8 @@ export interface DevOptions {
   onReloadRequest: (reload: () => void) => void;
   onReady: (welcome: Welcome) => void;
   onNews: (text: string) => void;
+  /** Takes the log, in lines for a person. Without it, the log is JSON on standard output. */
+  onLog: ((text: string) => void) | undefined;
   /** A migration or the seed has failed. `dev` runs on, and tries again when a file changes. */
   onFailure: (error: unknown) => void;
 }
@@ -69,8 +72,9 @@ async function serveUntilStopped(
   state: DevState,
   options: DevOptions,
 ): Promise<void> {
-  const { onReady, onNews, onFailure } = options;
-  const gateway = await openPorts(forServing(config));
+  const { onReady, onNews, onLog, onFailure } = options;
+  const log = onLog && createReadableLog(config.logLevel, onLog);
+  const gateway = await openPorts(forServing(config), log);
   const stops: (() => Promise<void>)[] = [];
 
   const catchUp = async (): Promise<void> => {

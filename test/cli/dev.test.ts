@@ -4,6 +4,7 @@ import { realpathSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { createReadableLog } from "../../src/dev/log.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { graphqlClient } from "../support/gateway.ts";
 import { eventually, runCli, startCli } from "../support/process.ts";
@@ -18,8 +19,9 @@ beforeAll(async () => {
 afterAll(() => rmSync(home, { recursive: true, force: true }));
 
 async function startDev() {
+  const env = { PORT: "0", OPS_PORT: "0", INTERNAL_HOST: "127.0.0.1" };
   // In a process group of its own, which is what a terminal sends Ctrl-C to.
-  const cli = startCli(["dev", "--dir", lab.dir], { PORT: "0", OPS_PORT: "0" }, { detached: true });
+  const cli = startCli(["dev", "--dir", lab.dir], env, { detached: true });
   const [curl] = await cli.prints(/^curl .*'$/m);
   const fact = (name) => [...cli.stdout.matchAll(new RegExp(`^  ${name} +(\\S+)`, "gm"))].at(-1)[1];
   home = realpathSync(join(lab.dir, ".stillgate/postgres"));
@@ -46,6 +48,31 @@ test("dev needs nothing, and prints a curl line and a sign-in that work", async 
   expect(
     (await graphqlClient(dev.fact("Internal API"))(signIn)).data.authenticate.jwtToken,
   ).toMatch(/^ey/);
+});
+
+test("dev logs in short lines for a person", async () => {
+  await dev.v1("query Mistyped { sample(id: 1) { lable } }");
+  await dev.prints(/^ {2}· v1 request by partner:1 → 200 GRAPHQL_VALIDATION_FAILED \(\d+ ms\)$/m);
+  expect(dev.stdout).toMatch(/^ {2}· v1 query by partner:1 → 200 \(\d+ ms\)$/m);
+  expect(dev.stdout).toContain("  · internal reloaded: serving\n");
+  expect(dev.stdout).not.toMatch(/^{/m);
+});
+
+test("an address for the internal endpoint, but no port, gets a warning", () => {
+  expect(dev.stdout).toContain("  · warn: INTERNAL_HOST has no effect without INTERNAL_PORT");
+});
+
+test("an error in dev's log has its cause, and cannot forge a line", () => {
+  const lines = [];
+  const cause = Object.assign(new Error('bad input "\u001b[2J\nRefused"'), { code: "22P02" });
+  const error = Object.assign(new Error("it failed", { cause }), { code: "FAILED" });
+  createReadableLog("info", (text) => lines.push(text)).error(
+    { endpoint: "v1", error },
+    "request failed",
+  );
+  expect(lines).toEqual([
+    '  · error: v1 request failed\n      it failed\n      bad input "\ufffd[2J\n      Refused"',
+  ]);
 });
 
 test("dev has GraphiQL and explain on the internal endpoint alone", async () => {

@@ -1,0 +1,53 @@
+import { pino } from "pino";
+import { codeOf, messageOf } from "../common/errors.ts";
+import type { Log } from "../telemetry/log.ts";
+
+/** The fields of a log line that a person needs. */
+interface Entry {
+  level: number;
+  msg: string;
+  endpoint?: string;
+  operation?: string;
+  name?: string;
+  caller?: string;
+  status?: number;
+  code?: string;
+  ms?: number;
+  state?: string;
+  problems?: string[];
+  error?: string;
+  hint?: string;
+}
+
+/** The gateway's log in short lines, indented so that what `dev` says of a migration stands out. */
+export function createReadableLog(level: string, print: (text: string) => void): Log {
+  return pino(
+    { level, serializers: { error: describe } },
+    { write: (line) => print(format(JSON.parse(line) as Entry)) },
+  );
+}
+
+function format(entry: Entry): string {
+  const { level, endpoint, problems = [], error, hint } = entry;
+  const severity = level > 30 && `${pino.levels.labels[level] ?? ""}:`;
+  const headline = ["  ·", severity, endpoint, ...summarize(entry)].filter(Boolean).join(" ");
+  // An error may quote what a caller sent.
+  return [headline, ...problems, error, hint]
+    .flatMap((text) => text?.split("\n") ?? [])
+    .map((line) => line.replace(/\p{Cc}/gu, "\ufffd"))
+    .join("\n      ");
+}
+
+function summarize({ msg, operation, name, caller, status, code, ms, state }: Entry): unknown[] {
+  if (msg === "reload") return [`reloaded: ${state ?? ""}`];
+  if (msg !== "request") return [msg];
+  const what = operation === "none" ? "request" : operation;
+  return [what, name, caller && `by ${caller}`, "→", status, code, `(${Math.round(ms ?? 0)} ms)`];
+}
+
+/** An error without a code is a fault of a plugin or of ours, where the place matters. */
+function describe(error: unknown): string {
+  const { stack, cause } = Object(error) as Error;
+  const text = codeOf(error) === undefined && stack ? stack : messageOf(error);
+  return cause && !text.includes(messageOf(cause)) ? `${text}\n${describe(cause)}` : text;
+}
