@@ -19,7 +19,11 @@ async function evaluate(filename: string): Promise<unknown> {
   try {
     const options = { filename, async: true, forceTranspile: true };
     const exports = (await loader.evalModule(source, options)) as Record<string, unknown>;
-    return exports.__esModule ? exports.default : exports;
+    if (exports.__esModule) return exports.default;
+    // A file that exports nothing leaves an empty object, which would pass for an empty config.
+    return Object.keys(exports).length > 0 || /\bmodule\.exports\b/.test(source)
+      ? exports
+      : undefined;
   } catch (error) {
     throw usageError("MODULE_UNREADABLE", `${filename} cannot be loaded: ${messageOf(error)}`);
   }

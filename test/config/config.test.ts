@@ -153,6 +153,8 @@ test.each([
   [{ "stillgate.config.ts": ansi("// é") }, /ts:1: .* Windows-1252/],
   [{ "stillgate.config.json": Buffer.from("{}", "utf16le") }, /UTF-16 without/],
   [{ "stillgate.config.json/inside": "" }, /is not a file/],
+  [{ "stillgate.config.ts": "" }, /does not hold a config object/],
+  [{ "stillgate.config.js": "const config = { port: 7 };" }, /does not hold a config object/],
   [{ "stillgate.config.json": "[]" }, /does not hold a config object/],
   [{ "stillgate.config.json": "{}", "stillgate.config.js": "" }, /Both .* exist/],
 ])("a config file that cannot be used is named, as wrong config (%#)", async (files, message) => {
