@@ -4,7 +4,7 @@ import { LRUCache } from "lru-cache";
 import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafast";
 import type { Limits } from "../config/schema.ts";
 import { project } from "../contract/projection.ts";
-import { planBudgetPlugin } from "../limits/plans.ts";
+import { type PlanBudget, planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
 import type { BuiltSchema } from "./build.ts";
 import type { CallContext } from "./context.ts";
@@ -43,13 +43,17 @@ export class ServedSchema {
     sizeCalculation: (_, key) => key.length,
   });
 
-  constructor(built: BuiltSchema, visible: GraphQLSchema, limits: Limits) {
+  constructor(
+    built: BuiltSchema,
+    visible: GraphQLSchema,
+    limits: Limits,
+    keepPlansFrom: PlanBudget["keepFrom"] = "second call",
+  ) {
     this.visible = visible;
     this.#limits = limits;
     const { schema, resolvedPreset } = built;
-    const grafast = { ...schema.extensions.grafast, operationsCacheMaxLength: CACHED_OPERATIONS };
-    Object.assign(schema.extensions, { grafast });
-    const plugins = [...resolvedPreset.plugins, planBudgetPlugin(schema, CACHED_STEPS)];
+    const budget = { plans: CACHED_OPERATIONS, steps: CACHED_STEPS, keepFrom: keepPlansFrom };
+    const plugins = [...resolvedPreset.plugins, planBudgetPlugin(schema, budget)];
     this.#built = { ...built, resolvedPreset: { ...resolvedPreset, plugins } };
     // Every running subscription listens.
     setMaxListeners(0, this.#replaced.signal);

@@ -43,7 +43,7 @@ export function serve(
     cost: UNLIMITED,
   };
   const limits: Limits = { ...settings.limits, ...size, pageSize: 1_000_000 };
-  const served = new ServedSchema(built, visible, limits);
+  const served = new ServedSchema(built, visible, limits, "first call");
   servings.set(built, served);
   return served;
 }

@@ -185,7 +185,8 @@ describe("limits", () => {
     }
   });
 
-  test("plans are kept until they add up, and then made anew", async () => {
+  /** Gives a function that runs a document, and tells whether it had to be planned. */
+  function plannerWith(budget) {
     let timesPlanned = 0;
     const planOf = (steps) => () => {
       timesPlanned++;
@@ -196,12 +197,16 @@ describe("limits", () => {
       typeDefs: "type Query { small: Int, large: Int }",
       objects: { Query: { plans: { small: planOf(1), large: planOf(55) } } },
     });
-    const resolvedPreset = { plugins: [planBudgetPlugin(schema, 400)] };
-    const isPlanned = async (document) => {
+    const resolvedPreset = { plugins: [planBudgetPlugin(schema, budget)] };
+    return async (document) => {
       const before = timesPlanned;
       await execute({ schema, resolvedPreset, document, contextValue: {} });
       return timesPlanned > before;
     };
+  }
+
+  test("plans are kept until they add up, and then made anew", async () => {
+    const isPlanned = plannerWith({ plans: 10, steps: 400, keepFrom: "first call" });
     const small = parse("{ small }");
     const seen = [await isPlanned(small)];
     for (let n = 0; n < 5; n++) {
@@ -209,6 +214,14 @@ describe("limits", () => {
       seen.push(await isPlanned(small));
     }
     expect(seen).toEqual([true, false, false, false, true, false]);
+  });
+
+  test("documents that come once displace no plan", async () => {
+    const isPlanned = plannerWith({ plans: 2, steps: 400, keepFrom: "second call" });
+    const small = parse("{ small }");
+    const seen = [await isPlanned(small), await isPlanned(small)];
+    for (let n = 0; n < 10; n++) await isPlanned(parse("{ large }"));
+    expect([...seen, await isPlanned(small)]).toEqual([true, true, false]);
   });
 
   test("statements time out and a full pool answers 503, while /graphql goes on", async () => {
