@@ -33,11 +33,18 @@ export function signInPreset({ jwt, tokenType }: InternalSettings): GraphileConf
   };
 }
 
+const signInFields = new WeakMap<GraphileBuild.Build, string[]>();
+
 const SessionPlugin: GraphileConfig.Plugin = {
   name: "StillgateSessionPlugin",
   after: ["PgCustomTypeFieldPlugin"],
   schema: {
     hooks: {
+      init(_, build) {
+        signInFields.set(build, signInFieldsOf(build));
+        return _;
+      },
+
       GraphQLObjectType_fields(fields, build, { scope, fieldWithHooks }) {
         if (!scope.isRootMutation || "signOut" in fields) return fields;
         const signOut = fieldWithHooks(
@@ -57,7 +64,7 @@ const SessionPlugin: GraphileConfig.Plugin = {
 
       GraphQLObjectType_fields_field(field, build, { scope }) {
         if (!scope.isRootMutation && !scope.isRootQuery) return field;
-        if (!isSignIn(build, scope.fieldName)) return field;
+        if (!signInFields.get(build)?.includes(scope.fieldName)) return field;
         const throttled = { ...field, extensions: { ...field.extensions, stillgateSignIn: true } };
         // A STABLE function is a query, which any link could run, so it sets no cookie.
         if (scope.isRootQuery) return throttled;
@@ -78,13 +85,13 @@ const SessionPlugin: GraphileConfig.Plugin = {
   },
 };
 
-function isSignIn(build: GraphileBuild.Build, fieldName: string): boolean {
+function signInFieldsOf(build: GraphileBuild.Build): string[] {
   const { inflection, behavior, input } = build;
-  return (Object.values(input.pgRegistry.pgResources) as PgResource[]).some((resource) => {
-    if (!resource.parameters || !resource.isUnique) return false;
-    const naming = resource.isMutation ? "customMutationField" : "customQueryField";
-    // The name first: behaviours are slow to evaluate.
-    const isField = inflection[naming]({ resource: resource as never }) === fieldName;
-    return isField && behavior.pgCodecMatches(resource.codec, "jwt");
-  });
+  return (Object.values(input.pgRegistry.pgResources) as PgResource[])
+    .filter(({ parameters, isUnique }) => parameters && isUnique)
+    .filter(({ codec }) => behavior.pgCodecMatches(codec, "jwt"))
+    .map((resource) => {
+      const naming = resource.isMutation ? "customMutationField" : "customQueryField";
+      return inflection[naming]({ resource: resource as never });
+    });
 }
