@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { withClient } from "../../src/postgres/client.ts";
 import { createLaboratory, type Laboratory } from "../support/laboratory.ts";
-import { atSteadyRate, saturate } from "../support/load.ts";
+import { atSteadyRate, type Sample, saturate } from "../support/load.ts";
 import { changeAndReload } from "../support/reload.ts";
 import { startStillgate } from "../support/servers.ts";
 import { format, median, printTable, quantile, verdict } from "../support/statistics.ts";
@@ -15,14 +15,14 @@ export async function reload(serverUrl: string): Promise<void> {
     await createLaboratory(serverUrl, 100_000),
   ];
   await addTables(wide, 300);
-  const [small, large] = [await measure(lab, 5), await measure(wide, 2)];
+  const [small, large] = [await measure(lab, 15), await measure(wide, 3)];
   printTable(
     [
       "Schema",
       "Reload ms",
-      "Usual p99 ms",
-      "p99 ms during a reload",
-      "Ratio",
+      "Usual p50, p99 ms",
+      "During a reload",
+      "Ratio of p99",
       "Errors",
       "Peak MB",
       "Target",
@@ -41,35 +41,44 @@ async function measure(
 ): Promise<{ cells: string[]; ratio: number }> {
   await using server = await startStillgate(lab);
   const { lookup } = workloadsFor(lab);
+  const sendWhile = (work: () => Promise<void>): Promise<Sample[]> =>
+    atSteadyRate(server, lookup, PER_SECOND, work);
   await saturate(server, lookup, { seconds: 5 });
-  const usual = await atSteadyRate(server, lookup, PER_SECOND, () => sleep(10_000));
-  const [during, durations] = [[], []];
+  const [usual, during, after, durations]: [Sample[], Sample[], Sample[], number[]] = [
+    [],
+    [],
+    [],
+    [],
+  ];
+  // In turns, so that both meet the same moods of the machine.
   for (let count = 0; count < reloads; count++) {
+    usual.push(...(await sendWhile(() => sleep(2000))));
     const startedAt = performance.now();
-    during.push(...(await atSteadyRate(server, lookup, PER_SECOND, () => changeAndReload(lab))));
+    during.push(...(await sendWhile(() => changeAndReload(lab))));
     durations.push(performance.now() - startedAt);
-    await atSteadyRate(server, lookup, PER_SECOND, () => sleep(1000));
+    // What a reload leaves to be collected must not count as usual.
+    after.push(...(await sendWhile(() => sleep(1000))));
   }
-  const [before, after] = [usual, during].map((samples) =>
-    quantile(
-      samples.map(({ ms }) => ms),
-      0.99,
-    ),
-  );
-  const errors = [...usual, ...during].filter(({ isError }) => isError).length;
-  const ratio = after / before;
-  const peak = server.megabytes("peak");
+  const ratio = latency(during, 0.99) / latency(usual, 0.99);
   return {
     cells: [
       format(median(durations)),
-      format(before, 1),
-      format(after, 1),
+      ...[usual, during].map((samples) =>
+        [0.5, 0.99].map((share) => format(latency(samples, share), 1)).join(", "),
+      ),
       format(ratio, 1),
-      format(errors),
-      format(peak),
+      format([...usual, ...during, ...after].filter(({ isError }) => isError).length),
+      format(server.megabytes("peak")),
     ],
     ratio,
   };
+}
+
+function latency(samples: Sample[], share: number): number {
+  return quantile(
+    samples.map(({ ms }) => ms),
+    share,
+  );
 }
 
 async function addTables({ url }: Laboratory, count: number): Promise<void> {
