@@ -4,7 +4,7 @@ import { z } from "zod";
 import { messageOf, usageError } from "../common/errors.ts";
 import { findName, namesIn, writeWhole } from "../common/folders.ts";
 import { readJsonFile } from "../common/json-file.ts";
-import { readTextFile } from "../common/text-file.ts";
+import { readSettingsFile } from "../common/text-file.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Contract, ContractOperation, Lifecycle } from "./contract.ts";
 
@@ -101,7 +101,7 @@ async function readGraphql(
   name: string,
   check: (text: string) => unknown,
 ): Promise<string> {
-  const text = (await readTextFile(join(dir, name), { name })).replace(/\r\n?/g, "\n");
+  const text = (await readSettingsFile(join(dir, name), name)).replace(/\r\n?/g, "\n");
   try {
     check(text);
   } catch (error) {

@@ -113,6 +113,7 @@ test.each([
     { "schema.graphql": Buffer.from(FILES["schema.graphql"], "latin1") },
     /v1\/schema.graphql.*UTF-8/s,
   ],
+  [{ "operations/n.graphql": Buffer.from("{ n }", "utf16le") }, /n.graphql:1: .*UTF-16/],
   [{ "schema.graphql": "type Query {\n  n Int }" }, /v1\/schema.graphql:2:5: Syntax Error/],
   [{ "schema.graphql": "type Query { n: Missing }" }, /v1\/schema.graphql: Unknown type "Missing"/],
   [{ "contract.json": '{"format": 2}' }, /format: must be 1; a higher one needs a newer Stillgate/],
@@ -123,7 +124,10 @@ test.each([
   ],
   [{ "operations/m.gql": "{ n }" }, /operations\/m.gql belongs to no operation/],
 ])("a contract file that cannot be used is named with the cause (%#)", async (files, message) => {
-  await expect(read({ ...FILES, ...files })).rejects.toThrow(message);
+  await expect(read({ ...FILES, ...files })).rejects.toMatchObject({
+    message: expect.stringMatching(message),
+    exitCode: 2,
+  });
 });
 
 test("a misnamed version folder is an error, not skipped", async () => {
