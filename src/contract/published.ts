@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { buildSchema } from "graphql";
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import { compareVersions } from "../common/versions.ts";
@@ -6,7 +7,8 @@ import { hasStore } from "../store/schema.ts";
 import type { Contract } from "./contract.ts";
 import { findBreaks } from "./diff.ts";
 import { contractFolder } from "./files.ts";
-import { timeTaken } from "./lifecycle.ts";
+import { isRetired, timeTaken } from "./lifecycle.ts";
+import { assertOperationsFit } from "./operations.ts";
 
 export async function publishedContracts(client: Queryable): Promise<Contract[]> {
   if (!(await hasStore(client))) return [];
@@ -68,7 +70,15 @@ export async function publishContracts(
 ): Promise<string[]> {
   // Two publishers must not both compare with the same older contract. Readers are not held up.
   await client.query("lock table stillgate.contracts in exclusive mode");
-  await assertPublishable(contracts, await publishedContracts(client), options);
+  const published = await publishedContracts(client);
+  await assertPublishable(contracts, published, options);
+  for (const next of contracts) {
+    const current = published.find(({ version }) => version === next.version);
+    // What is published already must not stand in the way of a reload, or of a new sunset.
+    const isKnown =
+      current?.sdl === next.sdl && isDeepStrictEqual(current.operations, next.operations);
+    if (!isKnown && !isRetired(next.lifecycle)) assertOperationsFit(next, buildSchema(next.sdl));
+  }
   const changed: string[] = [];
   for (const { version, sdl, lifecycle, operations } of contracts) {
     const { rowCount } = await client.query(

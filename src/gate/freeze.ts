@@ -6,6 +6,7 @@ import { versionSettings } from "../config/endpoints.ts";
 import { diffSchemas, findBreaks } from "../contract/diff.ts";
 import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../contract/files.ts";
 import { isRetired } from "../contract/lifecycle.ts";
+import { operationWarnings } from "../contract/operations.ts";
 import { printContract } from "../contract/print.ts";
 import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
 import { versionsInDatabase } from "./audit.ts";
@@ -55,12 +56,13 @@ export function freezeVersion(
     if (!written) await writeLifecycle(config.dir, version, published?.lifecycle ?? {});
     // A draft's operations, which `version cut` copied, can be read only now.
     const saved = (await readContracts(config.dir)).find((each) => each.version === version);
+    const operations = saved?.operations ?? [];
     return {
       version,
       state: !written ? "created" : written.sdl === sdl ? "unchanged" : "updated",
       changes: changes.map(({ message }) => message),
-      starters: await writeStarters(config.dir, version, frozen, saved?.operations ?? []),
-      warnings,
+      starters: await writeStarters(config.dir, version, frozen, operations),
+      warnings: [...warnings, ...operationWarnings({ version, operations }, frozen)],
     };
   });
 }

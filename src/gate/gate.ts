@@ -1,9 +1,9 @@
+import { assertOperationsFit } from "../contract/operations.ts";
 import { assertPublishable } from "../contract/published.ts";
 import { confirm, doubtfulIn, footprintOf } from "./confirm.ts";
 import { attempt } from "./locks/attempt.ts";
 import { type Coverage, coverageOf } from "./probes/coverage.ts";
 import { describeDifferences } from "./probes/describe.ts";
-import { assertOperationsValid } from "./probes/operations.ts";
 import type { Probe } from "./probes/probe.ts";
 import type { Problem } from "./problem.ts";
 import { refusal } from "./refusal.ts";
@@ -48,8 +48,8 @@ export class Gate {
   static async open(run: Run, options: GateOptions): Promise<Gate> {
     await assertPublishable(run.contracts, run.published);
     const versions = liveVersions(run);
-    for (const version of versions) {
-      if (run.contracts.includes(version.next)) assertOperationsValid(version);
+    for (const { next, nextSchema } of versions) {
+      if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
     const notes = new Set<string>();
     return new Gate(
