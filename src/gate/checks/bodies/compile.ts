@@ -6,6 +6,7 @@ import { sqlStateOf } from "../../locks/watch.ts";
 import type { DatabaseObject } from "../../reach.ts";
 import type { Scene } from "../check.ts";
 import { explainBlocks, type Routine } from "./plpgsql.ts";
+import { bareCode, createdBy } from "./text.ts";
 
 const NOT_PERMITTED = "42501";
 const NO_SUCH_TABLE = "42P01";
@@ -85,7 +86,7 @@ async function faultOnAnyTable(
 ): Promise<string | undefined> {
   const isShared = new Set(routine.triggers.map(({ table }) => table)).size > 1;
   const reached = routine.triggers.filter(({ isReached }) => isReached).map(({ table }) => table);
-  if (!isShared || reached.length === 0 || TELLS_TABLES_APART.test(routine.source))
+  if (!isShared || reached.length === 0 || TELLS_TABLES_APART.test(bareCode(routine.source)))
     return faultOf(scene, routine, checker);
   for (const table of new Set(reached.sort())) {
     const triggers = routine.triggers.filter((each) => each.table === table);
@@ -106,16 +107,19 @@ async function faultOf(
   if (fault !== undefined || language === "sql") return fault;
 
   // A table that the body creates is not there to be seen.
-  if (/\bcreate\s+(?:local\s+|unlogged\s+|temp\w*\s+)*table\b/i.test(source)) return undefined;
-  const blocks = explainBlocks(routine);
+  const created = createdBy(source);
+  const blocks = explainBlocks(routine, created.names);
   if (!blocks && !checker)
     scene.note(`The statements of ${routine.name} were not compiled; plpgsql_check could.`);
   const transitionTables = triggers.flatMap((each) => [each.old ?? [], each.new ?? []].flat());
+  const mayLack = (message: string): boolean =>
+    created.isDynamic || transitionTables.some((name) => message.includes(name));
   for (const block of blocks ?? []) {
-    const found = await tryOut(scene, routine, block, { role: routine.definer, transitionTables });
+    const found = await tryOut(scene, routine, block, { role: routine.definer, mayLack });
     if (found !== undefined) return found;
   }
-  return checker === undefined ? undefined : askChecker(scene, routine, checker);
+  if (checker === undefined || created.names.length > 0) return undefined;
+  return askChecker(scene, routine, checker);
 }
 
 /** Runs `sql` under the function's search_path, and gives the error if it is one of compiling. */
@@ -123,7 +127,7 @@ async function tryOut(
   { run: { client, watch } }: Scene,
   { searchPath }: Routine,
   sql: string,
-  { role, transitionTables = [] }: { role?: string | null; transitionTables?: string[] } = {},
+  { role, mayLack }: { role?: string | null; mayLack?: (message: string) => boolean } = {},
 ): Promise<string | undefined> {
   const settings = Object.entries({ search_path: searchPath, role }).flatMap(([name, value]) =>
     value == null ? [] : `select set_config('${name}', ${pg.escapeLiteral(value)}, true);`,
@@ -136,8 +140,7 @@ async function tryOut(
     const [state, message] = [sqlStateOf(error), messageOf(error)];
     // Only a definer's privileges are known; any other function runs with its caller's.
     if (state === NOT_PERMITTED && !role) return undefined;
-    if (state === NO_SUCH_TABLE && transitionTables.some((name) => message.includes(name)))
-      return undefined;
+    if (state === NO_SUCH_TABLE && mayLack?.(message)) return undefined;
     return COMPILE_ERROR.test(state) ? message : undefined;
   }
 }

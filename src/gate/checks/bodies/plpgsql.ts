@@ -2,6 +2,7 @@
 // put under EXPLAIN in a DO block that declares the function's variables.
 import { parsePlPgSQLSync } from "libpg-query";
 import pg from "pg";
+import { bareCode, wordsOf } from "./text.ts";
 
 export interface Routine {
   oid: number;
@@ -44,8 +45,11 @@ const TRIGGER_VARIABLES = {
   tg_argv: "text[]",
 };
 
-/** One block for each statement and expression. Undefined if the body cannot be taken apart. */
-export function explainBlocks(routine: Routine): string[] | undefined {
+/**
+ * One block for each statement and expression that names none of `unseen`. Undefined if the body
+ * cannot be taken apart.
+ */
+export function explainBlocks(routine: Routine, unseen: string[]): string[] | undefined {
   const tree = treeOf(routine);
   if (!tree) return undefined;
   const { types, untyped } = variablesOf(routine, tree);
@@ -54,7 +58,7 @@ export function explainBlocks(routine: Routine): string[] | undefined {
 
   return collect<Expression>(tree, "PLpgSQL_expr")
     .flatMap(statementsOf)
-    .filter((sql) => !sql.match(/[\p{L}\d_$]+/gu)?.some((word) => untyped.has(word.toLowerCase())))
+    .filter((sql) => !wordsOf(sql).some((word) => untyped.has(word) || unseen.includes(word)))
     .map((sql) => {
       const block = `${directive}
         <<${pg.escapeIdentifier(routine.name)}>> declare ${declarations.join(" ")} stillgate_line text;
@@ -65,7 +69,7 @@ export function explainBlocks(routine: Routine): string[] | undefined {
 
 function treeOf({ source, definition }: Routine): unknown {
   // The parser reports neither aliases nor the labels that qualify variables.
-  if (/\balias\s+for\b|<<\s*\w+\s*>>/i.test(source)) return undefined;
+  if (/\balias\s+for\b|<<\s*\w+\s*>>/i.test(bareCode(source))) return undefined;
   try {
     return parsePlPgSQLSync(definition);
   } catch {
