@@ -8,6 +8,7 @@ import { withClient } from "../postgres/client.ts";
 import { assertOwnSession } from "../postgres/pooler.ts";
 import { grantEndpointRoles } from "../reload/publish.ts";
 import { ensureStore } from "../store/schema.ts";
+import { type Default, readServerDefaults } from "./connection-defaults.ts";
 import { DeadlockWatch, type Lock } from "./locks/watch.ts";
 
 export interface RunOptions {
@@ -25,6 +26,7 @@ export interface Run {
   published: Contract[];
   /** The settings that hold for the connection and at the start of each file. */
   session: Record<string, string>;
+  serverDefaults: Default[];
   watch: DeadlockWatch;
   /** Locks that an attempt deadlocked on. Later attempts take them first. */
   contested: Lock[];
@@ -43,6 +45,7 @@ export async function withRun<T>(
 
   return withClient(ownerUrl(config), (client) => {
     const locked = async (observer: pg.Client): Promise<T> => {
+      const serverDefaults = await readServerDefaults(client);
       const session = await openSession(client, config);
       const { rows } = await client.query<{ pid: number }>("select pg_backend_pid() as pid");
       const watch = new DeadlockWatch(observer, client, rows[0]?.pid ?? 0);
@@ -55,6 +58,7 @@ export async function withRun<T>(
         contracts,
         published,
         session,
+        serverDefaults,
         watch,
         contested: [],
         progress,

@@ -3,6 +3,7 @@ import { access } from "./checks/access.ts";
 import { noNewAuditError } from "./checks/audit.ts";
 import { bodies } from "./checks/bodies.ts";
 import type { Judge } from "./checks/check.ts";
+import { defaults } from "./checks/defaults.ts";
 import { shape } from "./checks/shape.ts";
 import { subscriptions } from "./checks/subscriptions.ts";
 import { attempt } from "./locks/attempt.ts";
@@ -11,7 +12,7 @@ import { joinCallerRoles, type Run } from "./run.ts";
 import type { LiveVersion } from "./versions.ts";
 
 /** Those that read only the catalog. Behaviour is compared call by call; see trial.ts. */
-const CHECKS = [shape, subscriptions, access, bodies, noNewAuditError];
+const CHECKS = [shape, subscriptions, access, defaults, bodies, noNewAuditError];
 
 /** How the database stood when the run began, which every stage is held to. */
 export interface Survey {

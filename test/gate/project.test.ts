@@ -2,6 +2,8 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "@jest/globals";
+import { loadConfig } from "../../src/config/config.ts";
+import { reloadGateways } from "../../src/reload/publish.ts";
 import { CONTRACT, createLibrary, DROP_TITLE, LIBRARY, libraryCopies, VIEWS } from "./library.ts";
 import { checksOf, gateOf } from "./support.ts";
 import { createProject } from "../support/project.ts";
@@ -71,13 +73,26 @@ describe("the contract", () => {
     });
   });
 
-  test("an operation that does not fit is named", async () => {
+  test("an operation that does not fit is named by each command, and not published", async () => {
     const project = await copy({ [`${CONTRACT}/operations/typo.graphql`]: "{ bookz }" });
-    const { exitCode, message } = await gateOf(project).check();
-    expect([exitCode, message]).toEqual([
-      2,
-      expect.stringContaining("operations/typo.graphql does not fit"),
+    const named = /operations\/typo.graphql does not fit v1: Cannot query field "bookz"/;
+    const refusal = {
+      exitCode: 2,
+      message: expect.stringMatching(named),
+      hint: expect.stringMatching(/^Adapt .* or delete .*stillgate freeze v1$/),
+    };
+    const config = await loadConfig({ dir: project.dir, environment: project.env });
+    expect(await gateOf(project).check()).toMatchObject(refusal);
+    await expect(reloadGateways(config, {})).rejects.toMatchObject(refusal);
+    expect((await gateOf(project).freeze()).warnings).toEqual([
+      expect.stringMatching(new RegExp(`${named.source}.* Adapt .* or delete`)),
     ]);
+
+    // One that is published already must not stand in the way of a reload.
+    await project.database.query("update stillgate.contracts set operations = operations || $1", [
+      '{"name": "typo", "source": "{ bookz }", "variables": {}, "claims": {}}',
+    ]);
+    expect(await reloadGateways(config, {})).toMatchObject({ published: [] });
   });
 
   test("a version may be dropped only once its retirement is published", async () => {
@@ -236,6 +251,23 @@ describe("behaviour", () => {
     expect(message + JSON.stringify(facts)).not.toMatch(/donor\d|mail\.example/i);
   });
 
+  test("a default that gives way to the server's, which it hides, counts as a data change", async () => {
+    const project = await copy();
+    const alter = `alter database ${project.database.name}`;
+    await project.database
+      .query(`${alter} set timezone = 'Asia/Tokyo'; ${alter} set work_mem = '8MB';
+      ${alter} set default_text_search_config = 'pg_catalog.german'`);
+    project.write({ "db/V2.sql": `${alter} reset all` });
+    const { facts } = await gateOf(project, { gate: { partners: 1 } }).migrate();
+    expect(facts?.problems).toMatchObject([
+      { summary: expect.stringMatching(/^default_text_search_config /), isDataChange: true },
+      {
+        summary: expect.stringMatching(/^TimeZone .* from Asia\/Tokyo to the server's/),
+        isDataChange: true,
+      },
+    ]);
+  });
+
   test("with no key, it says what it could not read", async () => {
     const project = await copy();
     await project.database.query("delete from stillgate.api_keys");
@@ -270,19 +302,40 @@ describe("bodies", () => {
       'column "pages" does not exist',
     ],
     [
+      "a body that only speaks of what cannot be compiled",
+      helper(
+        "plpgsql",
+        `declare r record; begin -- create table shelves; m alias for n
+         raise notice 'create table shelves'; return (select count('r'::text) from shelves); end`,
+      ),
+      'relation "shelves" does not exist',
+    ],
+    [
+      "the rest of a body that creates a table",
+      helper(
+        "plpgsql",
+        "begin create temp table picks (id int); delete from picks; return (select pages from api_v1.books); end",
+      ) +
+        "alter function api_v1.hidden volatile; revoke execute on function api_v1.hidden from public",
+      'column "pages" does not exist',
+    ],
+    [
       "a trigger that tables share",
       `create table public.notes (touched date);
-       create function internal.touch() returns trigger language plpgsql as $$ begin new.touched := now(); return new; end $$;
+       create function internal.touch() returns trigger language plpgsql as $$ begin /* Why? */ new.touched := now(); return new; end $$;
        create trigger touch before update on public.notes for each row execute function internal.touch();
        create trigger touch before update on internal.books for each row execute function internal.touch();`,
       'record "new" has no field "touched", on internal.books',
     ],
   ])("%s is compiled", async (_, sql, words) => {
-    const refusal = await gateOf(await copy({ "db/V2.sql": sql })).check();
+    const project = await copy({ "db/V2.sql": sql });
+    const location = join(project.dir, "db");
+    const refusal = await gateOf(project, { migrations: { location } }).check();
     expect([checksOf(refusal), refusal.message]).toEqual([
       "bodies",
       expect.stringContaining(words),
     ]);
+    expect(refusal.facts.problems[0].details).toEqual(["defined in db/V2.sql"]);
     expect(refusal.hint).toMatch(/^Replace the functions named above/);
   });
 
@@ -293,6 +346,13 @@ describe("bodies", () => {
         `declare j jsonb := '{}'; begin j['a=b'] := $1;
          declare n text := 'shadow'; begin j['c'] := to_jsonb(upper(n)); end; return n; end`,
       )}
+        create function public.fixed() returns void language plpgsql as $$ begin
+          create temp table if not exists "My picks" (id int); delete from "My picks";
+          create temp view notes as select 1 as own; perform own from notes; end $$;
+        create function public.built() returns void language plpgsql as $$ begin
+          execute format('create temp table %I (id int)', 'picks'); delete from picks; end $$;
+        create function api_v1.pick() returns void language sql as 'select public.fixed(), public.built()';
+        revoke execute on function api_v1.pick from public;
         create table public.notes (touched date);
         create function internal.touch() returns trigger language plpgsql as $$
         begin if tg_table_name = 'notes' then new.touched := now(); end if; return new; end $$;

@@ -1,10 +1,10 @@
 import type { ExecutionResult, GraphQLSchema } from "graphql";
-import { parse } from "pg-connection-string";
 import { pgSettingsFor } from "../../auth/identity.ts";
 import type { Limits } from "../../config/schema.ts";
 import type { BuiltSchema } from "../../endpoints/build.ts";
 import { disclose, rootCause } from "../../endpoints/errors.ts";
 import { ServedSchema } from "../../endpoints/served-schema.ts";
+import { connectionDefaults } from "../connection-defaults.ts";
 import { sqlStateOf } from "../locks/watch.ts";
 import type { Run } from "../run.ts";
 import type { LiveVersion } from "../versions.ts";
@@ -15,15 +15,6 @@ import { asCaller, type Seat } from "./seat.ts";
 
 const TIMED_OUT = "STATEMENT_TIMEOUT";
 const UNLIMITED = Number.MAX_SAFE_INTEGER;
-
-/** Those of the database's and the login's defaults that can change an answer, weakest first. */
-const CONNECTION_DEFAULTS = `
-  select regexp_replace(name, '^default_', '') as name, substr(setting, length(name) + 2) as value
-  from pg_db_role_setting, unnest(setconfig) setting, split_part(setting, '=', 1) name
-  where setdatabase in (0, (select oid from pg_database where datname = current_database()))
-    and setrole in (0, (select oid from pg_roles where rolname = $1))
-    and name ~* '^(timezone|datestyle|intervalstyle|extra_float_digits|bytea_output|search_path|row_security|default_transaction_read_only)$'
-  order by setrole <> 0, setdatabase <> 0`;
 
 const servings = new WeakMap<BuiltSchema, ServedSchema>();
 
@@ -66,7 +57,7 @@ export async function replay(
     const served = after ? after.served.get(subject) : subject.before;
     if (!served) continue;
     const own = probes.filter((probe) => probe.subject === subject);
-    const defaults = await connectionDefaults(run, subject);
+    const defaults = await startingSettings(run, subject);
     const limit = { statement_timeout: String(timeoutOf(run, subject)) };
 
     for (const caller of new Set(own.map((probe) => probe.caller))) {
@@ -96,16 +87,16 @@ export function hasTimedOut({ errors }: Answer): boolean {
   return errors.some(({ code }) => code === TIMED_OUT);
 }
 
-/** ALTER DATABASE … SET reaches only new connections, so the gate's has to be told. */
-async function connectionDefaults(
-  { client, config }: Run,
+async function startingSettings(
+  { client, config, serverDefaults }: Run,
   { version }: Subject,
 ): Promise<Record<string, string>> {
   const url = version.settings.databaseUrl ?? config.database.url;
-  const { rows } = await client.query<{ name: string; value: string }>(CONNECTION_DEFAULTS, [
-    url && parse(url).user,
-  ]);
-  return Object.fromEntries(rows.map(({ name, value }) => [name, value]));
+  const defaults = await connectionDefaults(client, serverDefaults, url);
+  // The transaction has begun, so its default would come too late.
+  return Object.fromEntries(
+    defaults.map(({ name, value }) => [name.replace(/^default_(?=transaction)/, ""), value]),
+  );
 }
 
 async function call(run: Run, served: ServedSchema, probe: Probe, seat: Seat): Promise<Answer> {
