@@ -12,7 +12,6 @@ import { internalPreset } from "./internal.ts";
 import { loadPluginFolder } from "./plugin-folder.ts";
 import { capturingConsole } from "./plugins/diagnostics.ts";
 import { buildStepwise } from "./stepwise.ts";
-import { leavesFirst } from "./type-order.ts";
 import { versionPreset } from "./v1.ts";
 
 export interface BuiltSchema {
@@ -40,7 +39,7 @@ export async function buildEndpointSchema(
   const fromFolder = settings.pluginFolder
     ? await loadPluginFolder(dir, settings.pluginFolder)
     : [];
-  const { schema, resolvedPreset, hasStrays } = await capturingConsole(warn, async () => {
+  const outcome = await capturingConsole(warn, async () => {
     const preset = resolvePreset({
       extends: [base, ...settings.presets],
       plugins: [...settings.plugins, ...fromFolder],
@@ -48,10 +47,20 @@ export async function buildEndpointSchema(
     });
     return expectedTypes && !writesFiles(preset)
       ? { ...(await buildStepwise(preset, expectedTypes)), resolvedPreset: preset }
-      : { ...(await makeSchema(preset)), hasStrays: false };
+      : makeSchema(preset);
+  }).catch((error: unknown) => {
+    throw explained(error, warnings);
   });
-  if (hasStrays) return buildEndpointSchema(dir, settings, withPgClient, leavesFirst(schema));
-  return { schema, resolvedPreset, warnings: [...warnings] };
+  if ("retryWith" in outcome) {
+    return buildEndpointSchema(dir, settings, withPgClient, outcome.retryWith);
+  }
+  return { ...outcome, warnings: [...warnings] };
+}
+
+/** A schema that is invalid mostly lacks a type, and only the warnings say why. */
+function explained(error: unknown, warnings: Set<string>): unknown {
+  if (error instanceof AggregateError) error.message = [error.message, ...warnings].join("\n");
+  return error;
 }
 
 /** Which only `makeSchema` does. */

@@ -6,11 +6,8 @@ import { buildInflection, gather, SchemaBuilder } from "postgraphile/graphile-bu
 import { pace, type Rest } from "../common/pace.ts";
 import { leavesFirst } from "./type-order.ts";
 
-interface Outcome {
-  schema: GraphQLSchema;
-  /** Whether a type was built that nothing refers to any more, and so may have got in wrongly. */
-  hasStrays: boolean;
-}
+/** A schema, or where a fresh start might have built another, the types to try again with. */
+type Outcome = { schema: GraphQLSchema } | { retryWith: string[] };
 
 export async function buildStepwise(
   preset: GraphileConfig.ResolvedPreset,
@@ -24,14 +21,18 @@ export async function buildStepwise(
   const builder = new StepwiseBuilder(preset, inflection, input);
   await builder.init(rest);
   const builtAhead = await builder.buildTypes(expectedTypes, rest);
+  // What a broken type takes with it depends on who asks for it first, so on the usual order.
+  if (!builtAhead) return { retryWith: [] };
   const schema = builder.buildSchema(input);
   await rest();
+  // A type that nothing refers to any more may have got in by its interface.
   const needed = new Set(leavesFirst(schema));
-  return { schema, hasStrays: builtAhead.some((name) => !needed.has(name)) };
+  return builtAhead.every((name) => needed.has(name)) ? { schema } : { retryWith: [...needed] };
 }
 
 class StepwiseBuilder extends SchemaBuilder {
   readonly #build: GraphileBuild.Build;
+  #hasBrokenType = false;
 
   constructor(
     preset: GraphileConfig.ResolvedPreset,
@@ -39,6 +40,7 @@ class StepwiseBuilder extends SchemaBuilder {
     input: GraphileBuild.BuildInput,
   ) {
     super(preset, inflection);
+    this.hook("build", (build) => this.#watchTypes(build));
     this.#build = super.createBuild(input);
   }
 
@@ -57,14 +59,33 @@ class StepwiseBuilder extends SchemaBuilder {
     this.initBuild(this.#build);
   }
 
-  /** Gives those of the names that are still types. */
-  async buildTypes(names: string[], rest: Rest): Promise<string[]> {
+  /** Gives those of the names that are still types, or nothing if a type fails to build. */
+  async buildTypes(names: string[], rest: Rest): Promise<string[] | undefined> {
     const built: string[] = [];
     for (const name of names) {
-      if (this.#build.getTypeByName(name)) built.push(name);
+      try {
+        if (this.#build.getTypeByName(name)) built.push(name);
+      } catch {
+        return undefined;
+      }
+      if (this.#hasBrokenType) return undefined;
       await rest();
     }
     return built;
+  }
+
+  /** A hook that asks for a type may swallow its failure. */
+  #watchTypes<Build extends GraphileBuild.BuildBase>(build: Build): Build {
+    const getTypeByName = build.getTypeByName.bind(build);
+    build.getTypeByName = (name) => {
+      try {
+        return getTypeByName(name);
+      } catch (error) {
+        this.#hasBrokenType = true;
+        throw error;
+      }
+    };
+    return build;
   }
 }
 

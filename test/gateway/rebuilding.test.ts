@@ -63,10 +63,22 @@ test.each([
     "a table is still there but hidden",
     "revoke all on internal.contacts from internal_user",
   ],
+  ["internal", "a column's name spoils a type", 'alter table internal.contacts add "or" text'],
 ])("%s is rebuilt as PostGraphile alone would build it, when %s", async (name, _, change) => {
   await client.query(change);
   const rebuilt = await build(name, { replaces: first[name] });
   expect(described(rebuilt)).toEqual(described(await build(name, STOCK)));
+});
+
+test("a build that fails for want of a type says why the type is missing", async () => {
+  await client.query(`
+    create type api_v1.spot as (x int, "X" int);
+    create view api_v1.racks as select 1 as id, null::api_v1.spot as spot;
+    comment on view api_v1.racks is E'@primaryKey id\\n@subscription rackChanged racks';
+    grant select on api_v1.racks to ${settings.v1.roles[0]}`);
+  await expect(build("v1", { replaces: first.v1 })).rejects.toThrow(
+    /RackChangedPayload.*naming conflict.*'x'/s,
+  );
 });
 
 test("a type that nothing refers to any more does not linger by its interface", async () => {
