@@ -11,6 +11,8 @@ const ERROR_CODE = /^[A-Z][A-Z0-9_]{1,63}$/;
 const BAD_VALUE = /^22(P02|P05|00[13789]|01[BX]|02[15])$/;
 /** The filter plugin throws these as plain errors. */
 const BAD_FILTER = /^(Empty objects|Null literals) are forbidden in filter argument input\.$/;
+/** Grafast's words, for an argument and for a hoisted literal. A default lets this pass validation. */
+const NULL_VARIABLE = /^(Query planning error: )?Expected non-null( value of|able) type /;
 
 /** What a caller may know of an error. */
 export interface Disclosure {
@@ -44,6 +46,9 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
   }
 
   if (BAD_FILTER.test(message)) return { message, code: "BAD_USER_INPUT" };
+  if (NULL_VARIABLE.test(message)) {
+    return { message: "A variable is null where a value is required.", code: "BAD_USER_INPUT" };
+  }
 
   const state = codeOf(error) ?? "";
   if (state === RAISED_ON_PURPOSE) return raised(message, (error as { hint?: string }).hint);

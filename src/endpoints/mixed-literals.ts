@@ -1,11 +1,18 @@
 // Grafast (1.1) loses count in a list or JSON literal that holds a variable and repeats an item:
 // `[$a, $a]` fails, and `{ x: $a, y: $a, z: $b, w: $c }` arrives with c for b. So each literal that
-// holds a variable is handed to it as one variable.
+// holds a variable is handed to it as one variable. It also takes an inherited property for the
+// value of an omitted `$valueOf`, so such variables get other names.
 import {
   type ArgumentNode,
   type DocumentNode,
   getNamedType,
+  getNullableType,
+  getOperationAST,
+  getVariableValues,
+  type GraphQLInputType,
   type GraphQLSchema,
+  isInputObjectType,
+  isListType,
   isScalarType,
   Kind,
   type ObjectFieldNode,
@@ -34,19 +41,19 @@ export function hoistMixedLiterals(
   operationName: string | undefined,
 ): Hoisted {
   const types = new TypeInfo(schema);
-  const literals = new Map<string, ValueNode>();
+  // New names begin with a digit, as no caller's can.
+  const literals = new Map<string, [ValueNode, GraphQLInputType]>();
+  const renamed = new Set<string>();
   const definitions: VariableDefinitionNode[] = [];
-  const defaults: Variables = Object.create(null) as Variables;
+  const defaults = bare();
 
   const hoist = <Node extends ArgumentNode | ObjectFieldNode>(node: Node): Node | undefined => {
     const type = types.getInputType();
     const { kind } = node.value;
     const isJson = kind === Kind.OBJECT && isScalarType(getNamedType(type));
     if (!type || !(kind === Kind.LIST || isJson) || !holdsVariable(node.value)) return undefined;
-    // No caller's variable can begin with a digit.
-    const name = `${literals.size}_${node.name.value}`;
-    const variable: VariableNode = { kind: Kind.VARIABLE, name: { kind: Kind.NAME, value: name } };
-    literals.set(name, node.value);
+    const variable = variableNamed(`${literals.size}_${node.name.value}`);
+    literals.set(variable.name.value, [node.value, type]);
     definitions.push({ kind: Kind.VARIABLE_DEFINITION, variable, type: parseType(String(type)) });
     return { ...node, value: variable };
   };
@@ -56,12 +63,20 @@ export function hoistMixedLiterals(
     visitWithTypeInfo(types, {
       Argument: hoist,
       ObjectField: hoist,
+      Variable({ name }) {
+        if (!(name.value in Object.prototype)) return undefined;
+        renamed.add(name.value);
+        return variableNamed(`00${name.value}`);
+      },
       VariableDefinition({ variable, defaultValue }) {
-        if (defaultValue) defaults[variable.name.value] = valueFromASTUntyped(defaultValue);
+        const type = types.getInputType();
+        if (defaultValue && type)
+          defaults[variable.name.value] = asSent(defaultValue, type, {}, bare);
       },
     }),
   );
-  if (literals.size === 0) return { document, variablesFor: (sent) => sent };
+  if (literals.size + renamed.size === 0) return { document, variablesFor: (sent) => sent };
+  const declared = getOperationAST(document, operationName)?.variableDefinitions ?? [];
   return {
     document: visit(hoisted, {
       OperationDefinition: (operation) => ({
@@ -70,15 +85,58 @@ export function hoistMixedLiterals(
       }),
     }),
     variablesFor(sent) {
-      const variables = Object.assign(Object.create(null), defaults, sent) as Variables;
-      for (const [name, node] of literals) variables[name] = valueFromASTUntyped(node, variables);
+      const variables = bare(defaults, sent);
+      let known: Variables | undefined;
+      const coerced = (): Variables =>
+        (known ??= bare(getVariableValues(schema, declared, sent).coerced));
+      for (const [name, [node, type]] of literals)
+        variables[name] = asSent(node, type, variables, coerced);
+      for (const name of renamed) {
+        if (name in variables) variables[`00${name}`] = variables[name];
+        else Reflect.deleteProperty(variables, `00${name}`);
+      }
       return variables;
     },
   };
+}
+
+/** What a caller would send as a variable to mean the same as this literal. */
+function asSent(
+  node: ValueNode,
+  declared: GraphQLInputType,
+  sent: Variables,
+  coerced: () => Variables,
+): unknown {
+  if (node.kind === Kind.VARIABLE) return sent[node.name.value];
+  const [type, named] = [getNullableType(declared), getNamedType(declared)];
+  if (node.kind === Kind.LIST && isListType(type)) {
+    return node.values.map((item) => asSent(item, type.ofType, sent, coerced));
+  }
+  if (node.kind === Kind.OBJECT && isInputObjectType(named)) {
+    const object = bare();
+    for (const { name, value } of node.fields) {
+      const field = named.getFields()[name.value];
+      if (field) object[name.value] = asSent(value, field.type, sent, coerced);
+    }
+    return object;
+  }
+  // As a number it might lose digits.
+  if (node.kind === Kind.INT && named.name === "ID") return node.value;
+  // Nothing coerces a variable once it is inside JSON.
+  return valueFromASTUntyped(node, holdsVariable(node) ? coerced() : undefined);
 }
 
 function holdsVariable(node: ValueNode): boolean {
   if (node.kind === Kind.LIST) return node.values.some(holdsVariable);
   if (node.kind === Kind.OBJECT) return node.fields.some(({ value }) => holdsVariable(value));
   return node.kind === Kind.VARIABLE;
+}
+
+function variableNamed(value: string): VariableNode {
+  return { kind: Kind.VARIABLE, name: { kind: Kind.NAME, value } };
+}
+
+/** An object that inherits nothing. */
+function bare(...sources: (Variables | undefined)[]): Variables {
+  return Object.assign(Object.create(null) as object, ...sources) as Variables;
 }

@@ -67,6 +67,27 @@ describe("a gateway whose database is down at start", () => {
     expect(other.body).toEqual({ data: { samples: { nodes: [{ id: 1 }] } } });
   });
 
+  test.each([
+    ["$valueOf: [Int]", "ids: $valueOf", {}, null],
+    ["$toString: [Int]", "ids: $toString", { toString: [1] }, [1]],
+    ["$constructor: Int = 2, $valueOf: Int", "ids: [$constructor, $valueOf]", {}, [2, null]],
+    [
+      "$id: ID, $ids: [Int], $no: Int",
+      "doc: { id: $id, ids: $ids, no: $no }",
+      { id: 1, ids: 2 },
+      { id: "1", ids: [2] },
+    ],
+    [
+      "$valueOf: Int, $id: ID = 9007199254740993",
+      "doc: { id: $id, no: $valueOf }",
+      {},
+      { id: "9007199254740993" },
+    ],
+  ])("coerces variables as graphql-js does: %s", async (declared, argument, variables, echo) => {
+    const { body } = await internal(`query (${declared}) { echo(${argument}) }`, variables);
+    expect(body).toEqual({ data: { echo } });
+  });
+
   test("gives each endpoint a pool of its own", async () => {
     await Promise.all([v1(SAMPLE), internal(SAMPLE)]);
     const rows = await lab.database.query(
@@ -140,6 +161,13 @@ describe("a gateway whose database is down at start", () => {
       status: 200,
     });
     expect(gateway.stderr).toBe("");
+  });
+
+  test.each([
+    "query ($a: Int = 1) { sample(id: $a) { id } }",
+    "query ($a: SamplesOrderBy = ID_ASC) { samples(first: 1, orderBy: [$a]) { totalCount } }",
+  ])("blames the caller for a null in place of a default: %s", async (query) => {
+    expect((await internal(query, { a: null })).code).toBe("BAD_USER_INPUT");
   });
 
   test("answers 503 through a later outage, and recovers", async () => {
