@@ -35,8 +35,8 @@ export function keyState(key: StoredKey): "active" | "expired" | "revoked" {
 export async function createKey(
   client: Queryable,
   grant: Partial<KeyGrant> & { partner: string },
+  id = randomBytes(6).toString("hex"),
 ): Promise<IssuedKey> {
-  const id = randomBytes(6).toString("hex");
   const key = `sg_${id}_${randomBytes(32).toString("hex")}`;
   await insertKey(client, id, hashKey(key), {
     partner: grant.partner,
@@ -62,11 +62,26 @@ export async function rotateKey(
     });
   }
   const oldEnd = old.expiresAt?.getTime() ?? Infinity;
-  const sameLife = old.expiresAt && new Date(Date.now() + oldEnd - old.createdAt.getTime());
+  const latest = await latestOf(client, old);
+  const sameLife =
+    latest.expiresAt &&
+    new Date(Date.now() + latest.expiresAt.getTime() - latest.createdAt.getTime());
   const oldKeyExpiresAt = new Date(Math.min(oldEnd, Date.now() + overlapMs));
   await setExpiry(client, id, oldKeyExpiresAt);
   const grant = { ...old, expiresAt: expiresAt ?? sameLife };
-  return { ...(await createKey(client, grant)), expiresAt: grant.expiresAt, oldKeyExpiresAt };
+  const issued = await createKey(client, grant, latest === old ? successorId(id) : undefined);
+  return { ...issued, expiresAt: grant.expiresAt, oldKeyExpiresAt };
+}
+
+/** Rotation cuts a key's life short, so only the last in its line of successors still shows it. */
+async function latestOf(client: Queryable, key: StoredKey): Promise<StoredKey> {
+  const successor = await lockKey(client, successorId(key.id));
+  return successor ? latestOf(client, successor) : key;
+}
+
+/** The id of a key's first successor follows from its own. Ids are no secret. */
+function successorId(id: string): string {
+  return hashKey(id).slice(0, id.length);
 }
 
 export async function revokeKey(client: Queryable, id: string): Promise<void> {

@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "@jest/globals";
+import { rotateKey } from "../../../src/auth/keys.ts";
+import { withClient } from "../../../src/postgres/client.ts";
 import { eventually } from "../../support/process.ts";
 import { connectSocket } from "../../support/sockets.ts";
 import {
@@ -68,6 +70,22 @@ describe("API keys", () => {
     await lab.database.query(ago, [old.id]);
     await eventually(async () => (await statusOf(old.key)) === 401);
     expect(await statusOf(json.key)).toBe(200);
+  });
+
+  test.each([
+    ["never expires", undefined],
+    ["has 90 days", 90],
+  ])("a key that %s hands its life on each time that it is rotated", async (_, days) => {
+    const expiresAt = days && new Date(Date.now() + days * 86_400_000);
+    const rotate = (id) =>
+      withClient(lab.database.url, (client) => rotateKey(client, id, { overlapMs: 3_600_000 }));
+    const old = await lab.createKey(3, { expiresAt });
+    const first = await rotate(old.id);
+    const keys = [first, await rotate(old.id), await rotate(first.id), await rotate(old.id)];
+    const lives = keys.map(
+      (key) => key.expiresAt && Math.round((key.expiresAt - Date.now()) / 86_400_000),
+    );
+    expect(lives).toEqual(Array(4).fill(days ?? null));
   });
 
   test("a whole key given as an id is not repeated", async () => {
