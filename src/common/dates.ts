@@ -27,6 +27,6 @@ export function parseDuration(text: string, option: string): number {
   throw usageError(
     "INVALID_DURATION",
     `${option} ${JSON.stringify(text)} is no length of time.`,
-    "Write a number and s, m, h or d, as in 90d.",
+    "Write a whole number up to 99999 and s, m, h or d, as in 90d.",
   );
 }
