@@ -21,10 +21,19 @@ interface Entry {
 
 /** The gateway's log in short lines, indented so that what `dev` says of a migration stands out. */
 export function createReadableLog(level: string, print: (text: string) => void): Log {
-  return pino(
-    { level, serializers: { error: describe } },
-    { write: (line) => print(format(JSON.parse(line) as Entry)) },
-  );
+  const lastReloads = new Map<string | undefined, string>();
+  const write = (line: string): void => {
+    const entry = JSON.parse(line) as Entry;
+    const text = format(entry);
+    if (entry.msg === "reload") {
+      // Retries would scroll away the error of the migration that is to blame.
+      const isRetried = entry.state === "failed" || entry.state === "stale";
+      if (isRetried && lastReloads.get(entry.endpoint) === text) return;
+      lastReloads.set(entry.endpoint, text);
+    }
+    print(text);
+  };
+  return pino({ level, serializers: { error: describe } }, { write });
 }
 
 function format(entry: Entry): string {

@@ -75,6 +75,23 @@ test("an error in dev's log has its cause, and cannot forge a line", () => {
   ]);
 });
 
+test("dev's log passes over a retry that fails as the last one did", () => {
+  const lines = [];
+  const log = createReadableLog("info", (text) => lines.push(text.replace(/\s+/g, " ")));
+  for (const report of ["v1 a", "v2 a", "v1 a", "v2 a", "v1 b", "v1", "v1", "v1 b"]) {
+    const [endpoint, ...problems] = report.split(" ");
+    log.info({ endpoint, state: problems.length > 0 ? "failed" : "serving", problems }, "reload");
+  }
+  expect(lines).toEqual([
+    " · v1 reloaded: failed a",
+    " · v2 reloaded: failed a",
+    " · v1 reloaded: failed b",
+    " · v1 reloaded: serving",
+    " · v1 reloaded: serving",
+    " · v1 reloaded: failed b",
+  ]);
+});
+
 test("dev has GraphiQL and explain on the internal endpoint alone", async () => {
   expect((await fetch(dev.fact("GraphiQL"))).status).toBe(200);
   expect((await fetch(dev.fact("Partner API v1").replace("graphql", "graphiql"))).status).toBe(404);
