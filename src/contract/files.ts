@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { buildSchema, GraphQLError, parse, validateSchema } from "graphql";
+import { GraphQLError, parse, validateSchema } from "graphql";
 import { z } from "zod";
 import { messageOf, usageError } from "../common/errors.ts";
 import { findName, namesIn, writeWhole } from "../common/folders.ts";
@@ -7,6 +7,7 @@ import { readJsonFile } from "../common/json-file.ts";
 import { readSettingsFile } from "../common/text-file.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Contract, ContractOperation, Lifecycle } from "./contract.ts";
+import { schemaOf } from "./schema.ts";
 
 const CONTRACTS = "test/contract";
 const FORMAT = 1;
@@ -55,7 +56,7 @@ async function readContract(dir: string, version: string): Promise<Contract | un
   }) as [string, string];
 
   const sdl = await readGraphql(dir, schemaName, (text) => {
-    const [problem] = validateSchema(buildSchema(text));
+    const [problem] = validateSchema(schemaOf(text));
     if (problem) throw problem;
   });
   const file = await readJsonFile(join(dir, contractName), contractFile, contractName);

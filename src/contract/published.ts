@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import { buildSchema } from "graphql";
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import { compareVersions } from "../common/versions.ts";
 import type { Queryable } from "../postgres/client.ts";
@@ -9,6 +8,7 @@ import { findBreaks } from "./diff.ts";
 import { contractFolder } from "./files.ts";
 import { isRetired, timeTaken } from "./lifecycle.ts";
 import { assertOperationsFit } from "./operations.ts";
+import { schemaOf } from "./schema.ts";
 
 export async function publishedContracts(client: Queryable): Promise<Contract[]> {
   if (!(await hasStore(client))) return [];
@@ -38,7 +38,7 @@ export async function assertPublishable(
     const current = published.find(({ version }) => version === next.version);
     if (!current) continue;
     if (current.sdl !== next.sdl) {
-      const breaks = await findBreaks(buildSchema(current.sdl), buildSchema(next.sdl));
+      const breaks = await findBreaks(schemaOf(current.sdl), schemaOf(next.sdl));
       refuseLosses(
         next.version,
         breaks.map(({ message }) => message),
@@ -77,7 +77,7 @@ export async function publishContracts(
     // What is published already must not stand in the way of a reload, or of a new sunset.
     const isKnown =
       current?.sdl === next.sdl && isDeepStrictEqual(current.operations, next.operations);
-    if (!isKnown && !isRetired(next.lifecycle)) assertOperationsFit(next, buildSchema(next.sdl));
+    if (!isKnown && !isRetired(next.lifecycle)) assertOperationsFit(next, schemaOf(next.sdl));
   }
   const changed: string[] = [];
   for (const { version, sdl, lifecycle, operations } of contracts) {

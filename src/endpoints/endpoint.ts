@@ -1,4 +1,3 @@
-import { buildSchema } from "graphql";
 import type pg from "pg";
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import { Authenticator } from "../auth/authenticator.ts";
@@ -11,6 +10,7 @@ import type { Contract } from "../contract/contract.ts";
 import { findBreaks } from "../contract/diff.ts";
 import { holdingPart } from "../contract/holding-part.ts";
 import { isRetired } from "../contract/lifecycle.ts";
+import { schemaOf } from "../contract/schema.ts";
 import { createWithPgClient } from "../postgres/adaptor.ts";
 import { createPool } from "../postgres/pool.ts";
 import type { EndpointStatus } from "../store/gateways.ts";
@@ -104,7 +104,7 @@ export class Endpoint {
     const { config, log } = this.#services;
     const { name, limits } = this.settings;
     await this.persisted.load(config.dir);
-    const frozen = contract && buildSchema(contract.sdl);
+    const frozen = contract && schemaOf(contract.sdl);
     const types = this.served && leavesFirst(this.served.live);
     const built = await buildEndpointSchema(config.dir, this.settings, this.primary, types);
     for (const warning of built.warnings) log.warn({ endpoint: name }, warning);

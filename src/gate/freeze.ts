@@ -1,4 +1,4 @@
-import { buildSchema, type GraphQLSchema } from "graphql";
+import type { GraphQLSchema } from "graphql";
 import { StillgateError, usageError } from "../common/errors.ts";
 import { nextVersion, compareVersions, VERSION_NAME } from "../common/versions.ts";
 import type { Config } from "../config/config.ts";
@@ -8,6 +8,7 @@ import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../c
 import { isRetired } from "../contract/lifecycle.ts";
 import { operationWarnings } from "../contract/operations.ts";
 import { printContract } from "../contract/print.ts";
+import { schemaOf } from "../contract/schema.ts";
 import { buildInTransaction, type BuiltSchema } from "../endpoints/build.ts";
 import { versionsInDatabase } from "./audit.ts";
 import { attempt } from "./locks/attempt.ts";
@@ -46,12 +47,12 @@ export function freezeVersion(
       all.find((each) => each.version === version),
     );
     const sdl = printContract(schema);
-    const frozen = buildSchema(sdl);
+    const frozen = schemaOf(sdl);
     await refuseBreaks(version, [published?.sdl ?? [], written?.sdl ?? []].flat(), frozen);
     refuseEmpty(config, version, frozen);
 
     const previous = written ?? published;
-    const changes = previous ? await diffSchemas(buildSchema(previous.sdl), frozen) : [];
+    const changes = previous ? await diffSchemas(schemaOf(previous.sdl), frozen) : [];
     if (written?.sdl !== sdl) await writeSchema(config.dir, version, sdl);
     if (!written) await writeLifecycle(config.dir, version, published?.lifecycle ?? {});
     // A draft's operations, which `version cut` copied, can be read only now.
@@ -103,7 +104,7 @@ async function refuseBreaks(
   promised: string[],
   schema: GraphQLSchema,
 ): Promise<void> {
-  const breaks = await Promise.all(promised.map((sdl) => findBreaks(buildSchema(sdl), schema)));
+  const breaks = await Promise.all(promised.map((sdl) => findBreaks(schemaOf(sdl), schema)));
   const summaries = [...new Set(breaks.flat().map(({ message }) => message))];
   if (summaries.length === 0) return;
   const problems = summaries.map((summary): Problem => ({

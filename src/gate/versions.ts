@@ -1,16 +1,10 @@
-import { buildSchema, type GraphQLSchema } from "graphql";
-import { LRUCache } from "lru-cache";
+import type { GraphQLSchema } from "graphql";
 import { type VersionSettings, versionSettings } from "../config/endpoints.ts";
 import type { Contract } from "../contract/contract.ts";
 import { isRetired } from "../contract/lifecycle.ts";
 import { combineContracts } from "../contract/published.ts";
+import { schemaOf } from "../contract/schema.ts";
 import type { Run } from "./run.ts";
-
-/** The same text gives the same object, by which plans are found again; see rebuild.ts. */
-const schemas = new LRUCache<string, GraphQLSchema>({
-  max: 4,
-  memoMethod: (sdl) => buildSchema(sdl),
-});
 
 /** A version that partners can call. */
 export interface LiveVersion {
@@ -34,6 +28,6 @@ export function liveVersions({ config, contracts, published }: Run): LiveVersion
     const current = known ?? next;
     if (isRetired(current.lifecycle) && isRetired(next.lifecycle)) return [];
     const settings = versionSettings(config, name);
-    return { name, settings, current, next, nextSchema: schemas.memo(next.sdl) };
+    return { name, settings, current, next, nextSchema: schemaOf(next.sdl) };
   });
 }

@@ -1,8 +1,9 @@
 import { ChangeType } from "@graphql-inspector/core";
-import { buildSchema, type GraphQLSchema, type GraphQLType, isEnumType } from "graphql";
+import { type GraphQLSchema, type GraphQLType, isEnumType } from "graphql";
 import type { Config } from "../config/config.ts";
 import { diffSchemas, type SchemaChange } from "../contract/diff.ts";
 import { readContracts } from "../contract/files.ts";
+import { schemaOf } from "../contract/schema.ts";
 import { frozenContract } from "./known.ts";
 
 const HEADINGS = {
@@ -36,8 +37,8 @@ interface Member {
 
 export async function diffVersions(config: Config, from: string, to: string): Promise<VersionDiff> {
   const contracts = await readContracts(config.dir);
-  const before = buildSchema(frozenContract(contracts, from).sdl);
-  const after = buildSchema(frozenContract(contracts, to).sdl);
+  const before = schemaOf(frozenContract(contracts, from).sdl);
+  const after = schemaOf(frozenContract(contracts, to).sdl);
   const changes = (await diffSchemas(before, after)).flatMap((change) => {
     const path = change.path.replace(/\.@.*/, "").split(".");
     const [old, now] = [memberAt(before, path), memberAt(after, path)];

@@ -1,7 +1,7 @@
-import { buildSchema } from "graphql";
 import type { Config } from "../config/config.ts";
 import { readContracts } from "../contract/files.ts";
 import { combineContracts, publishedContracts } from "../contract/published.ts";
+import { schemaOf } from "../contract/schema.ts";
 import { withStore } from "../store/owner.ts";
 import { reportUsage, type UsageFilter, type UsageReport } from "../usage/report.ts";
 import { frozenContract } from "./known.ts";
@@ -16,7 +16,7 @@ export async function versionUsage(
   return withStore(config, async (client) => {
     const all = combineContracts(files, await publishedContracts(client));
     const contracts = version === undefined ? all : [frozenContract(all, version)];
-    const schemas = new Map(contracts.map((each) => [each.version, buildSchema(each.sdl)]));
+    const schemas = new Map(contracts.map((each) => [each.version, schemaOf(each.sdl)]));
     return reportUsage(client, schemas, filter);
   });
 }

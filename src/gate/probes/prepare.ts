@@ -1,6 +1,7 @@
-import { buildSchema, validateSchema } from "graphql";
+import { validateSchema } from "graphql";
 import { findBreaks } from "../../contract/diff.ts";
 import { holdingPart } from "../../contract/holding-part.ts";
+import { schemaOf } from "../../contract/schema.ts";
 import type { Build } from "../builds.ts";
 import {
   closure,
@@ -54,8 +55,8 @@ async function subjectOf(
   objects: Objects,
 ): Promise<Subject | undefined> {
   if (!built) return undefined;
-  const { current, next, nextSchema } = version;
-  const promised = current.sdl === next.sdl ? nextSchema : buildSchema(current.sdl);
+  const { current, nextSchema } = version;
+  const promised = schemaOf(current.sdl);
   const breaks = promised === nextSchema ? nextBreaks : await findBreaks(promised, built.schema);
   const schema = breaks.length === 0 ? promised : holdingPart(current.sdl, built.schema, breaks);
   if (validateSchema(schema).length > 0) return undefined;

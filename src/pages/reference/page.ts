@@ -30,13 +30,14 @@ export interface Reference {
 }
 
 /** Every example is validated, which is too slow to repeat for each reader of a large schema. */
-const sectionsBySchema = new WeakMap<GraphQLSchema, Section[]>();
+const lastSections = new WeakMap<Reference["settings"], [GraphQLSchema, Section[]]>();
 
 export function referencePage(reference: Reference): Page {
   const { settings, schema, lifecycle, reader, url, sdlHref } = reference;
   const { name, limits } = settings;
-  const generated = sectionsBySchema.get(schema) ?? schemaSections(schema, limits);
-  sectionsBySchema.set(schema, generated);
+  const last = lastSections.get(settings);
+  const generated = last?.[0] === schema ? last[1] : schemaSections(schema, limits);
+  lastSections.set(settings, [schema, generated]);
   const sections = [
     callingSection(settings, schema, url),
     pagingSection(settings),
