@@ -20,7 +20,7 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   reload,
   memory,
 };
-const PLAN: Plan = { warmUpSeconds: 10, rounds: 5, seconds: 2 };
+const PLAN: Plan = { warmUpSeconds: 10, rounds: 15, seconds: 2 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (!names.every((name) => Object.hasOwn(SCENARIOS, name))) {
