@@ -1,7 +1,7 @@
 // Most of a build is PostGraphile parsing the same few behaviour strings, anew for each question.
 type Behavior = GraphileBuild.Build["behavior"];
 
-/** Gives the build a `behavior` that works out each answer once. */
+/** Has the build's `behavior` work out each answer once. */
 export const RememberedBehaviorsPlugin: GraphileConfig.Plugin = {
   name: "StillgateRememberedBehaviorsPlugin",
   schema: {
@@ -19,21 +19,21 @@ export const RememberedBehaviorsPlugin: GraphileConfig.Plugin = {
   },
 };
 
-function remembering(stock: Behavior): Behavior {
-  const behavior = Object.create(stock) as Behavior;
+function remembering(behavior: Behavior): Behavior {
   const remember = memory();
+  const behaviorOf = behavior.getBehaviorForEntity.bind(behavior);
+  const preferred = behavior.getPreferencesAppliedBehaviors.bind(behavior);
+  const matches = behavior.entityMatches.bind(behavior);
   behavior.getBehaviorForEntity = (type, entity) =>
     // The stock cache searches a list for entities that are pairs, such as each column.
-    remember(["entity", type, ...[entity].flat()], () =>
-      stock.getBehaviorForEntity.call(behavior, type, entity),
-    );
+    remember(["entity", type, ...[entity].flat()], () => behaviorOf(type, entity));
   behavior.getPreferencesAppliedBehaviors = (type, inferred, override) =>
     remember(["preferred", type, inferred.behaviorString, override.behaviorString], () =>
-      stock.getPreferencesAppliedBehaviors.call(behavior, type, inferred, override),
+      preferred(type, inferred, override),
     );
   behavior.entityMatches = (type, entity, filter) =>
     remember(["matches", type, behavior.getBehaviorForEntity(type, entity), filter], () =>
-      stock.entityMatches.call(behavior, type, entity, filter),
+      matches(type, entity, filter),
     );
   return behavior;
 }
