@@ -8,17 +8,20 @@ import typescript from "typescript-eslint";
 /** From the top down. A layer may import from its own and from those below it. */
 const layers = [
   ["cli"],
-  ["index.ts", "gateway.ts", "serve.ts", "gate", "init", "dev", "versions"],
+  ["index.ts", "gateway.ts", "serve.ts", "gate", "guard", "fix", "init", "dev", "versions"],
   [
     "audit",
     "auth",
+    "catalog",
     "contract",
     "endpoints",
+    "execute",
     "http",
     "limits",
     "migrate",
     "pages",
     "reload",
+    "schema",
     "usage",
   ],
   ["store", "postgres", "config", "telemetry"],

@@ -9,6 +9,7 @@ export default {
     "\\.ts$": ["@swc/jest", { jsc: { target: "es2023", parser: { syntax: "typescript" } } }],
   },
   globalSetup: "<rootDir>/test/support/global-setup.js",
+  testSequencer: "<rootDir>/test/support/sequencer.js",
   testTimeout: 120_000,
   maxWorkers: 2,
   workerIdleMemoryLimit: "1GB",

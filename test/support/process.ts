@@ -12,7 +12,7 @@ afterAll(() => Promise.all(started.map((each) => each.kill("SIGKILL"))));
 
 /** Polls until `check` gives something truthy, and gives that. */
 export async function eventually(check, { timeoutMs = 30_000, describe = () => "" } = {}) {
-  const deadline = Date.now() + timeoutMs;
+  const since = Date.now();
   for (;;) {
     let failure = "";
     try {
@@ -21,9 +21,10 @@ export async function eventually(check, { timeoutMs = 30_000, describe = () => "
     } catch (error) {
       failure = error;
     }
-    if (Date.now() > deadline)
-      throw new Error(`Never came true: ${check}\n${failure}${describe()}`);
-    await sleep(25);
+    const waited = Date.now() - since;
+    if (waited > timeoutMs) throw new Error(`Never came true: ${check}\n${failure}${describe()}`);
+    // A check may open a connection, which adds up over a long wait.
+    await sleep(waited < 250 ? 25 : 100);
   }
 }
 
@@ -59,14 +60,15 @@ export function startProcess(command, args, options = {}) {
   return handle;
 }
 
-/** The command line, with nothing of the test's own environment but the path. */
+/** Nothing of the test's own environment but the path. */
+export const CLI_ENV = {
+  PATH: process.env.PATH,
+  NODE_COMPILE_CACHE: join(tmpdir(), "stillgate-compile-cache"),
+};
+
 export function startCli(args, env = {}, options = {}) {
-  const base = {
-    PATH: process.env.PATH,
-    NODE_COMPILE_CACHE: join(tmpdir(), "stillgate-compile-cache"),
-  };
   return startProcess(process.execPath, [join(repository, "src/cli/bin.ts"), ...args], {
-    env: { ...base, ...env },
+    env: { ...CLI_ENV, ...env },
     ...options,
   });
 }

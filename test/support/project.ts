@@ -23,6 +23,12 @@ export async function createProject(files = {}, { template } = {}) {
     run: (args, extra = {}) => runCli([...args, "--dir", dir], { ...env, ...extra }),
     /** Runs `stillgate serve`, on free ports. */
     serve: (extra = {}) => startGateway(dir, { ...env, ...extra }),
+    /** The same without the internal endpoint, which takes longest to build, and on `config` alone. */
+    servePartners(extra = {}, config = {}) {
+      const endpoints = { ...config.endpoints, internal: false };
+      const own = { "stillgate.config.json": JSON.stringify({ ...config, endpoints }) };
+      return startGateway(createFolder(own), { ...env, ...extra });
+    },
     /** `{ id, key }`. */
     createKey: (partner, grant = {}) =>
       withClient(database.url, (client) => createKey(client, { partner: `${partner}`, ...grant })),

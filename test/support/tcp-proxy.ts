@@ -4,11 +4,10 @@ import { connect, createServer } from "node:net";
 
 /** Stands before the database at `url`, and fails as networks do. The caller closes it. */
 export async function startTcpProxy(url, { isOpen = true } = {}) {
-  const target = new URL(url);
   const links = new Set();
   const server = createServer({ allowHalfOpen: true }, (near) => {
     if (!proxy.isOpen) return near.destroy();
-    const far = connect(Number(target.port || 5432), target.hostname);
+    const far = connect(Number(proxy.target.port || 5432), proxy.target.hostname);
     const link = { near, far, isSilent: false, writes: 0 };
     links.add(link);
     near.on("data", () => link.writes++);
@@ -27,6 +26,8 @@ export async function startTcpProxy(url, { isOpen = true } = {}) {
   const proxy = {
     /** The same URL, through the proxy. */
     url: Object.assign(new URL(url), { host: `127.0.0.1:${server.address().port}` }).href,
+    /** Where new connections go. */
+    target: new URL(url),
     /** While false, new connections are dropped. */
     isOpen,
     /** The open connections, each with the number of its client's `writes`. */
