@@ -27,7 +27,7 @@ interface Sources {
 export async function loadConfig(sources: Sources = {}): Promise<Config> {
   const { environment = process.env, overrides = {}, development = false } = sources;
   const dir = resolve(sources.dir ?? ".");
-  const file: UserConfig = await readConfigFile(dir);
+  const { file, placeOf } = await readConfigFile(dir);
   // A JWT_SECRET in the environment must not switch on an endpoint that the file switched off.
   const assignments = readEnvironment(environment).filter(
     ({ key }) => file.endpoints?.internal !== false || !key.startsWith("endpoints.internal."),
@@ -40,7 +40,7 @@ export async function loadConfig(sources: Sources = {}): Promise<Config> {
   const label = (key: string): string =>
     assignments.find((assignment) => assignment.key === key)?.variable ?? key;
   const problems = [
-    ...describeIssues(parsed.error?.issues ?? [], label),
+    ...describeIssues(parsed.error?.issues ?? [], { label, placeOf }),
     ...(sources.toServe ? missingToServe(merged) : []),
   ];
   if (!parsed.success || problems.length > 0) throw invalidConfig(problems);

@@ -9,6 +9,8 @@ export interface JwtSettings {
   issuer: string;
   audience: string;
   algorithms?: string[];
+  /** How far ahead of this machine's clock a token's `nbf` may be. */
+  clockToleranceSeconds: number;
 }
 
 interface CommonSettings {
@@ -84,6 +86,8 @@ const INTERNAL_LIMITS: Limits = {
   socketsPerIdentity: 50,
 };
 
+const JWT_DEFAULTS = { issuer: "stillgate", clockToleranceSeconds: 5 };
+
 const COMMON_DEFAULTS = {
   pool: { size: 10, waitMs: 2000 },
   corsOrigins: [],
@@ -104,7 +108,7 @@ export function internalSettings(config: Config): InternalSettings | undefined {
     schemas: ["internal"],
     path: "/graphql",
     roles: ["internal_user"],
-    jwt: { issuer: "stillgate", audience: "stillgate:internal" },
+    jwt: { ...JWT_DEFAULTS, audience: "stillgate:internal" },
     limits: INTERNAL_LIMITS,
     anonymousRole: "internal_anonymous",
     anonymousFields: ["authenticate", "currentUser", "signOut"],
@@ -122,7 +126,7 @@ export function versionSettings(config: Config, name: string): VersionSettings {
     kind: "version",
     name,
     roles: ["api_partner"],
-    jwt: { issuer: "stillgate", audience: "stillgate:partners" },
+    jwt: { ...JWT_DEFAULTS, audience: "stillgate:partners" },
     limits: PARTNER_LIMITS,
     directiveTags: ["pii"],
     publicDocs: false,
@@ -145,4 +149,8 @@ export function rolesOf(settings: EndpointSettings): string[] {
   return settings.kind === "internal"
     ? [...settings.roles, settings.anonymousRole]
     : settings.roles;
+}
+
+export function signingAlgorithm({ algorithms }: JwtSettings): string {
+  return algorithms?.find((algorithm) => algorithm.startsWith("HS")) ?? "HS256";
 }

@@ -2,6 +2,7 @@ import type {} from "postgraphile";
 import proxyaddr from "proxy-addr";
 import { z } from "zod";
 import { VERSION_NAME } from "../common/versions.ts";
+import { problemWithUrl } from "../postgres/url.ts";
 
 const MIN_SECRET_BYTES = 32;
 
@@ -18,21 +19,10 @@ const secret = z.string().refine((text) => Buffer.byteLength(text) >= MIN_SECRET
   error: `must be at least ${MIN_SECRET_BYTES} bytes; make one with: openssl rand -hex 32`,
 });
 
-const databaseUrl = z
-  .string()
-  .regex(/^postgres(ql)?:\/\//, {
-    error: "must be a URL such as postgres://user:password@host:5432/database",
-    abort: true,
-  })
-  .refine(isWellFormed, "is malformed; in a password, write # as %23, / as %2F and ? as %3F");
-
-/** A password that is cut short passes for a port and a database, which messages would repeat. */
-function isWellFormed(text: string): boolean {
-  // As in libpq, a user may stand before no host at all.
-  const url = URL.parse(text) ?? URL.parse(text.replace("@/", "@socket/"));
-  if (!url) return false;
-  return url.username !== "" || !/^[^=]*@/.test(url.pathname + url.search + url.hash);
-}
+const databaseUrl = z.string().superRefine((url, context) => {
+  const message = problemWithUrl(url);
+  if (message) context.addIssue({ code: "custom", message });
+});
 
 const origin = z.string().refine((text) => URL.parse(text)?.origin === text, {
   error: "must be an origin such as https://app.example.com, with no path and no wildcard",
@@ -79,6 +69,7 @@ const jwt = z
     jwksUrl: z.url({ protocol: /^https?$/ }),
     issuer: name,
     audience: name,
+    clockToleranceSeconds: z.int().min(0).max(300),
     algorithms: z.array(z.enum(["HS", "RS", "PS", "ES"].flatMap(withKeySizes).concat("EdDSA"))),
   })
   .partial();
@@ -156,6 +147,7 @@ export const configSchema = z.strictObject({
     .url({ protocol: /^https?$/, error: "must be a URL such as https://api.example.com" })
     .transform((url) => new URL(url).href.replace(/\/$/, ""))
     .optional(),
+  compile: z.boolean().default(true),
   compression: z.boolean().default(true),
   shutdown: z
     .strictObject({ delayMs: whole.min(0).default(0), graceMs: count.default(20_000) })
@@ -193,6 +185,8 @@ export const configSchema = z.strictObject({
       partners: count.default(3),
       rows: count.default(20),
       statementTimeoutMs: count.default(10_000),
+      budgetMs: count.default(300_000),
+      allowCalls: z.array(name).default([]),
     })
     .prefault({}),
   audit: z
@@ -207,6 +201,12 @@ export const configSchema = z.strictObject({
       enabled: z.boolean().default(true),
       retentionDays: count.max(36_500).default(400),
       flushMs: count.default(10_000),
+    })
+    .prefault({}),
+  idempotency: z
+    .strictObject({
+      retentionHours: count.max(8760).default(24),
+      answerBytes: count.max(100_000_000).default(262_144),
     })
     .prefault({}),
   endpoints: endpoints.default({}),

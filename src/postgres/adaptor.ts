@@ -1,21 +1,28 @@
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import type pg from "pg";
-import type {
-  PgClient,
-  PgClientQuery,
-  PgClientResult,
-  WithPgClient,
-} from "postgraphile/@dataplan/pg";
+import type { PgClient, PgClientQuery, PgClientResult } from "postgraphile/@dataplan/pg";
 import { codeOf, StillgateError } from "../common/errors.ts";
 import { nextTurn } from "../common/turn.ts";
 import { runBatch, type Statement } from "./batch.ts";
-import { acquire, databaseUnavailable } from "./pool.ts";
+import { acquire, databaseUnavailable, missesPrimary } from "./pool.ts";
+import { DISCARD_PLANS, isStalePlan, mayBeStaleStatement } from "./stale.ts";
+import type { SqlWatcher } from "./watcher.ts";
 
 export type PgSettings = Record<string, string | undefined>;
 
-/** Grafast names a plain select by 63 hex digits of its hash, and borrows a client for it alone. */
-const GRAFAST_SELECT_NAME = /^[0-9a-f]{63}$/;
+/** Grafast's `WithPgClient`, and a watcher for the loan's statements. */
+export type Lender = <T>(
+  settings: PgSettings | null,
+  work: (client: PgClient) => T | Promise<T>,
+  watcher?: SqlWatcher,
+) => Promise<T>;
+
+/**
+ * Grafast names a plain select by 63 hex digits of its hash, and borrows a client for it alone.
+ * So does the compiler with each of its statements.
+ */
+const LONE_STATEMENT_NAME = /^[0-9a-f]{63}$/;
 
 const namesByText = new LRUCache<string, string>({
   max: 500,
@@ -26,18 +33,16 @@ const namesByText = new LRUCache<string, string>({
 
 export interface AdaptorOptions {
   prepare: boolean;
-  /** A plugin may run several statements in one loan, which must then commit or fail together. */
-  hasPlugins: boolean;
 }
 
 /**
- * Grafast's way to the database. The stock adaptor spends four round trips on a statement (begin,
+ * An operation's way to the database. The stock adaptor spends four round trips on a statement (begin,
  * settings, statement, commit); this one spends one, and a second to commit where more may follow.
  */
-export function createWithPgClient(pool: pg.Pool, options: AdaptorOptions): WithPgClient {
-  return async (settings, work) => {
+export function createWithPgClient(pool: pg.Pool, options: AdaptorOptions): Lender {
+  return async (settings, work, watcher) => {
     const connection = await acquire(pool);
-    const loan = new Loan(connection, settings ?? {}, options);
+    const loan = new Loan(connection, settings ?? {}, options, watcher);
     try {
       const result = await work(clientOf(loan, 0));
       await loan.finish("commit");
@@ -57,26 +62,35 @@ class Loan {
   readonly #connection: pg.PoolClient;
   readonly #settings: PgSettings;
   readonly #prepare: boolean;
-  readonly #hasPlugins: boolean;
+  readonly #watcher: SqlWatcher | undefined;
   #state: "idle" | "in transaction" | "finished" = "idle";
 
-  constructor(connection: pg.PoolClient, settings: PgSettings, options: AdaptorOptions) {
+  constructor(
+    connection: pg.PoolClient,
+    settings: PgSettings,
+    options: AdaptorOptions,
+    watcher?: SqlWatcher,
+  ) {
     this.#connection = connection;
+    this.#watcher = watcher;
     this.#settings = settings;
     this.#prepare = options.prepare;
-    this.#hasPlugins = options.hasPlugins;
   }
 
   async query(query: PgClientQuery): Promise<PgClientResult<unknown>> {
     // By now the connection may be serving someone else.
     if (this.#state === "finished") throw new Error("This database client has been released.");
     // Only a first statement is prepared, as only that one can be sent again if it has gone stale.
-    if (this.#state === "in transaction") return this.#send([{ ...query, name: undefined }]);
+    if (this.#state === "in transaction") {
+      return this.#send([{ ...query, name: undefined }]).catch((error: unknown) => {
+        // It would fail every later borrower in the same way.
+        if (isStalePlan(error)) this.isBroken = true;
+        throw error;
+      });
+    }
 
-    const isSelect = query.name !== undefined && GRAFAST_SELECT_NAME.test(query.name);
-    // Grafast's writes come one to a loan as well, but nothing tells them from a plugin's.
-    const isAlone = isSelect || (query.arrayMode === true && !this.#hasPlugins);
-    const name = isSelect ? query.name : reusableName(query);
+    const isAlone = query.name !== undefined && LONE_STATEMENT_NAME.test(query.name);
+    const name = isAlone ? query.name : reusableName(query);
     const batch = [this.#applySettings(), { ...query, name: this.#prepare ? name : undefined }];
     if (!isAlone) {
       this.#state = "in transaction";
@@ -85,7 +99,8 @@ class Loan {
     try {
       return await this.#send(batch);
     } catch (error) {
-      if (!this.#prepare || !mayBeStale(error)) throw error;
+      if (isStalePlan(error)) batch.splice(-1, 0, DISCARD_PLANS);
+      else if (!this.#prepare || !mayBeStaleStatement(error)) throw error;
       // Nothing had run before it, and the failed batch has forgotten the stale statement.
       if (!isAlone) await this.#send([{ text: "rollback" }]);
       return await this.#send(batch);
@@ -114,13 +129,17 @@ class Loan {
   }
 
   async #send(batch: Statement[]): Promise<PgClientResult<unknown>> {
+    let onAnswer: ((error?: unknown) => void) | undefined;
     try {
       await nextTurn();
+      onAnswer = this.#watcher?.onSend(this.#connection, batch.at(-1)?.text ?? "");
       const result = await runBatch(this.#connection, batch);
+      onAnswer?.();
       await nextTurn();
       return result;
     } catch (error) {
-      if (isConnectionLost(error)) {
+      onAnswer?.(error);
+      if (isConnectionLost(error) || missesPrimary(this.#connection, error)) {
         this.isBroken = true;
         throw databaseUnavailable(error);
       }
@@ -158,12 +177,6 @@ function clientOf(loan: Loan, depth: number): PgClient {
 /** Grafast's mutations, which ask for arrays, recur as its selects do. So does what a plugin names. */
 function reusableName({ text, name, arrayMode }: PgClientQuery): string | undefined {
   return arrayMode || name !== undefined ? namesByText.memo(text) : undefined;
-}
-
-/** A migration may have changed a prepared statement's result, or replaced its parameters' types. */
-function mayBeStale(error: unknown): boolean {
-  const { routine, code = "" } = error as pg.DatabaseError;
-  return routine === "RevalidateCachedQuery" || /^(XX000|42704|42804|42846|42883)$/.test(code);
 }
 
 function isConnectionLost(error: unknown): boolean {

@@ -3,6 +3,7 @@ import pg from "pg";
 import utils from "pg/lib/utils.js";
 import { serialize } from "pg-protocol";
 import type { PgClientResult } from "postgraphile/@dataplan/pg";
+import { exactTypes } from "./types.ts";
 
 const PREPARED_PER_CONNECTION = 100;
 
@@ -70,7 +71,7 @@ class Batch {
     this.#prepared = prepared;
     this.#resolve = resolve;
     this.#reject = reject;
-    this.#result = new Result(statements.at(-1)?.arrayMode ? "array" : "object", pg.types);
+    this.#result = new Result(statements.at(-1)?.arrayMode ? "array" : "object", exactTypes);
   }
 
   submit({ stream }: pg.Connection): void {

@@ -1,32 +1,14 @@
-import pg from "pg";
-import { messageOf, StillgateError } from "../common/errors.ts";
+import type pg from "pg";
+import { Route } from "./route.ts";
+import { RoutedClient } from "./routed-client.ts";
 
 /** A pool or a client. */
 export type Queryable = Pick<pg.ClientBase, "query">;
 
-export const CONNECT_TIMEOUT_MS = 10_000;
-
-/** Opens one connection outside any pool. The caller ends it. */
-export async function connect(url: string, purpose = "stillgate"): Promise<pg.Client> {
-  const client = new pg.Client({
-    connectionString: url,
-    application_name: purpose,
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    keepAlive: true,
-  });
-  // A lost connection also fails the running query, which is where callers hear of it.
-  client.on("error", () => undefined);
-  try {
-    await client.connect();
-  } catch (cause) {
-    const where = `${client.host}:${client.port}/${client.database ?? ""}`;
-    throw new StillgateError(
-      "DATABASE_UNREACHABLE",
-      `Cannot connect to PostgreSQL at ${where}: ${messageOf(cause)}`,
-      { hint: "Check that the server is running and that the database URL is right.", cause },
-    );
-  }
-  return client;
+/** Opens one connection outside any pool. The caller ends it. A `name` goes over the URL's. */
+export async function connect(url: string, name?: string): Promise<pg.Client> {
+  const route = new Route(url, { name: name ?? "stillgate", isNameFixed: name !== undefined });
+  return new RoutedClient({ route }).connect();
 }
 
 export async function withClient<T>(

@@ -1,9 +1,10 @@
 import { mkdir, realpath } from "node:fs/promises";
 import { findAccount } from "./embedded/account.ts";
-import { findPackage, prepareBinaries } from "./embedded/binaries.ts";
 import { prepareCluster, SUPERUSER } from "./embedded/cluster.ts";
 import { prepareHome, removeHome } from "./embedded/home.ts";
+import { findInstalled } from "./embedded/installed.ts";
 import { lockDirectory } from "./embedded/lock.ts";
+import { preparePackage } from "./embedded/package.ts";
 import { choosePort, LOOPBACK, startPostmaster } from "./embedded/postmaster.ts";
 import { clearPreviousRun } from "./embedded/recovery.ts";
 
@@ -27,14 +28,13 @@ export interface EmbeddedPostgres {
 
 /** Starts a private PostgreSQL on loopback, which lives no longer than this process. */
 export async function startEmbeddedPostgres(options: EmbeddedOptions): Promise<EmbeddedPostgres> {
-  const installed = findPackage();
   await mkdir(options.directory, { recursive: true });
   const directory = await realpath(options.directory);
   const unlock = await lockDirectory(directory);
   try {
     const account = await findAccount();
     const home = await prepareHome(directory, account);
-    const binaries = await prepareBinaries(installed, home, account);
+    const binaries = (await findInstalled(account)) ?? (await preparePackage(home, account));
     const { data, password } = await prepareCluster(home, binaries, account);
     await clearPreviousRun(data);
     const port = await choosePort(options.port);

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import pg from "pg";
+import { StillgateError } from "../common/errors.ts";
 import { afterPatience } from "../common/patience.ts";
 import { backOff, pause } from "../common/timing.ts";
 import type { Log } from "../telemetry/log.ts";
@@ -85,7 +86,8 @@ export class Listener {
         onChange(false);
       }
       if (failures === 0) {
-        const hint = wasUp ? undefined : ADVICE;
+        const advice = wasUp ? undefined : ADVICE;
+        const hint = error instanceof StillgateError ? error.hint : advice;
         log.warn({ error, hint }, "notifications are not arriving; reconnecting");
       }
       await pause(backOff(failures), signal);

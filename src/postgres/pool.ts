@@ -1,39 +1,88 @@
 import type { Socket } from "node:net";
 import pg from "pg";
+import { codeOf } from "../common/errors.ts";
 import { afterPatience } from "../common/patience.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { PoolSettings } from "../config/schema.ts";
-import { CONNECT_TIMEOUT_MS } from "./client.ts";
+import { Route } from "./route.ts";
+import { RoutedClient } from "./routed-client.ts";
 
 /** Requests that may queue for each connection before the rest are turned away at once. */
 const WAITING_PER_CONNECTION = 50;
+/** How long a connection that should write serves on a standby, before the primary is sought anew. */
+const STANDBY_STAY_MS = 1000;
+const READ_ONLY_TRANSACTION = "25006";
 
-const waitMsByPool = new WeakMap<pg.Pool, number>();
+interface Options extends pg.PoolConfig {
+  route: Route;
+  waitMs: number;
+  onlyReads: boolean;
+  /** Once the pool has reached a primary, or been asked to write. Till then a standby may be meant. */
+  wantsPrimary: boolean;
+}
+
+class PooledClient extends RoutedClient {
+  isRetired = false;
+  connectedAt = 0;
+  /** The pool's own, which all its clients share. */
+  readonly options: Options;
+
+  constructor(options: Options) {
+    super(options);
+    this.options = options;
+  }
+
+  /** A failover can leave it on a standby, where steady traffic would keep it for ever. */
+  get isMisplaced(): boolean {
+    return this.isReadOnly && this.options.wantsPrimary;
+  }
+
+  get isSpent(): boolean {
+    if (this.isRetired) return true;
+    return this.isMisplaced && performance.now() - this.connectedAt > STANDBY_STAY_MS;
+  }
+}
 
 /** A connection that owes an answer and says nothing for `silenceMs` is given up as lost. */
 export function createPool(
   url: string,
   purpose: string,
-  settings: PoolSettings,
+  { size, waitMs }: PoolSettings,
   silenceMs: number,
+  { onlyReads = false } = {},
 ): pg.Pool {
-  const pool = new pg.Pool({
-    connectionString: url,
-    application_name: `stillgate ${purpose}`,
-    max: settings.size,
-    // Only clears up after `acquire`, which gives up sooner.
-    connectionTimeoutMillis: Math.max(CONNECT_TIMEOUT_MS, 2 * settings.waitMs),
+  const route = new Route(url, { name: `stillgate ${purpose}`, onlyReads });
+  const options: Options = {
+    Client: PooledClient as unknown as pg.PoolConfig["Client"],
+    route,
+    waitMs,
+    onlyReads,
+    wantsPrimary: false,
+    max: size,
+    // Only clears up: `acquire` gives up sooner, and a route that is cut off would dial once more.
+    connectionTimeoutMillis: route.timeoutMs * route.url.servers.length + waitMs,
     idleTimeoutMillis: 30_000,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 10_000,
-  });
-  waitMsByPool.set(pool, settings.waitMs);
+  };
   // The pool drops a connection that dies while idle; one that dies in use fails its query.
-  const ignore = (): void => undefined;
-  return pool.on("error", ignore).on("connect", (client) => {
-    client.on("error", ignore);
-    dropWhenSilent(client, silenceMs);
-  });
+  return new pg.Pool(options)
+    .on("error", () => undefined)
+    .on("connect", (client) => {
+      pooled(client).connectedAt = performance.now();
+      if (!pooled(client).isReadOnly) seekPrimary(pooled(client));
+      dropWhenSilent(client, silenceMs);
+    })
+    .on("release", (_, client) => {
+      if (pooled(client).isSpent) void pooled(client).end();
+    });
+}
+
+function pooled(client: pg.ClientBase): PooledClient {
+  if (client instanceof PooledClient) return client;
+  throw new TypeError("The connection does not come from createPool.");
+}
+
+function seekPrimary({ options }: PooledClient): void {
+  options.wantsPrimary = !options.onlyReads;
 }
 
 /** After a failover the old server may just vanish, which TCP takes a quarter of an hour to admit. */
@@ -41,7 +90,7 @@ function dropWhenSilent(client: pg.PoolClient, silenceMs: number): void {
   const state = client as unknown as { readyForQuery: boolean; connection: { stream: Socket } };
   const socket = state.connection.stream;
   socket.setTimeout(silenceMs).on("timeout", () => {
-    if (!state.readyForQuery || socket.writableEnded) socket.destroy();
+    if (!state.readyForQuery) socket.destroy();
   });
 }
 
@@ -50,20 +99,37 @@ export function acquire(pool: pg.Pool): Promise<pg.PoolClient> {
   const { totalCount, idleCount, waitingCount, options } = pool;
   if (waitingCount >= options.max * WAITING_PER_CONNECTION) return Promise.reject(busy());
   const mustQueue = totalCount - idleCount + waitingCount >= options.max;
-  const waitMs = waitMsByPool.get(pool) ?? CONNECT_TIMEOUT_MS;
+  const { waitMs } = options as unknown as Options;
   return new Promise((resolve, reject) => {
     let hasGivenUp = false;
     const cancel = afterPatience(waitMs, () => {
       hasGivenUp = true;
       reject(mustQueue ? busy() : databaseUnavailable(new Error(`No answer in ${waitMs} ms.`)));
     });
-    pool.connect((error, client) => {
+    const take = (error: unknown, client: pg.PoolClient | undefined): void => {
+      if (client && (hasGivenUp || pooled(client).isSpent)) {
+        client.release();
+        if (!hasGivenUp) pool.connect(take);
+        return;
+      }
       cancel();
-      if (!client) reject(databaseUnavailable(error));
-      else if (hasGivenUp) client.release();
-      else resolve(client);
-    });
+      if (client) resolve(client);
+      else reject(databaseUnavailable(error));
+    };
+    pool.connect(take);
   });
+}
+
+/** The pool closes the connection when it gets it back. */
+export function retire(client: pg.ClientBase): void {
+  pooled(client).isRetired = true;
+}
+
+/** Whether a write failed because the connection leads to a standby, and should not. */
+export function missesPrimary(client: pg.ClientBase, error: unknown): boolean {
+  if (codeOf(error) !== READ_ONLY_TRANSACTION) return false;
+  seekPrimary(pooled(client));
+  return pooled(client).isMisplaced;
 }
 
 function busy(): Refusal {

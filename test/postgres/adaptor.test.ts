@@ -42,16 +42,12 @@ const outcomeOf = (promise) =>
     ({ code, message }) => ({ code, message }),
   );
 
-describe.each([
-  { prepare: true, hasPlugins: true },
-  { prepare: true, hasPlugins: false },
-  { prepare: false, hasPlugins: true },
-])("with %j", ({ prepare, hasPlugins }) => {
+describe.each([{ prepare: true }, { prepare: false }])("with %j", ({ prepare }) => {
   let stock, tuned;
 
   beforeAll(async () => {
     stock = await setUp(makePgAdaptorWithPgClient);
-    tuned = await setUp((pool) => createWithPgClient(pool, { prepare, hasPlugins }));
+    tuned = await setUp((pool) => createWithPgClient(pool, { prepare }));
   });
 
   test("any sequence of loans gives the stock adaptor's answers, errors and rows", async () => {
@@ -86,11 +82,11 @@ describe.each([
         text: "select 1 / $1::int as q, '{1}'::int[] as list, '{}'::jsonb as j",
         values: [each],
       })),
-      fc.constant({ text: "select current_user::text, count(*) from t", arrayMode: hasPlugins }),
+      fc.constant({ text: "select current_user::text, count(*) from t", arrayMode: true }),
       n.map((each) => ({
         text: "insert into t values ($1)",
         values: [each],
-        arrayMode: hasPlugins,
+        arrayMode: true,
       })),
       fc.constant({ text: "selec" }),
       fc.constant({ text: "" }),
@@ -179,7 +175,7 @@ describe.each([
       return link.writes - before;
     };
     expect(await roundTrips(select("select 1"))).toBe(1);
-    expect(await roundTrips({ text: "delete from t", arrayMode: true })).toBe(hasPlugins ? 2 : 1);
+    expect(await roundTrips({ text: "delete from t", arrayMode: true })).toBe(2);
   });
 
   test("a connection keeps a bounded number of prepared statements", async () => {

@@ -1,0 +1,13 @@
+/** Works something out once for each owner and key, and keeps it as long as the owner lives. */
+export function memo<Owner extends object, Rest extends unknown[], T>(
+  keyOf: (...rest: Rest) => string,
+  find: (owner: Owner, ...rest: Rest) => T,
+): (owner: Owner, ...rest: Rest) => T {
+  const byOwner = new WeakMap<Owner, Map<string, T>>();
+  return (owner, ...rest) => {
+    const [known = new Map<string, T>(), key] = [byOwner.get(owner), keyOf(...rest)];
+    if (!known.has(key)) known.set(key, find(owner, ...rest));
+    byOwner.set(owner, known);
+    return known.get(key) as T;
+  };
+}
