@@ -1,0 +1,111 @@
+import { comment, dependencies, row, select, traits } from "./select.ts";
+
+export const constraints = select(
+  {
+    id: "'k' || conrelid || '.' || contypid || '.' || conname",
+    kind: "'constraint'",
+    schema: "nspname",
+    name: "conname",
+    parent: "case conrelid when 0 then 't' || contypid else 'r' || conrelid end",
+    meaning: row(
+      "contype, condeferrable, condeferred, conkey, confrelid, confkey, confupdtype, confdeltype",
+      "confmatchtype, confdelsetcols, conexclop, to_jsonb(k) -> 'conenforced'",
+    ),
+    tree: "conbin::text",
+    signature: row("contype, conkey, confrelid, confkey"),
+    comment: comment("pg_constraint", "k.oid"),
+    code: "coalesce(pg_get_expr(conbin, conrelid), '')",
+    traits: traits({
+      cascades: "confupdtype in ('c', 'n', 'd') or confdeltype in ('c', 'n', 'd')",
+    }),
+    uses: dependencies("pg_constraint", "k.oid"),
+    references: "'r' || nullif(confrelid, 0)",
+  },
+  "pg_constraint k join own_schema n on n.oid = connamespace where contype not in ('n', 't')",
+);
+
+/** An index has no name worth keeping: one that is built again is the same index. */
+const INDEXED = row(
+  "indkey, indnkeyatts, indclass, indcollation, indoption, indisunique, indnullsnotdistinct",
+  "indisexclusion, indisvalid, pg_get_expr(indexprs, indrelid), pg_get_expr(indpred, indrelid)",
+);
+
+export const indexes = select(
+  {
+    id: `'i' || indrelid || '.' || md5(${INDEXED})`,
+    kind: "'index'",
+    schema: "nspname",
+    name: "(select relname from pg_class where oid = indexrelid)",
+    parent: "'r' || indrelid",
+    code: "coalesce(pg_get_expr(indpred, indrelid), '')",
+    traits: traits({
+      unique: "indisunique or indisexclusion",
+      canFail: "indexprs is not null or indpred is not null",
+    }),
+    uses: dependencies("pg_class", "indexrelid"),
+  },
+  "pg_index join own_relation c on c.oid = indrelid",
+);
+
+export const policies = select(
+  {
+    id: "'p' || polrelid || '.' || polname",
+    kind: "'policy'",
+    schema: "nspname",
+    name: "polname",
+    parent: "'r' || polrelid",
+    meaning: row("polcmd, polpermissive, array(select unnest(polroles) order by 1)"),
+    tree: "concat(polqual, ' ', polwithcheck)",
+    roles: "array(select 'u' || unnest(polroles))",
+    traits: traits({
+      onInsert: "polcmd = 'a'",
+      onUpdate: "polcmd = 'w'",
+      onDelete: "polcmd = 'd'",
+    }),
+    uses: dependencies("pg_policy", "p.oid"),
+  },
+  "pg_policy p join own_relation c on c.oid = polrelid",
+);
+
+const FIRES = "tgenabled in ('O', 'A')";
+
+/** A foreign key's own triggers count only when they are switched off. */
+export const triggers = select(
+  {
+    id: "'g' || tgrelid || '.' || tgname",
+    kind: "'trigger'",
+    schema: "nspname",
+    name: "tgname",
+    parent: "'r' || tgrelid",
+    meaning: row(
+      "tgfoid, tgtype, tgenabled, tgargs, tgattr, tgdeferrable, tginitdeferred, tgoldtable, tgnewtable",
+    ),
+    tree: "tgqual::text",
+    signature: "concat_ws(' ', tgoldtable, tgnewtable)",
+    code: "replace(encode(tgargs, 'escape'), '\\000', E'\\n')",
+    traits: traits({
+      onInsert: `${FIRES} and tgtype & 4 > 0`,
+      onDelete: `${FIRES} and tgtype & 8 > 0`,
+      onUpdate: `${FIRES} and tgtype & 16 > 0`,
+      conditional: "tgqual is not null or tgattr::text <> ''",
+      beforeRow: "tgtype & 3 = 3",
+    }),
+    uses: dependencies("pg_trigger", "g.oid"),
+  },
+  `pg_trigger g join own_relation c on c.oid = tgrelid where not (tgisinternal and ${FIRES})`,
+);
+
+export const rules = select(
+  {
+    id: "'w' || ev_class || '.' || rulename",
+    kind: "'rule'",
+    schema: "nspname",
+    name: "rulename",
+    parent: "'r' || ev_class",
+    meaning: row("ev_type, ev_enabled, is_instead"),
+    tree: "concat(ev_qual, ' ', ev_action)",
+    code: "pg_get_ruledef(w.oid)",
+    uses: dependencies("pg_rewrite", "w.oid"),
+  },
+  "pg_rewrite w join own_relation c on c.oid = ev_class where ev_type <> '1'",
+);

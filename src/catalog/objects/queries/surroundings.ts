@@ -1,0 +1,58 @@
+import { grants, row, select } from "./select.ts";
+
+const digestOf = (value: string, from: string): string =>
+  `(select md5(string_agg(x, '' order by x)) from (select ${value}::text as x from ${from}) rows)`;
+
+export const environment = select(
+  {
+    id: "'environment'",
+    kind: "'environment'",
+    meaning: row(
+      digestOf("row(extname, extversion, extnamespace)", "pg_extension"),
+      digestOf("o", "pg_operator o where oid >= 16384"),
+      digestOf("c", "pg_cast c where oid >= 16384"),
+      digestOf("o", "pg_opclass o where oid >= 16384"),
+      digestOf("c", "pg_collation c where oid >= 16384"),
+      digestOf("m", "pg_ts_config_map m where mapcfg >= 16384 or mapdict >= 16384"),
+      digestOf("d", "pg_ts_dict d"),
+      digestOf("s", "pg_foreign_server s"),
+      digestOf("m", "pg_user_mappings m"),
+      digestOf(
+        "s",
+        "pg_db_role_setting s where setdatabase in (0, (select oid from pg_database where datname = current_database()))",
+      ),
+    ),
+    // A body in a string reaches these without naming them.
+    uses: `array(select 'f' || oprcode::oid from pg_operator where oid >= 16384
+      union select 'f' || castfunc from pg_cast where oid >= 16384)`,
+  },
+  "(values (1)) one",
+);
+
+export const schemas = select(
+  {
+    id: "'n' || oid",
+    kind: "'schema'",
+    oid: "oid",
+    name: "nspname",
+    meaning: "nspowner::text",
+    grants: grants("coalesce(nspacl, acldefault('n', nspowner))"),
+  },
+  "own_schema",
+);
+
+export const roles = select(
+  {
+    id: "'u' || r.oid",
+    kind: "'role'",
+    oid: "r.oid",
+    name: "rolname",
+    // Only some releases have a membership's inherit_option. A superuser needs no membership.
+    meaning: row(
+      "rolname, rolsuper, rolinherit, rolbypassrls",
+      "array(select to_jsonb(m) - '{oid,grantor}'::text[] from pg_auth_members m where member = r.oid and not rolsuper order by 1)",
+    ),
+    uses: "array(select 'u' || roleid from pg_auth_members where member = r.oid and not rolsuper)",
+  },
+  "pg_roles r",
+);
