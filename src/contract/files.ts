@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { GraphQLError, parse, validateSchema } from "graphql";
 import { z } from "zod";
 import { messageOf, usageError } from "../common/errors.ts";
+import { digitsAsText } from "../common/exact-json.ts";
 import { findName, namesIn, writeWhole } from "../common/folders.ts";
 import { readJsonFile } from "../common/json-file.ts";
 import { readSettingsFile } from "../common/text-file.ts";
@@ -17,7 +18,12 @@ const moment = z.iso
   .transform((text) => new Date(text).toISOString());
 
 const contractFile = z.strictObject({
-  format: z.literal(FORMAT, `must be ${FORMAT}; a higher one needs a newer Stillgate`),
+  format: z.literal(FORMAT, {
+    error: ({ input }) =>
+      typeof input === "number" && input > FORMAT
+        ? `is above ${FORMAT}, and so needs a newer Stillgate`
+        : `must be the number ${FORMAT}${typeof input === "string" ? ", without quotes" : ""}`,
+  }),
   deprecated: moment.optional(),
   sunset: moment.optional(),
   successor: z.string().regex(VERSION_NAME, "must be a version such as v2").optional(),
@@ -27,7 +33,7 @@ const contractFile = z.strictObject({
 
 const operationFile = z.strictObject({
   variables: z.record(z.string(), z.unknown()).default({}),
-  claims: z.record(z.string(), z.unknown()).default({}),
+  claims: z.record(z.string(), z.unknown().transform(digitsAsText)).default({}),
 });
 
 /** Relative to the project. */
@@ -86,7 +92,12 @@ async function readOperations(dir: string, folder: string): Promise<ContractOper
     if (entry !== sourceFile) continue;
     const inputsFile = findName(entries, `${name}.json`);
     const inputs = inputsFile
-      ? await readJsonFile(join(dir, folder, inputsFile), operationFile, `${folder}/${inputsFile}`)
+      ? await readJsonFile(
+          join(dir, folder, inputsFile),
+          operationFile,
+          `${folder}/${inputsFile}`,
+          { keepsDigits: true },
+        )
       : operationFile.parse({});
     operations.push({
       name,

@@ -1,5 +1,13 @@
-import { getVariableValues, type GraphQLSchema, Kind, parse, validate } from "graphql";
-import { usageError } from "../common/errors.ts";
+import {
+  getVariableValues,
+  type GraphQLSchema,
+  Kind,
+  parse,
+  validate,
+  type VariableDefinitionNode,
+} from "graphql";
+import { messageOf, usageError } from "../common/errors.ts";
+import { settleVariables } from "../schema/values/variables.ts";
 import type { Contract, ContractOperation } from "./contract.ts";
 import { contractFolder } from "./files.ts";
 
@@ -47,9 +55,20 @@ export function faultOf(
     .filter((definition) => definition.kind === Kind.OPERATION_DEFINITION)
     .flatMap(({ operation, variableDefinitions = [] }) =>
       schema.getRootType(operation)
-        ? (getVariableValues(schema, variableDefinitions, variables).errors ?? []).map(
-            ({ message }) => message,
-          )
+        ? variableFaults(schema, variableDefinitions, { ...variables })
         : `It has no ${operation}s.`,
     )[0];
+}
+
+function variableFaults(
+  schema: GraphQLSchema,
+  definitions: readonly VariableDefinitionNode[],
+  variables: Record<string, unknown>,
+): string[] {
+  try {
+    settleVariables(schema, definitions, variables);
+  } catch (error) {
+    return [messageOf(error)];
+  }
+  return (getVariableValues(schema, definitions, variables).errors ?? []).map(messageOf);
 }

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { ExitCode, StillgateError } from "../common/errors.ts";
+import { parseExactJson, stringifyExactJson } from "../common/exact-json.ts";
 import { compareVersions } from "../common/versions.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { hasStore } from "../store/schema.ts";
-import type { Contract } from "./contract.ts";
+import type { Contract, ContractOperation } from "./contract.ts";
 import { findBreaks } from "./diff.ts";
 import { contractFolder } from "./files.ts";
 import { isRetired, timeTaken } from "./lifecycle.ts";
@@ -12,10 +13,12 @@ import { schemaOf } from "./schema.ts";
 
 export async function publishedContracts(client: Queryable): Promise<Contract[]> {
   if (!(await hasStore(client))) return [];
-  const { rows } = await client.query<Contract>(
-    "select version, sdl, lifecycle, operations from stillgate.contracts",
+  const { rows } = await client.query<Omit<Contract, "operations"> & { operations: string }>(
+    "select version, sdl, lifecycle, operations::text from stillgate.contracts",
   );
-  return rows.sort((a, b) => compareVersions(a.version, b.version));
+  return rows
+    .map((row) => ({ ...row, operations: parseExactJson(row.operations) as ContractOperation[] }))
+    .sort((a, b) => compareVersions(a.version, b.version));
 }
 
 /** One contract a version: from `preferred` where it has one, else from `others`. */
@@ -87,7 +90,7 @@ export async function publishContracts(
        on conflict (version) do update
        set (sdl, lifecycle, operations, published_at) = ($2, $3, $4, now())
        where (old.sdl, old.lifecycle, old.operations) is distinct from ($2, $3, $4)`,
-      [version, sdl, JSON.stringify(lifecycle), JSON.stringify(operations)],
+      [version, sdl, JSON.stringify(lifecycle), stringifyExactJson(operations)],
     );
     if (rowCount) changed.push(version);
   }

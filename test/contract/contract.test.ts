@@ -1,8 +1,14 @@
 import { expect, test } from "@jest/globals";
 import { buildSchema, printSchema, validateSchema } from "graphql";
+import { stringifyExactJson } from "../../src/common/exact-json.ts";
 import { findBreaks } from "../../src/contract/diff.ts";
 import { readContracts } from "../../src/contract/files.ts";
 import { holdingPart } from "../../src/contract/holding-part.ts";
+import { faultOf } from "../../src/contract/operations.ts";
+import { publishContracts, publishedContracts } from "../../src/contract/published.ts";
+import { withClient, withTransaction } from "../../src/postgres/client.ts";
+import { ensureStore } from "../../src/store/schema.ts";
+import { createDatabase } from "../support/database.ts";
 import { createFolder } from "../support/files.ts";
 
 const SDL = `
@@ -116,7 +122,8 @@ test.each([
   [{ "operations/n.graphql": Buffer.from("{ n }", "utf16le") }, /n.graphql:1: .*UTF-16/],
   [{ "schema.graphql": "type Query {\n  n Int }" }, /v1\/schema.graphql:2:5: Syntax Error/],
   [{ "schema.graphql": "type Query { n: Missing }" }, /v1\/schema.graphql: Unknown type "Missing"/],
-  [{ "contract.json": '{"format": 2}' }, /format: must be 1; a higher one needs a newer Stillgate/],
+  [{ "contract.json": '{"format": 2}' }, /format: is above 1, and so needs a newer Stillgate/],
+  [{ "contract.json": '{\n"format": "1"}' }, /number 1, without quotes \(.*contract.json:2\)/],
   [{ "contract.json": '{"format": 1, "sunset": "01/02/2030"}' }, /sunset: must be a time such as/],
   [
     { "operations/n.json": '{"variabels": {}}' },
@@ -132,4 +139,28 @@ test.each([
 
 test("a misnamed version folder is an error, not skipped", async () => {
   await expect(read(FILES, "V1")).rejects.toThrow("test/contract/V1 is misnamed");
+});
+
+test("an operation's numbers keep their digits, from its file to the store and back", async () => {
+  const variables = '{"f":0.12345678901234567891,"id":9007199254740993,"n":1}';
+  const contracts = await read({
+    "contract.json": FILES["contract.json"],
+    "schema.graphql": "type Query { n(f: Float, id: ID, n: Int): Int }",
+    "operations/n.graphql": "query ($f: Float, $id: ID, $n: Int) { n(f: $f, id: $id, n: $n) }",
+    "operations/n.json": `{"variables":${variables},"claims":{"partner_id":9007199254740993}}`,
+  });
+  const [{ sdl, operations }] = contracts;
+  expect(faultOf(operations[0], buildSchema(sdl))).toBeUndefined();
+  expect(stringifyExactJson(operations[0].variables)).toBe(variables);
+  expect(operations[0].claims).toEqual({ partner_id: "9007199254740993" });
+
+  const [published] = await withClient((await createDatabase()).url, (client) =>
+    withTransaction(client, async () => {
+      await ensureStore(client);
+      await publishContracts(client, contracts);
+      return publishedContracts(client);
+    }),
+  );
+  const { f, id } = published.operations[0].variables;
+  expect([f, id].map(String)).toEqual(["0.12345678901234567891", "9007199254740993"]);
 });

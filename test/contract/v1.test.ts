@@ -17,7 +17,7 @@ let lab, gateway, v1;
 
 beforeAll(async () => {
   lab = await createLaboratory();
-  gateway = await lab.serve();
+  gateway = await lab.servePartners();
   v1 = gateway.partner((await lab.createKey(1)).key);
 });
 

@@ -2,7 +2,7 @@ import { rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "@jest/globals";
 import { buildSchema } from "graphql";
-import { loadPluginFolder } from "../../src/endpoints/plugin-folder.ts";
+import { loadPluginFolder } from "../../src/schema/plugin-folder.ts";
 import { createFolder, repository } from "../support/files.ts";
 import { internalToken } from "../support/gateway.ts";
 import { createLaboratory } from "../support/project.ts";
