@@ -18,15 +18,19 @@ import { Listener } from "./postgres/listener.ts";
 import { createPool } from "./postgres/pool.ts";
 import { Reloader } from "./reload/reloader.ts";
 import { type EndpointStatus, LISTENER_NAME } from "./store/gateways.ts";
+import { pruneAnswers } from "./store/idempotency.ts";
 import { isSuperuser } from "./store/roles.ts";
 import { isStoreMissing } from "./store/schema.ts";
 import { RELOAD_CHANNEL } from "./store/state.ts";
 import { createLog, throttledWarning } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
+import { loadTracer } from "./telemetry/tracing.ts";
 import { UsageRecorder } from "./usage/recorder.ts";
 
 const POLL_MS = 500;
 const HEARTBEAT_MS = 1000;
+const DRIFT_MS = 2000;
+const PRUNE_MS = 60_000;
 const STORE_POOL = { size: 4, waitMs: 5000 };
 const STORE_TIMEOUT_MS = 15_000;
 /** How long the first build waits for the listener, so that no NOTIFY falls between the two. */
@@ -75,6 +79,7 @@ export class GatewayCore {
   /** Settles after the first attempt to build each endpoint. One that failed is tried again. */
   async start(): Promise<void> {
     const { config, listener, counters, log } = this.services;
+    this.services.tracer = await loadTracer(log);
     await this.#reloader.readFiles();
     listener.listen(RELOAD_CHANNEL, () => void this.reload());
     listener.start();
@@ -83,6 +88,8 @@ export class GatewayCore {
       log.warn("DATABASE_URL is a superuser; serve as a member of stillgate_gateway instead");
     }
     await Promise.race([this.#listenerUp.promise, sleep(LISTENER_WAIT_MS, null, { ref: false })]);
+    // Each of those may have waited for another service.
+    if (this.isDraining) return;
     this.#hasStarted = true;
     await this.reload();
     if (!this.#closed) this.#startTimers();
@@ -105,7 +112,7 @@ export class GatewayCore {
   }
 
   closeSockets(): Promise<void> {
-    return this.#sockets.close(this.services.config.shutdown.graceMs);
+    return this.#sockets.close();
   }
 
   close(): Promise<void> {
@@ -117,12 +124,12 @@ export class GatewayCore {
     this.isDraining = true;
     await Promise.all([this.closeSockets(), ...this.#stopTimers.map((stop) => stop())]);
     const saved = [this.#reloader.close(), credentials.saveLastUses()];
-    if (usage) saved.push(usage.flush());
+    if (usage && this.#hasStarted) saved.push(usage.flush());
     for (const outcome of await Promise.allSettled(saved)) {
       if (outcome.status === "fulfilled" || isStoreMissing(outcome.reason)) continue;
       log.warn({ error: outcome.reason as unknown }, "something could not be saved at shutdown");
     }
-    await Promise.all([listener.close(), endpoints.close()]);
+    await Promise.all([listener.close(), endpoints.close(), this.services.tracer?.close()]);
     await this.#store.end();
     counters.close();
   }
@@ -141,6 +148,16 @@ export class GatewayCore {
       repeat(POLL_MS, poll, throttledWarning(log, "the store cannot be read")),
       repeat(HEARTBEAT_MS, heartbeat, throttledWarning(log, "the heartbeat cannot be saved")),
       repeat(
+        DRIFT_MS,
+        () => this.#reloader.lookForDrift(),
+        throttledWarning(log, "the catalog cannot be watched for drift"),
+      ),
+      repeat(
+        PRUNE_MS,
+        () => pruneAnswers(this.#store),
+        throttledWarning(log, "expired idempotency keys cannot be removed"),
+      ),
+      repeat(
         config.usage.flushMs,
         () => usage?.flush(),
         throttledWarning(log, "usage cannot be saved"),
@@ -154,6 +171,6 @@ export class GatewayCore {
     // Notifications may have been missed: subscribers must know, and one may have asked to reload.
     if (!this.#hasStarted) return;
     if (isUp) void this.reload();
-    void this.#sockets.restartAll(this.services.config.shutdown.graceMs);
+    void this.#sockets.restartAll();
   }
 }

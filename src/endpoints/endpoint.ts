@@ -1,5 +1,4 @@
-import type pg from "pg";
-import type { WithPgClient } from "postgraphile/@dataplan/pg";
+import type { GraphQLSchema } from "graphql";
 import { Authenticator } from "../auth/authenticator.ts";
 import type { Credentials } from "../auth/credentials.ts";
 import { codeOf, messageOf } from "../common/errors.ts";
@@ -7,22 +6,18 @@ import { Refusal } from "../common/refusal.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
 import type { ServingConfig } from "../config/serving.ts";
 import type { Contract } from "../contract/contract.ts";
-import { findBreaks } from "../contract/diff.ts";
 import { holdingPart } from "../contract/holding-part.ts";
 import { isRetired } from "../contract/lifecycle.ts";
 import { schemaOf } from "../contract/schema.ts";
-import { createWithPgClient } from "../postgres/adaptor.ts";
-import { createPool } from "../postgres/pool.ts";
+import { PersistedOperations } from "../execute/persisted.ts";
+import { ServedSchema } from "../execute/served-schema.ts";
+import { buildEndpointSchema, type BuiltSchema } from "../schema/build.ts";
+import { leavesFirst } from "../schema/type-order.ts";
 import type { EndpointStatus } from "../store/gateways.ts";
 import type { Log } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
-import { buildEndpointSchema } from "./build.ts";
-import { PersistedOperations } from "./persisted.ts";
-import { ServedSchema } from "./served-schema.ts";
-import { leavesFirst } from "./type-order.ts";
-
-/** How long past the statement timeout a connection may stay silent before it counts as lost. */
-const ANSWER_GRACE_MS = 10_000;
+import { Drift } from "./drift.ts";
+import { openPools, type Pools } from "./pools.ts";
 
 export interface EndpointServices {
   config: ServingConfig;
@@ -40,28 +35,23 @@ export class Endpoint {
   readonly settings: EndpointSettings;
   readonly authenticator: Authenticator;
   readonly persisted: PersistedOperations;
-  readonly primary: WithPgClient;
-  /** For queries: the standby if there is one, else the primary. */
-  readonly reader: WithPgClient;
+  readonly pools: Pools;
   contract: Contract | undefined;
   served: ServedSchema | undefined;
   status: EndpointStatus;
   readonly #services: EndpointServices;
-  readonly #pools: pg.Pool[] = [];
   /** Whether `served` holds only a part of its contract. */
   #isPartial = false;
+  readonly #drift: Drift;
 
   constructor(settings: EndpointSettings, services: EndpointServices) {
-    const { name, databaseUrl } = settings;
-    const { url, standbyUrl } = services.config.database;
+    const { name } = settings;
     this.settings = settings;
     this.#services = services;
     this.authenticator = new Authenticator(settings, services.credentials);
     this.persisted = new PersistedOperations(settings.persistedOperations);
-    this.primary = this.#connect(name, databaseUrl ?? url);
-    // The standby follows DATABASE_URL, which an endpoint with a database of its own does not use.
-    this.reader =
-      standbyUrl && !databaseUrl ? this.#connect(`${name}-standby`, standbyUrl) : this.primary;
+    this.pools = openPools(settings, services.config.database, services.metrics);
+    this.#drift = new Drift(settings, this.pools.primary, () => this.#build());
     this.status = { name, state: "failed", problems: ["The schema has not been built yet."] };
   }
 
@@ -96,34 +86,76 @@ export class Endpoint {
     this.#report(this.served ? stateIfServing : "failed", [messageOf(cause)]);
   }
 
-  async close(): Promise<void> {
-    await Promise.all(this.#pools.map((pool) => pool.end()));
+  /** Reports drift that has come or gone since the last reload, and goes on serving what it did. */
+  async lookForDrift(isOvertaken: () => boolean): Promise<void> {
+    if (!this.contract || !this.served) return;
+    // A reload that keeps failing stays the endpoint's state, and says nothing of the contract.
+    const isStale = this.status.state === "stale";
+    const known = isStale ? this.#standing() : this.status;
+    await this.#drift.look(this.served.live, isOvertaken);
+    if (isOvertaken()) return;
+
+    const { log, metrics } = this.#services;
+    const status = this.#standing();
+    const { name: endpoint, state, problems } = status;
+    if (!isStale) this.status = status;
+    metrics.drift.set({ endpoint }, Number(state === "drifted"));
+    if (problems.join() === known.problems.join()) return;
+    log[problems.length > 0 ? "error" : "info"]({ endpoint, state, problems }, "drift");
+  }
+
+  /** Hears of each error that is withheld from a caller, as some show drift. */
+  noteFailure(error: Error): void {
+    this.#drift.noteFailure(error);
   }
 
   async #rebuild(contract: Contract | undefined): Promise<void> {
     const { config, log } = this.#services;
-    const { name, limits } = this.settings;
+    const { name } = this.settings;
     await this.persisted.load(config.dir);
     const frozen = contract && schemaOf(contract.sdl);
-    const types = this.served && leavesFirst(this.served.live);
-    const built = await buildEndpointSchema(config.dir, this.settings, this.primary, types);
+    const { built, breaks } = frozen
+      ? await this.#drift.reset(frozen)
+      : { built: await this.#build(), breaks: [] };
     for (const warning of built.warnings) log.warn({ endpoint: name }, warning);
 
-    const breaks = frozen ? await findBreaks(frozen, built.schema) : [];
     if (!contract || breaks.length === 0) {
-      this.#swap(new ServedSchema(built, frozen ?? built.schema, limits));
+      this.#swap(this.#serve(built, frozen ?? built.schema));
       this.#isPartial = false;
-      this.#report("serving");
-      return;
-    }
-    if (!this.served || this.#isPartial) {
-      this.#swap(new ServedSchema(built, holdingPart(contract.sdl, built.schema, breaks), limits));
+    } else if (!this.served || this.#isPartial) {
+      this.#swap(this.#serve(built, holdingPart(contract.sdl, built.schema, breaks)));
       this.#isPartial = true;
     }
-    const serving = this.#isPartial
-      ? "the part of the contract that holds"
-      : "the last good schema";
-    this.#report("drifted", [...breaks.map(({ message }) => message), `Serving ${serving}.`]);
+    const { state, problems } = this.#standing();
+    this.#report(state, problems);
+  }
+
+  #build(): Promise<BuiltSchema> {
+    const types = this.served && leavesFirst(this.served.live);
+    return buildEndpointSchema(this.#services.config.dir, this.settings, this.pools.primary, types);
+  }
+
+  #standing(): EndpointStatus {
+    const { name } = this.settings;
+    const { problems, breaksShape } = this.#drift;
+    const part = "Serving the part of the contract that holds.";
+    const all = this.#isPartial
+      ? [...problems, breaksShape ? part : "The contract holds again. To serve all of it, reload."]
+      : [...problems, ...(breaksShape ? ["Serving the last good schema."] : [])];
+    return { name, state: all.length > 0 ? "drifted" : "serving", problems: all };
+  }
+
+  #serve(built: BuiltSchema, visible: GraphQLSchema): ServedSchema {
+    const { config, log, metrics } = this.#services;
+    const { name: endpoint, limits } = this.settings;
+    const level = config.development ? "info" : "debug";
+    return new ServedSchema(built, visible, limits, {
+      compile: config.compile,
+      onRun: (path) => metrics.operations.inc({ endpoint, path }),
+      onNotCompiled({ type, name = "without a name" }, reason) {
+        log[level]({ endpoint }, `${type} ${name} is not compiled, as ${reason}`);
+      },
+    });
   }
 
   #swap(next: ServedSchema | undefined): void {
@@ -143,16 +175,5 @@ export class Endpoint {
       metrics.drift.set({ endpoint }, Number(state === "drifted"));
     }
     log[problems.length > 0 ? "error" : "info"]({ endpoint, state, problems }, "reload");
-  }
-
-  #connect(name: string, url: string): WithPgClient {
-    const { config, metrics } = this.#services;
-    const silenceMs = this.settings.limits.statementTimeoutMs + ANSWER_GRACE_MS;
-    const pool = createPool(url, name, this.settings.pool, silenceMs);
-    this.#pools.push(pool);
-    metrics.pools.set(name, pool);
-    const { plugins, presets, pluginFolder } = this.settings;
-    const hasPlugins = plugins.length + presets.length > 0 || pluginFolder !== undefined;
-    return createWithPgClient(pool, { prepare: config.database.preparedStatements, hasPlugins });
   }
 }

@@ -35,7 +35,7 @@ export class Endpoints {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.all.map((endpoint) => endpoint.close()));
+    await Promise.all(this.all.map(({ pools }) => pools.close()));
   }
 
   #add(endpoint: Endpoint): Endpoint {

@@ -1,8 +1,10 @@
 import type { VersionSettings } from "../config/endpoints.ts";
-import { commonPreset, type Warn } from "./common-preset.ts";
-import { directiveTagsPlugin } from "./plugins/directive-tags.ts";
-import { NoGeneratedMutationsPlugin } from "./plugins/no-generated-mutations.ts";
-import { NullableRelationsPlugin } from "./plugins/nullable-relations.ts";
+import { commonPreset } from "../schema/common-preset.ts";
+import type { Warn } from "../schema/plugins/diagnostics.ts";
+import { directiveTagsPlugin } from "../schema/plugins/directive-tags.ts";
+import { NoGeneratedMutationsPlugin } from "../schema/plugins/no-generated-mutations.ts";
+import { NullableRelationsPlugin } from "../schema/plugins/nullable-relations.ts";
+import { ServedAsPlugin } from "../schema/plugins/served-as.ts";
 
 /**
  * The partners' PostGraphile instance: views to read, functions to write. Each later version is
@@ -14,6 +16,7 @@ export function versionPreset(settings: VersionSettings, warn: Warn): GraphileCo
     plugins: [
       NoGeneratedMutationsPlugin,
       NullableRelationsPlugin,
+      ServedAsPlugin,
       directiveTagsPlugin(settings.directiveTags, warn),
     ],
   };

@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import {
   type ClientRateLimitInfo,
   MemoryStore,
@@ -15,6 +16,8 @@ export const WINDOW_MS = 60_000;
 const WAIT_MS = 250;
 /** After this much more, Redis counts as down and no request waits for it. */
 const SILENCE_MS = 1500;
+/** How long a starting gateway waits for Redis. */
+const START_WAIT_MS = 3000;
 
 /** Counts hits a minute: in Redis for all replicas, or by itself where Redis is absent or down. */
 export class Counters implements Store {
@@ -25,6 +28,7 @@ export class Counters implements Store {
   /** Set only while Redis answers. */
   #shared: Store | undefined;
   #isAlone = false;
+  #isClosed = false;
 
   constructor(log: Log, metrics: Metrics) {
     this.#log = log;
@@ -38,7 +42,9 @@ export class Counters implements Store {
       import("ioredis"),
       import("rate-limit-redis"),
     ]);
+    if (this.#isClosed) return;
     const redis = new Redis(redisUrl, {
+      ...tlsOptions(redisUrl),
       enableOfflineQueue: false,
       enableAutoPipelining: true,
       autoResendUnfulfilledCommands: false,
@@ -54,11 +60,20 @@ export class Counters implements Store {
       sendCommand: (command = "", ...args) => redis.call(command, ...args) as Promise<RedisReply>,
     });
     await new Promise<void>((resolve) => {
-      redis.on("ready", () => void this.#join(store).then(resolve));
-      redis.on("error", (error) => {
-        this.#goAlone(error);
+      const settle = (): void => {
+        cancel();
         resolve();
-      });
+      };
+      const fail = (error: Error): void => {
+        this.#goAlone(error);
+        settle();
+      };
+      const cancel = afterPatience(START_WAIT_MS, () => fail(new Error("Redis is not ready.")));
+      redis
+        .on("ready", () => void this.#join(store).then(settle))
+        .on("error", fail)
+        // A proxy with nothing behind it accepts and then closes, which is no error to ioredis.
+        .on("close", () => fail(new Error("Redis closed the connection.")));
     });
   }
 
@@ -80,6 +95,7 @@ export class Counters implements Store {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#local.shutdown();
     this.#redis?.disconnect();
   }
@@ -122,8 +138,16 @@ export class Counters implements Store {
   }
 
   #goAlone(error: unknown): void {
+    if (this.#isClosed) return;
     if (!this.#isAlone) this.#log.warn({ error }, "Redis is down; this replica limits by itself");
     [this.#shared, this.#isAlone] = [undefined, true];
     this.#metrics.redisDown.set(1);
   }
+}
+
+/** ioredis sends no server name by itself, and hosted services route by it. */
+function tlsOptions(redisUrl: string): { tls?: { servername?: string } } {
+  const { protocol, hostname } = new URL(redisUrl);
+  if (protocol !== "rediss:") return {};
+  return { tls: isIP(hostname.replace(/^\[|\]$/g, "")) ? {} : { servername: hostname } };
 }

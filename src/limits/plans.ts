@@ -1,8 +1,8 @@
 import type { GraphQLSchema } from "graphql";
 
-/** The size of a plan, which Grafast's types leave out. */
+/** The size of a plan, which is not public. Without it, only the number of plans is bounded. */
 interface Plan {
-  stepTracker: { stepCount: number };
+  stepTracker?: { stepCount?: number };
 }
 
 export interface PlanBudget {
@@ -43,7 +43,7 @@ export function planBudgetPlugin(schema: GraphQLSchema, budget: PlanBudget): Gra
           const plan = next();
           if (counted.has(plan)) return plan;
           counted.add(plan);
-          steps += (plan as unknown as Plan).stepTracker.stepCount;
+          steps += (plan as unknown as Plan).stepTracker?.stepCount ?? 0;
           if (steps > budget.steps) {
             useCache((cache = { ...withoutPlans }));
             steps = 0;

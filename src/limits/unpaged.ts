@@ -25,6 +25,8 @@ export function boundUnpaged(
     value: { kind: Kind.INT, value: String(pageSize + 1) },
   };
   return visit(document, {
+    // Grafast knows a plan by its operation alone, and the change may be in a fragment.
+    OperationDefinition: { leave: (operation) => ({ ...operation }) },
     Field(node) {
       if (!unpaged.has(node)) return undefined;
       const others = node.arguments?.filter(({ name }) => name.value !== "first") ?? [];

@@ -1,10 +1,10 @@
-import { parse } from "pg-connection-string";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { internalSettings, rolesOf, versionSettings } from "../config/endpoints.ts";
 import type { Contract } from "../contract/contract.ts";
 import { readContracts } from "../contract/files.ts";
 import { publishContracts, type PublishOptions } from "../contract/published.ts";
 import { type Queryable, withClient } from "../postgres/client.ts";
+import { parseDatabaseUrl } from "../postgres/url.ts";
 import { withStore } from "../store/owner.ts";
 import { grantServingRoles } from "../store/roles.ts";
 import { requestReload } from "../store/state.ts";
@@ -21,7 +21,7 @@ export async function grantEndpointRoles(
     versions.map((version) => versionSettings(config, version)),
   ].flat();
   const logins = [config.database.url, ...endpoints.map(({ databaseUrl }) => databaseUrl)].flatMap(
-    (url) => (url && parse(url).user) || [],
+    (url) => (url && parseDatabaseUrl(url).user) || [],
   );
   await grantServingRoles(client, endpoints.flatMap(rolesOf), logins);
 }

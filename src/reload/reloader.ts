@@ -38,6 +38,8 @@ export class Reloader {
   #doneGeneration = NO_GENERATION;
   #reloadedAt: Date | null = null;
   #failures = 0;
+  /** Counts each start and each end of a reload, and so is odd during one. */
+  #turns = 0;
   #retry: NodeJS.Timeout | undefined;
 
   constructor(options: Options) {
@@ -61,6 +63,15 @@ export class Reloader {
     if (generation !== this.#begunGeneration && !this.#isWanted) void this.reload();
   }
 
+  /** A reload finds drift by itself, so one that begins meanwhile has the last word. */
+  async lookForDrift(): Promise<void> {
+    const turns = this.#turns;
+    const isOvertaken = (): boolean => this.#turns !== turns || turns % 2 === 1 || this.#isClosed;
+    for (const endpoint of this.#options.endpoints.all) {
+      if (!isOvertaken()) await endpoint.lookForDrift(isOvertaken);
+    }
+  }
+
   /** The heartbeat, which is also the answer that `stillgate reload` waits for. */
   readonly report = coalesce(async () => {
     if (this.#hasStore && !this.#isClosed) await saveReport(this.#options.store, this.#describe());
@@ -78,11 +89,13 @@ export class Reloader {
     const isFull = this.#isWanted;
     this.#isWanted = false;
     clearTimeout(this.#retry);
+    this.#turns++;
     try {
       await this.#rebuild(isFull);
     } catch (error) {
       this.#fail(error);
     }
+    this.#turns++;
     this.#scheduleRetry();
     await this.#tryReport();
   });

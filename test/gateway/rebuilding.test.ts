@@ -5,12 +5,13 @@ import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "@jest/globals";
 import { GraphQLID, GraphQLNonNull, printSchema } from "graphql";
+import { SchemaBuilder } from "postgraphile/graphile-build";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
 import { loadConfig } from "../../src/config/config.ts";
-import { buildEndpointSchema, withinTransaction } from "../../src/endpoints/build.ts";
+import { buildEndpointSchema, withinTransaction } from "../../src/schema/build.ts";
 import { Endpoint } from "../../src/endpoints/endpoint.ts";
-import { capturingConsole } from "../../src/endpoints/plugins/diagnostics.ts";
-import { leavesFirst } from "../../src/endpoints/type-order.ts";
+import { capturingConsole } from "../../src/schema/plugins/diagnostics.ts";
+import { leavesFirst } from "../../src/schema/type-order.ts";
 import { connect, withRollback } from "../../src/postgres/client.ts";
 import { createLog } from "../../src/telemetry/log.ts";
 import { Metrics } from "../../src/telemetry/metrics.ts";
@@ -68,6 +69,19 @@ test.each([
   await client.query(change);
   const rebuilt = await build(name, { replaces: first[name] });
   expect(described(rebuilt)).toEqual(described(await build(name, STOCK)));
+});
+
+test("a release of PostGraphile that renames what the steps use is built by its own call", async () => {
+  const { prototype } = SchemaBuilder;
+  const { initBuild, buildSchema } = prototype;
+  delete prototype.initBuild;
+  prototype.buildSchema = function (input) {
+    return buildSchema.call(Object.assign(this, { initBuild }), input);
+  };
+  const rebuilt = await build("v1", { replaces: first.v1 }).finally(() =>
+    Object.assign(prototype, { initBuild, buildSchema }),
+  );
+  expect(printSchema(rebuilt.schema)).toBe(printSchema(first.v1));
 });
 
 test("a build that fails for want of a type says why the type is missing", async () => {
@@ -132,7 +146,7 @@ test("a schema that has been replaced is let go", async () => {
     await endpoint.reload();
     served.push(new WeakRef(endpoint.current().live));
   }
-  await endpoint.close();
+  await endpoint.pools.close();
   await eventually(() => isLetGo(served[1]), { timeoutMs: 5000 });
   expect(served[2].deref()).toBe(endpoint.current().live);
 });

@@ -99,23 +99,23 @@ describe("a gateway whose database is down at start", () => {
   });
 
   test("sends no more statements for many rows than for one", async () => {
-    const sentByV1 = async () => {
+    /** Link by link, as the pool may close an idle one meanwhile. */
+    const sentByV1During = async (work) => {
+      const before = new Map([...proxy.links].map((link) => [link, link.writes]));
+      await work();
       const ports = await lab.database.query(
         "select client_port from pg_stat_activity where application_name = 'stillgate v1'",
       );
       return [...proxy.links]
         .filter(({ far }) => ports.some(({ client_port }) => client_port === far.localPort))
-        .reduce((sum, { writes }) => sum + writes, 0);
+        .reduce((sum, link) => sum + link.writes - (before.get(link) ?? 0), 0);
     };
     const statementsFor = async (first) => {
       const query = `{ samples(first: ${first}) { nodes { resultCount project { partner { name } }
         results { totalCount nodes { assay { name } } } custodyEvents { nodes { location } } } } }`;
+      const ask = async () => expect((await v1(query)).data.samples.nodes).toHaveLength(first);
       const counts = [];
-      for (let attempt = 0; attempt < 8; attempt++) {
-        const before = await sentByV1();
-        expect((await v1(query)).data.samples.nodes).toHaveLength(first);
-        counts.push((await sentByV1()) - before);
-      }
+      for (let attempt = 0; attempt < 8; attempt++) counts.push(await sentByV1During(ask));
       // Opening a connection, or the reload that follows the listener's return, only adds to it.
       return Math.min(...counts);
     };

@@ -3,10 +3,12 @@ import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { LRUCache } from "lru-cache";
 import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafast";
 import type { Limits } from "../config/schema.ts";
+import { withLiveScalars } from "../contract/live-scalars.ts";
 import { project } from "../contract/projection.ts";
 import { type PlanBudget, planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
-import type { BuiltSchema } from "./build.ts";
+import type { BuiltSchema } from "../schema/build.ts";
+import { Compiler } from "./compiler/compiler.ts";
 import type { CallContext } from "./context.ts";
 import { type Executable, Operation } from "./operation.ts";
 
@@ -27,8 +29,18 @@ export type Results = ExecutionResult | AsyncIterable<ExecutionResult>;
 interface RunOptions {
   explain: boolean;
   requestContext: Partial<Grafast.RequestContext>;
-  /** `data` may come as JSON text, which Grafast writes faster than it builds objects. */
+  /** `data` may come as JSON text, which both paths write faster than objects. */
   mayBeText?: boolean;
+}
+
+export interface ServingOptions {
+  keepPlansFrom?: PlanBudget["keepFrom"];
+  /** If false, Grafast runs everything. */
+  compile?: boolean;
+  /** Hears of each call, by which path it was answered. */
+  onRun?: (path: "compiled" | "grafast") => void;
+  /** Hears once of each query or mutation that is left to Grafast. */
+  onNotCompiled?: (operation: Operation, reason: string) => void;
 }
 
 /** One build of an endpoint. Operations that began on it finish on it, whatever replaces it. */
@@ -36,6 +48,8 @@ export class ServedSchema {
   readonly visible: GraphQLSchema;
   readonly #built: BuiltSchema;
   readonly #limits: Limits;
+  readonly #compiler: Compiler | undefined;
+  readonly #onRun: ServingOptions["onRun"];
   readonly #replaced = new AbortController();
   readonly #operations = new LRUCache<string, Operation>({
     max: CACHED_OPERATIONS,
@@ -47,10 +61,12 @@ export class ServedSchema {
     built: BuiltSchema,
     visible: GraphQLSchema,
     limits: Limits,
-    keepPlansFrom: PlanBudget["keepFrom"] = "second call",
+    { keepPlansFrom = "second call", compile = true, onRun, onNotCompiled }: ServingOptions = {},
   ) {
-    this.visible = visible;
+    this.visible = visible === built.schema ? visible : withLiveScalars(visible, built.schema);
     this.#limits = limits;
+    this.#compiler = compile ? new Compiler(built, limits.pageSize, onNotCompiled) : undefined;
+    this.#onRun = onRun;
     const { schema, resolvedPreset } = built;
     const budget = { plans: CACHED_OPERATIONS, steps: CACHED_STEPS, keepFrom: keepPlansFrom };
     const plugins = [...resolvedPreset.plugins, planBudgetPlugin(schema, budget)];
@@ -85,17 +101,31 @@ export class ServedSchema {
   }
 
   /** One result, or for a subscription a stream of them. Each must pass through `finish`. */
-  async run(
+  async run(call: Call, context: CallContext, options: RunOptions): Promise<Results> {
+    const { operation, variables } = call;
+    // What a caller has explained to it is Grafast's plan.
+    const compiler = options.explain ? undefined : this.#compiler;
+    const answer = await compiler?.run(operation, variables, context);
+    this.#onRun?.(answer ? "compiled" : "grafast");
+    if (!answer) return this.#runWithGrafast(call, context, options);
+    const { json, errors, hasOverflow } = answer;
+    const staysText = options.mayBeText && !hasOverflow && !operation.needsProjection;
+    const data = (staysText ? json : JSON.parse(json)) as ExecutionResult["data"];
+    return errors.length > 0 ? { data, errors } : { data };
+  }
+
+  async #runWithGrafast(
     { operation, executable, variables }: Call,
     context: CallContext,
     options: RunOptions,
   ): Promise<Results> {
     const { schema, resolvedPreset } = this.#built;
+    const { document, variablesFor } = executable.forGrafast();
     const args: GrafastExecutionArgs = {
       schema,
-      document: executable.document,
+      document,
       operationName: operation.name,
-      variableValues: executable.variablesFor(variables),
+      variableValues: variablesFor(variables),
       contextValue: context,
       requestContext: options.requestContext,
       outputDataAsString: options.mayBeText && !executable.hasUnpaged && !operation.needsProjection,
@@ -109,6 +139,7 @@ export class ServedSchema {
   /** Holds a result to the page limit and to the contract. */
   finish({ operation, executable, variables }: Call, result: ExecutionResult): ExecutionResult {
     const { selection, needsProjection, document, name } = operation;
+    if (typeof result.data === "string") return result;
     const bounded = executable.hasUnpaged
       ? refuseOverflow(result, selection, this.#limits.pageSize)
       : result;

@@ -1,7 +1,8 @@
 // Grafast (1.1) loses count in a list or JSON literal that holds a variable and repeats an item:
 // `[$a, $a]` fails, and `{ x: $a, y: $a, z: $b, w: $c }` arrives with c for b. So each literal that
 // holds a variable is handed to it as one variable. It also takes an inherited property for the
-// value of an omitted `$valueOf`, so such variables get other names.
+// value of an omitted `$valueOf`, so such variables get other names. And it reads a JSON literal
+// without asking the scalar, into doubles, so one that holds a number is handed over likewise.
 import {
   type ArgumentNode,
   type DocumentNode,
@@ -26,6 +27,9 @@ import {
   visit,
   visitWithTypeInfo,
 } from "graphql";
+import { messageOf } from "../common/errors.ts";
+import { Refusal } from "../common/refusal.ts";
+import { keepsDigits } from "../schema/values/scalars.ts";
 
 type Variables = Record<string, unknown>;
 
@@ -50,8 +54,11 @@ export function hoistMixedLiterals(
   const hoist = <Node extends ArgumentNode | ObjectFieldNode>(node: Node): Node | undefined => {
     const type = types.getInputType();
     const { kind } = node.value;
-    const isJson = kind === Kind.OBJECT && isScalarType(getNamedType(type));
-    if (!type || !(kind === Kind.LIST || isJson) || !holdsVariable(node.value)) return undefined;
+    const named = getNamedType(type);
+    const isJson = kind === Kind.OBJECT && isScalarType(named);
+    if (!type || !(kind === Kind.LIST || isJson)) return undefined;
+    const needsScalar = keepsDigits(named) && holds(node.value, Kind.INT, Kind.FLOAT);
+    if (!needsScalar && !holds(node.value, Kind.VARIABLE)) return undefined;
     const variable = variableNamed(`${literals.size}_${node.name.value}`);
     literals.set(variable.name.value, [node.value, type]);
     definitions.push({ kind: Kind.VARIABLE_DEFINITION, variable, type: parseType(String(type)) });
@@ -123,13 +130,22 @@ function asSent(
   // As a number it might lose digits.
   if (node.kind === Kind.INT && named.name === "ID") return node.value;
   // Nothing coerces a variable once it is inside JSON.
-  return valueFromASTUntyped(node, holdsVariable(node) ? coerced() : undefined);
+  const variables = holds(node, Kind.VARIABLE) ? coerced() : undefined;
+  if (!isScalarType(named) || !keepsDigits(named) || node.kind === Kind.NULL) {
+    return valueFromASTUntyped(node, variables);
+  }
+  try {
+    return named.parseLiteral(node, variables);
+  } catch (error) {
+    // Validation could not see the variables' values.
+    throw new Refusal("BAD_USER_INPUT", messageOf(error));
+  }
 }
 
-function holdsVariable(node: ValueNode): boolean {
-  if (node.kind === Kind.LIST) return node.values.some(holdsVariable);
-  if (node.kind === Kind.OBJECT) return node.fields.some(({ value }) => holdsVariable(value));
-  return node.kind === Kind.VARIABLE;
+function holds(node: ValueNode, ...kinds: Kind[]): boolean {
+  if (node.kind === Kind.LIST) return node.values.some((item) => holds(item, ...kinds));
+  if (node.kind === Kind.OBJECT) return node.fields.some(({ value }) => holds(value, ...kinds));
+  return kinds.includes(node.kind);
 }
 
 function variableNamed(value: string): VariableNode {

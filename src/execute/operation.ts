@@ -1,5 +1,6 @@
 import {
   type DocumentNode,
+  type FieldNode,
   getOperationAST,
   getVariableValues,
   GraphQLError,
@@ -7,6 +8,7 @@ import {
   type OperationDefinitionNode,
   type OperationTypeNode,
   parse,
+  specifiedRules,
   validate,
 } from "graphql";
 import { Refusal, type RefusalCode } from "../common/refusal.ts";
@@ -19,8 +21,11 @@ import { detachSource, locationsOf } from "../limits/locations.ts";
 import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
 import { checkNesting, checkSize, checkText } from "../limits/size.ts";
 import { boundUnpaged } from "../limits/unpaged.ts";
+import { floatsInRange } from "../schema/values/float.ts";
+import { settleVariables } from "../schema/values/variables.ts";
 import { type Hoisted, hoistMixedLiterals } from "./mixed-literals.ts";
 
+const RULES = [...specifiedRules, floatsInRange];
 const MAX_ERRORS = 20;
 /** A message may quote a whole value. */
 const MAX_MESSAGE_LENGTH = 500;
@@ -33,14 +38,18 @@ export interface Schemas {
   live: GraphQLSchema;
 }
 
-/** The document that Grafast runs for one call. */
-export interface Executable extends Hoisted {
+/** An operation with the pages that one call leaves open. */
+export interface Executable {
   hasUnpaged: boolean;
+  /** The document that Grafast runs, which a compiled call never needs. */
+  forGrafast: () => Hoisted;
 }
 
 /** A valid operation within the limits, and all that can be known of it without its variables. */
 export class Operation {
+  readonly textLength: number;
   readonly document: DocumentNode;
+  readonly definition: OperationDefinitionNode;
   readonly type: OperationTypeNode;
   readonly name: string | undefined;
   readonly selection: Selected[];
@@ -51,7 +60,6 @@ export class Operation {
   readonly deprecations: { field: string; reason: string }[];
   readonly signIns: number;
   readonly needsProjection: boolean;
-  readonly #definition: OperationDefinitionNode;
   readonly #schemas: Schemas;
   readonly #limits: Limits;
   readonly #paged: Selected[];
@@ -62,8 +70,9 @@ export class Operation {
 
   constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits) {
     const { visible, live } = schemas;
+    this.textLength = text.length;
     this.document = parseWithin(text, limits);
-    const errors = validate(visible, this.document, undefined, { maxErrors: MAX_ERRORS });
+    const errors = validate(visible, this.document, RULES, { maxErrors: MAX_ERRORS });
     if (errors.length > 0) throw invalid("GRAPHQL_VALIDATION_FAILED", errors);
 
     const definition = getOperationAST(this.document, name);
@@ -75,7 +84,7 @@ export class Operation {
     if (!rootType) {
       throw new Refusal("GRAPHQL_VALIDATION_FAILED", `This API has no ${definition.operation}s.`);
     }
-    [this.#definition, this.#schemas, this.#limits] = [definition, schemas, limits];
+    [this.definition, this.#schemas, this.#limits] = [definition, schemas, limits];
     this.type = definition.operation;
     this.name = definition.name?.value;
     this.selection = selectionOf(visible, this.document, definition, rootType);
@@ -102,7 +111,8 @@ export class Operation {
   bind(inputs: Record<string, unknown>): Executable {
     checkNesting(inputs);
     const { visible } = this.#schemas;
-    const definitions = this.#definition.variableDefinitions ?? [];
+    const definitions = this.definition.variableDefinitions ?? [];
+    settleVariables(visible, definitions, inputs);
     const values = getVariableValues(visible, definitions, inputs, { maxErrors: MAX_ERRORS });
     if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
     checkInputs(this.#withArguments, values.coerced, this.#limits);
@@ -122,12 +132,17 @@ export class Operation {
     if (known) return known;
 
     const unpaged = new Set(this.#paged.filter((_, at) => isOpen[at]).map(({ node }) => node));
-    const bounded = boundUnpaged(this.document, unpaged, this.#limits.pageSize);
-    const document = this.needsProjection ? forProjection(bounded) : bounded;
-    const hoisted = hoistMixedLiterals(this.#schemas.live, document, this.name);
-    const variant = { ...hoisted, hasUnpaged: unpaged.size > 0 };
+    let hoisted: Hoisted | undefined;
+    const forGrafast = (): Hoisted => (hoisted ??= this.#rewrite(unpaged));
+    const variant = { hasUnpaged: unpaged.size > 0, forGrafast };
     if (this.#variants.size < MAX_VARIANTS) this.#variants.set(isOpen.join(), variant);
     return variant;
+  }
+
+  #rewrite(unpaged: Set<FieldNode>): Hoisted {
+    const bounded = boundUnpaged(this.document, unpaged, this.#limits.pageSize);
+    const document = this.needsProjection ? forProjection(bounded) : bounded;
+    return hoistMixedLiterals(this.#schemas.live, document, this.name);
   }
 }
 

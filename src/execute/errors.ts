@@ -1,4 +1,5 @@
 import { GraphQLError } from "graphql";
+import type pg from "pg";
 import { isSafeError } from "postgraphile/grafast";
 import { codeOf } from "../common/errors.ts";
 import { Refusal, type ResponseError } from "../common/refusal.ts";
@@ -7,12 +8,28 @@ import { locationsOf } from "../limits/locations.ts";
 
 const RAISED_ON_PURPOSE = "P0001";
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{1,63}$/;
-/** No date or number, out of range, too long, with a NUL in it, a bad pattern or a bad offset. */
-const BAD_VALUE = /^22(P02|P05|00[13789]|01[BX]|02[15])$/;
+/** By SQLSTATE. PostgreSQL's message quotes the value, which need not be the caller's. */
+const BAD_VALUES: [state: RegExp, cause: string][] = [
+  [/^22(P02|007|00[MNST])$/, "it is not written as that type is"],
+  [/^220(0[389]|15|1X)$/, "it is out of range"],
+  [/^220(01|26)$/, "it has the wrong length"],
+  [/^22(P05|021)$/, "it has a character that the database cannot store, such as NUL"],
+  [/^220(1B|25)$/, "it is a faulty pattern"],
+];
+/** The context of an error that PostgreSQL raises as it reads a statement's parameter. */
+const READING_PARAMETER = /^(unnamed portal|portal ".*") parameter \$\d/m;
+/** graphql-js's words for NaN, an infinity, or an interval of more than 2^31 hours. */
+const UNFIT_NUMBER = /^(Int|Float) cannot represent [^:]*: (NaN|-?Infinity|-?\d+)$/;
+/** PostGraphile offers conditions and groups on json, xml and geometry too. */
+const NO_EQUALITY =
+  /^(operator does not exist: (\S+) (=|<>) \2$|could not identify an equality operator)/;
+const UNFIT_NULL = /^Cannot return null for non-nullable field /;
 /** The filter plugin throws these as plain errors. */
 const BAD_FILTER = /^(Empty objects|Null literals) are forbidden in filter argument input\.$/;
 /** Grafast's words, for an argument and for a hoisted literal. A default lets this pass validation. */
 const NULL_VARIABLE = /^(Query planning error: )?Expected non-null( value of|able) type /;
+
+type Diagnostics = Partial<Pick<pg.DatabaseError, "code" | "constraint" | "dataType" | "where">>;
 
 /** What a caller may know of an error. */
 export interface Disclosure {
@@ -50,6 +67,14 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
     return { message: "A variable is null where a value is required.", code: "BAD_USER_INPUT" };
   }
 
+  if (UNFIT_NUMBER.test(message)) {
+    return { message, code: "UNREPRESENTABLE_VALUE" };
+  }
+  if (UNFIT_NULL.test(message)) {
+    const cause = `${message} The database holds a null there, or a JSON null.`;
+    return { message: cause, code: "UNREPRESENTABLE_VALUE", isMasked: true };
+  }
+
   const state = codeOf(error) ?? "";
   if (state === RAISED_ON_PURPOSE) return raised(message, (error as { hint?: string }).hint);
   if (state === "57014") {
@@ -67,15 +92,28 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
     // PostGraphile's words for a delete that matched no row.
     if (message.startsWith("No values were deleted")) return { message, code: "NOT_FOUND" };
   }
-  // PostgreSQL's message quotes the value, which need not be the caller's.
-  if (BAD_VALUE.test(state)) {
-    return {
-      message: "A value is not valid for its type.",
-      code: "BAD_USER_INPUT",
-      isMasked: true,
-    };
+  if (state === "42883" && NO_EQUALITY.test(message) && !(error as Diagnostics).where) {
+    const incomparable = "Values of this type have no equality. Compare or group by another field.";
+    return { message: incomparable, code: "BAD_USER_INPUT", isMasked: true };
   }
-  return MASKED;
+  const cause = whyBadValue(error as Diagnostics);
+  if (cause === undefined) return MASKED;
+  const invalid = `A value is not valid for its type: ${cause}.`;
+  return { message: invalid, code: "BAD_USER_INPUT", isMasked: true };
+}
+
+function whyBadValue({ code = "", dataType, constraint, where }: Diagnostics): string | undefined {
+  const isParameter = READING_PARAMETER.test(where ?? "");
+  if (dataType && code === "23502") return "its domain does not allow null";
+  if (dataType && code === "23514") {
+    // A domain that a function uses inside is none of the caller's business.
+    return isParameter
+      ? `it fails the check "${constraint ?? ""}" of ${dataType}`
+      : "it fails its domain's check";
+  }
+  const known = BAD_VALUES.find(([state]) => state.test(code))?.[1];
+  if (known !== undefined || !isParameter || !/^(22|42|3F|54|XX000)/.test(code)) return known;
+  return "PostgreSQL cannot read it";
 }
 
 function raised(message: string, code: unknown, extensions?: Record<string, unknown>): Disclosure {

@@ -1,0 +1,62 @@
+// Stage 4, for each call: sends a program's statements, and keeps what they answer.
+import type pg from "pg";
+import type { CallContext } from "../context.ts";
+import type { CallState, Tuple } from "./call.ts";
+import type { Statement } from "./program.ts";
+
+/** A conflict, a shortage, a lock or a timeout: to try again would add to the trouble. */
+const STRAINED = /^(40|53|55P03|57)/;
+
+export interface Bound {
+  statement: Statement;
+  values: unknown[];
+}
+
+/** Gives nothing if a codec refuses a value. */
+export function bindAll(statements: Statement[], call: CallState): Bound[] | undefined {
+  try {
+    return statements.map((statement) => bind(statement, call));
+  } catch {
+    return undefined;
+  }
+}
+
+function bind(statement: Statement, call: CallState): Bound {
+  return { statement, values: statement.parameters.map((get) => get(call)) };
+}
+
+/** Never throws: a failure becomes the statement's answer. */
+export async function send(
+  { statement, values }: Bound,
+  call: CallState,
+  context: CallContext,
+): Promise<void> {
+  const { number, text, name, followers } = statement;
+  try {
+    const { rows } = await context.withPgClient(context.pgSettings, (client) =>
+      client.query<[string]>({ text, values, name, arrayMode: true }),
+    );
+    call.answers[number] = JSON.parse(rows[0]?.[0] ?? "") as Tuple;
+  } catch (error) {
+    call.answers[number] = error as Error;
+    return;
+  }
+  if (followers.length > 0) await Promise.all(followers.map((each) => follow(each, call, context)));
+}
+
+async function follow(statement: Statement, call: CallState, context: CallContext): Promise<void> {
+  try {
+    await send(bind(statement, call), call, context);
+  } catch (error) {
+    call.answers[statement.number] = error as Error;
+  }
+}
+
+/** Whether statements failed, and each for something that it read or was given. */
+export function hasFailedOnData({ answers }: CallState): boolean {
+  const failures = answers.filter((answer) => !Array.isArray(answer)) as pg.DatabaseError[];
+  return (
+    failures.length > 0 &&
+    failures.every(({ severity, code = "" }) => severity === "ERROR" && !STRAINED.test(code))
+  );
+}
