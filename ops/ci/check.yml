@@ -33,11 +33,15 @@ jobs:
       # Answers are compared on the rows that exist. A scrubbed copy of production finds more.
       - name: Load data
         run: psql "$DATABASE_URL" --set ON_ERROR_STOP=1 --file .stillgate/base/db/seed.sql
-      # `check` exits 0 even if it could not try a file in full. That becomes a warning.
+      # The gate reads as the partners who hold a key. Name those whom your data has.
+      - name: Make partners known
+        run: for partner in 1 2; do npx stillgate keys create --partner "$partner" > /dev/null; done
+      # The verdict goes into the job's summary. `check` exits 0 even if it could not check
+      # everything, which becomes a warning here. Add --strict to have it fail.
       - name: Check
         run: |
-          if ! npx stillgate check --json > .stillgate/check.json; then
+          if ! npx stillgate check --json --markdown "$GITHUB_STEP_SUMMARY" > .stillgate/check.json; then
             jq --raw-output '.error | .message, .hint // empty' .stillgate/check.json
             exit 1
           fi
-          jq --raw-output '.unchecked[] | "::warning file=\(.path)::Not checked in full, as \(.reason)."' .stillgate/check.json
+          jq --raw-output '.unchecked[] | "::warning file=\(.path)::\(.id // "It") was not checked in full, as \(.reason)."' .stillgate/check.json

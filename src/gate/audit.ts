@@ -17,7 +17,9 @@ export function isOpenError({ severity, suppressedBecause }: Finding): boolean {
 /** `stillgate audit`. */
 export async function auditProject(config: Config): Promise<Finding[]> {
   const frozen = (await readContracts(config.dir)).map(({ version }) => version);
-  return withClient(ownerUrl(config), (client) => auditVersions(client, config, frozen));
+  return withClient(ownerUrl(config), (client) =>
+    auditVersions(client, config, frozen, { samplesValues: true }),
+  );
 }
 
 /** Drafts are covered too: a fault that got in with one would no longer be new once it is frozen. */
@@ -25,9 +27,10 @@ export async function auditVersions(
   client: Queryable,
   config: Config,
   frozen: string[],
+  options?: Pick<AuditScope, "samplesValues">,
 ): Promise<Finding[]> {
   const versions = new Set([...frozen, ...(await versionsInDatabase(client, config))]);
-  return audit(client, auditScope(config, [...versions]));
+  return audit(client, { ...auditScope(config, [...versions]), ...options });
 }
 
 /** Those whose schemas exist, oldest first. */

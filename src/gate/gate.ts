@@ -1,156 +1,129 @@
 import { assertOperationsFit } from "../contract/operations.ts";
 import { assertPublishable } from "../contract/published.ts";
-import { confirm, doubtfulIn, footprintOf } from "./confirm.ts";
+import type { Change } from "./change.ts";
+import type { Check } from "./checks/check.ts";
+import { CHECKS } from "./checks/index.ts";
+import { foresee } from "./impact/foresee.ts";
+import { covers, type Impact } from "./impact/impact.ts";
+import { type Applied, applyAndMeasure } from "./impact/measure.ts";
 import { attempt } from "./locks/attempt.ts";
-import { type Coverage, coverageOf } from "./probes/coverage.ts";
-import { describeDifferences } from "./probes/describe.ts";
-import type { Probe } from "./probes/probe.ts";
-import type { Problem } from "./problem.ts";
-import { refusal } from "./refusal.ts";
-import type { Gap } from "./rehearsal.ts";
-import type { Run, RunOptions } from "./run.ts";
-import { isInert, pathsOf, type Stage } from "./stages.ts";
-import { probesFor, type Survey, takeSurvey } from "./survey.ts";
-import { runTrial, type Step, type Trial } from "./trial.ts";
-import { liveVersions } from "./versions.ts";
+import { holdingLocks } from "./locks/slices.ts";
+import { assertId } from "./report/accept.ts";
+import { type GateFindings, Ledger } from "./report/ledger.ts";
+import { refusal } from "./report/refusal.ts";
+import { Verdict, type VerdictOptions } from "./report/verdict.ts";
+import { joinCallerRoles, type Run, type RunOptions } from "./run.ts";
+import { type Baseline, readBaseline } from "./sides/read.ts";
+import { RunningTrial } from "./trial.ts";
 
-export interface GateOptions extends RunOptions {
-  /** Lets answers change, but not their shape, and not into errors. */
-  acceptDataChanges?: boolean | undefined;
-}
+export interface GateOptions extends RunOptions, VerdictOptions {}
 
-/** What the gate has to say of a run that it let through. */
-export interface GateFindings {
-  /** The live versions. */
-  versions: string[];
-  coverage: Coverage[];
-  /** The changed answers that --accept-data-changes let through. */
-  accepted: Problem[];
-  notes: string[];
-}
+type Finish = () => Promise<void>;
 
-/** Holds the stages of one run to the contracts. Its methods throw a GateRefusal. */
+/** Holds the changes of one run to the contracts. Its methods throw a GateRefusal. */
 export class Gate {
-  /** The paths of the files that have committed. */
+  /** The names of the changes that have committed. */
   readonly committed: string[] = [];
-  readonly #survey: Survey;
-  readonly #notes: Set<string>;
-  readonly #acceptsDataChanges: boolean;
-  readonly #coverage = new Map<string, Coverage>();
-  readonly #accepted = new Map<string, Problem>();
+  readonly #run: Run;
+  readonly #options: GateOptions;
+  readonly #checks: Check[][];
+  readonly #ledger = new Ledger();
+  #baseline: Baseline | undefined;
 
-  private constructor(survey: Survey, notes: Set<string>, options: GateOptions) {
-    this.#survey = survey;
-    this.#notes = notes;
-    this.#acceptsDataChanges = options.acceptDataChanges ?? false;
+  private constructor(run: Run, options: GateOptions, checks: Check[][]) {
+    [this.#run, this.#options, this.#checks] = [run, options, checks];
   }
 
-  static async open(run: Run, options: GateOptions): Promise<Gate> {
+  static async open(run: Run, options: GateOptions, checks = CHECKS): Promise<Gate> {
+    for (const id of options.accept ?? []) assertId(id);
     await assertPublishable(run.contracts, run.published);
-    const versions = liveVersions(run);
-    for (const { next, nextSchema } of versions) {
+    for (const { next, nextSchema } of run.versions) {
       if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
-    const notes = new Set<string>();
-    return new Gate(
-      await takeSurvey(run, versions, (message) => notes.add(message)),
-      notes,
-      options,
-    );
+    return new Gate(run, options, checks);
   }
 
   get findings(): GateFindings {
-    return {
-      versions: this.#survey.versions.map(({ name }) => name),
-      coverage: [...this.#coverage.values()],
-      accepted: [...this.#accepted.values()],
-      notes: [...this.#notes],
-    };
+    return this.#ledger.findingsOf(this.#run);
   }
 
-  /** Tries the stages in one transaction, which is rolled back. Gives how many it could hold. */
-  async rehearse(stages: Stage[]): Promise<{ reached: number; gaps: Gap[] }> {
-    const { steps, gaps } = await this.#pass(stages);
-    return { reached: steps.length, gaps };
+  async isServing(): Promise<boolean> {
+    this.#baseline ??= await readBaseline(this.#run);
+    return this.#baseline.isServing;
   }
 
-  /** Commits one stage, with whatever `finish` adds to its transaction. */
-  async commit(stage: Stage, finish: () => Promise<void>): Promise<void> {
-    const { run } = this.#survey;
-    const commit = async (): Promise<void> => {
-      await finish();
-      // The empty transaction that follows is the one that `attempt` rolls back.
-      await run.client.query("commit and chain");
-    };
-    const { isCommitted } = await this.#pass([stage], commit);
-    if (!isCommitted) {
-      // Behaviour is settled. Comparing it again would meet the same concurrent writes.
-      await this.#pass([stage], commit, { withProbes: false });
-    }
-    this.committed.push(...pathsOf([stage]));
+  /** Rolls back. With `isIdle` there is no change, and the calls show what they can reach. */
+  check(change: Change, { isIdle = false } = {}): Promise<void> {
+    return this.#judge(change, undefined, isIdle);
   }
 
-  async #pass(
-    stages: Stage[],
-    commit?: () => Promise<void>,
-    { withProbes = true } = {},
-  ): Promise<Trial & { isCommitted: boolean }> {
-    const { run } = this.#survey;
-    // With nothing pending, `check` still tells what the probes and operations exercise.
-    const isIdleCheck = !commit && run.plan.pending.length === 0;
-    const isProbed = withProbes && (isIdleCheck || stages.some((stage) => !isInert(run, stage)));
-    const { probes, tables } = isProbed
-      ? await probesFor(this.#survey, stages[0]?.isFirst === false)
-      : { probes: [], tables: [] };
+  /** Commits the change, with whatever `finish` adds to its transaction. */
+  async commit(change: Change, finish: Finish): Promise<void> {
+    await this.#judge(change, finish, false);
+    this.noteCommitted(change.names);
+  }
 
-    const { trial, footprint, isClear } = await attempt(run, async () => {
-      const trial = await runTrial(this.#survey, stages, probes, commit ? "apply" : "rehearse");
-      const isClear = trial.steps.every(
-        (step) => step.deferred.length + this.#obstacles(step).length === 0,
-      );
-      if (isClear) await commit?.();
-      const isInDoubt = !isClear && trial.steps.some((step) => doubtfulIn(step).length > 0);
-      return { trial, isClear, footprint: isInDoubt ? await footprintOf(run, tables) : undefined };
-    });
-    this.#noteCoverage(probes, trial);
+  /** Also for a change that had to run outside a transaction. */
+  noteCommitted(names: string[]): void {
+    this.committed.push(...names);
+    this.#baseline = undefined;
+  }
 
-    if (footprint)
-      run.progress("Comparing the answers that are in doubt on data that holds still.");
-    const isRefused = (step: Step): boolean => this.#obstacles(step).length > 0;
-    const steps = footprint
-      ? await confirm(this.#survey, trial, footprint, isRefused)
-      : trial.steps;
-    for (const step of steps) {
-      const problems = this.#obstacles(step);
-      if (problems.length > 0) {
-        throw await refusal(run, {
-          stage: step.stage,
-          problems,
-          committed: this.committed,
-          notes: [...this.#notes],
+  async #judge(change: Change, finish: Finish | undefined, isIdle: boolean): Promise<void> {
+    const run = this.#run;
+    const verdict = new Verdict(change, this.#options);
+
+    // 1. Read the catalog, before any lock.
+    const baseline = (this.#baseline ??= await readBaseline(run));
+    const trialOf = (impacts: Impact[], checks = this.#checks): RunningTrial =>
+      new RunningTrial(run, change, baseline, impacts, {
+        checks,
+        isObstacle: verdict.isObstacle,
+        isIdle,
+      });
+    const foreseen = foresee(change.sql(), baseline.side.objects, run.versions);
+
+    // It ends on the second round, unless the change touches more when it runs for good.
+    for (let cleared: Impact[] | undefined; ;) {
+      const round = await attempt(run, async () => {
+        await joinCallerRoles(run, run.versions);
+        // A rewrite is to run once, so all checks must ask their questions before it.
+        const early = !cleared && foreseen ? trialOf(foreseen, [this.#checks.flat()]) : undefined;
+        await early?.prepare();
+        return holdingLocks(run, async () => {
+          await early?.readAhead();
+
+          // 2. Apply the change, and 3. find its impact.
+          const applied = await applyAndMeasure(run, change, baseline.side, isIdle);
+          if (cleared && covers(cleared, applied.impacts)) return commit(run, applied, finish);
+
+          // 4. Run the checks that the impact calls for: here, if they need no other side.
+          const trial =
+            early && covers(early.impacts, applied.impacts) ? early : trialOf(applied.impacts);
+          const findings = await trial.finishInPlace(applied);
+          if (findings && verdict.passes(findings)) await commit(run, applied, finish);
+          return { trial, applied, findings };
         });
-      }
-      for (const problem of problemsOf(step)) this.#accepted.set(problem.summary, problem);
-    }
-    return { ...trial, isCommitted: isClear };
-  }
+      });
+      if (!round) return;
+      const findings = round.findings ?? (await round.trial.finishInSlices(round.applied));
+      run.status("");
 
-  #obstacles(step: Step): Problem[] {
-    return problemsOf(step).filter(
-      ({ isDataChange }) => !(isDataChange && this.#acceptsDataChanges),
-    );
-  }
-
-  #noteCoverage(probes: Probe[], { before }: Trial): void {
-    for (const subject of new Set(probes.map((probe) => probe.subject))) {
-      this.#coverage.set(subject.version.name, coverageOf(subject, before));
+      // 5. Give the verdict.
+      if (!verdict.passes(findings))
+        throw await refusal(run, change, verdict, findings, this.committed);
+      this.#ledger.add(change, verdict, findings, baseline.side, isIdle);
+      if (!finish || round.findings) return;
+      cleared = round.trial.impacts;
     }
   }
 }
 
-function problemsOf({ problems, differences }: Step): Problem[] {
-  const order = ["shape", "behaviour", "bodies", "audit"];
-  return [...describeDifferences(differences), ...problems].sort(
-    (a, b) => order.indexOf(a.check) - order.indexOf(b.check),
-  );
+/** With no `finish`, nothing is to commit. */
+async function commit(run: Run, applied: Applied, finish: Finish | undefined): Promise<undefined> {
+  if (!finish) return;
+  await finish();
+  // The empty transaction that follows is the one that `attempt` rolls back.
+  await run.client.query("commit and chain");
+  run.cost.appliedMs += Math.round(applied.ms);
 }

@@ -1,14 +1,18 @@
 import { StillgateError } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
+import { withFixHint } from "../fix/hint.ts";
+import { mayRename, staleFiles } from "../fix/stale.ts";
+import { gapsIn } from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
 import { type Publication, publishAndNotify } from "../reload/publish.ts";
 import { Gate, type GateOptions } from "./gate.ts";
-import { GateRefusal } from "./refusal.ts";
-import type { Gap } from "./rehearsal.ts";
-import type { MigrateReport } from "./report.ts";
+import { GateRefusal, strictRefusal } from "./report/refusal.ts";
+import { rehearseStages, stageChange } from "./files/changes.ts";
+import type { Gap } from "./report/findings.ts";
+import type { MigrateReport } from "./report/report.ts";
 import { type Run, withRun } from "./run.ts";
-import { applyOutsideTransaction, pathsOf, stagesOf } from "./stages.ts";
+import { applyOutsideTransaction, pathsOf, stagesOf, statementsOf } from "./files/stages.ts";
 
 interface MigrateOptions extends GateOptions {
   /** True by default. */
@@ -22,10 +26,14 @@ export async function migrateProject(
 ): Promise<MigrateReport> {
   const { generation, ...report } = await withRun(config, options, async (run) => {
     const gate = await Gate.open(run, options);
-    const outcome = await commitStages(run, gate).catch((error: unknown) => {
-      throw withCommitted(error, gate.committed);
+    const outcome = await commitStages(run, gate, options).catch(async (error: unknown) => {
+      throw withCommitted(await withFixHint(error, config), gate.committed);
     });
-    return { applied: gate.committed, ...outcome, ...gate.findings };
+    const { findings } = gate;
+    const unchecked = [...outcome.unchecked, ...findings.unchecked];
+    const stale = mayRename(statementsOf(run, stagesOf(run.plan))) ? await staleFiles(config) : [];
+    const notes = [...findings.notes, ...stale];
+    return { applied: gate.committed, ...outcome, ...findings, unchecked, notes };
   });
   const gateways =
     options.waitForGateways === false
@@ -34,32 +42,43 @@ export async function migrateProject(
   return { ...report, gateways };
 }
 
-async function commitStages(run: Run, gate: Gate): Promise<Publication & { unchecked: Gap[] }> {
-  const stages = stagesOf(run.plan);
-  const unchecked: Gap[] = [];
+export async function commitStages(
+  run: Run,
+  gate: Gate,
+  { strict }: GateOptions,
+  stages = stagesOf(run.plan),
+): Promise<Publication & { unchecked: Gap[] }> {
+  const unchecked: Gap[] = run.plan.pending.flatMap(gapsIn);
   let publication: Publication = { published: [], generation: 0 };
   let rehearsed = 0;
 
   for (const [at, stage] of stages.entries()) {
     // So that a refusal of a later stage comes before this one commits.
     if (at >= rehearsed && !stage.isLast) {
-      run.progress("The pending files cannot share one commit; rehearsing them first.");
-      const { reached, gaps } = await gate.rehearse(stages.slice(at));
+      if (at === 0)
+        run.progress("The pending files cannot share one commit; rehearsing them first.");
+      const { reached, gaps } = await rehearseStages(run, gate, stages.slice(at));
       rehearsed = at + reached;
       if (reached === 0) unchecked.push(...gaps);
     }
+    if (strict && unchecked.length > 0) throw strictRefusal(unchecked, gate.committed);
     if (stage.transactional) {
-      await gate.commit(stage, async () => {
-        if (!stage.isLast) return;
-        publication = await publishAndNotify(run.client, run.config, run.contracts);
-        await shareHistory(run);
+      await gate.commit(stageChange(run, stage), async () => {
+        if (stage.isLast) publication = await publish(run);
       });
     } else {
       await applyOutsideTransaction(run, stage);
-      gate.committed.push(...pathsOf([stage]));
+      gate.noteCommitted(pathsOf([stage]));
     }
   }
   return { ...publication, unchecked };
+}
+
+/** What a run does last in its transaction. */
+export async function publish(run: Run): Promise<Publication> {
+  const publication = await publishAndNotify(run.client, run.config, run.contracts);
+  await shareHistory(run);
+  return publication;
 }
 
 /** Lets the console show the history, as far as the owner may grant that. */

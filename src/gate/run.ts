@@ -8,12 +8,25 @@ import { withClient } from "../postgres/client.ts";
 import { assertOwnSession } from "../postgres/pooler.ts";
 import { grantEndpointRoles } from "../reload/publish.ts";
 import { ensureStore } from "../store/schema.ts";
-import { type Default, readServerDefaults } from "./connection-defaults.ts";
+import { type Default, readServerDefaults } from "./sides/connection-defaults.ts";
 import { DeadlockWatch, type Lock } from "./locks/watch.ts";
+import { type LiveVersion, liveVersions } from "./versions.ts";
 
 export interface RunOptions {
   /** Hears what is under way, a line at a time. */
   onProgress?: (message: string) => void;
+  /** Hears how far a long comparison has come, many times a second. Empty when it has ended. */
+  onStatus?: ((status: string) => void) | undefined;
+}
+
+/** What a run has asked of the database so far. */
+export interface Cost {
+  /** How often a change was applied, rehearsals included. */
+  applications: number;
+  /** How long the committed changes took by themselves. */
+  appliedMs: number;
+  /** The longest that locks were held at a time. */
+  lockedMs: number;
 }
 
 /** One `migrate`, `check` or `freeze`, which holds the migration lock. */
@@ -24,18 +37,21 @@ export interface Run {
   /** The contracts in the project's files. */
   contracts: Contract[];
   published: Contract[];
+  versions: LiveVersion[];
   /** The settings that hold for the connection and at the start of each file. */
   session: Record<string, string>;
   serverDefaults: Default[];
   watch: DeadlockWatch;
   /** Locks that an attempt deadlocked on. Later attempts take them first. */
   contested: Lock[];
+  cost: Cost;
   progress: (message: string) => void;
+  status: (status: string) => void;
 }
 
 export async function withRun<T>(
   config: Config,
-  { onProgress: progress = () => undefined }: RunOptions,
+  { onProgress: progress = () => undefined, onStatus: status = () => undefined }: RunOptions,
   work: (run: Run) => Promise<T>,
 ): Promise<T> {
   const settings = { dir: config.dir, ...config.migrations };
@@ -57,16 +73,19 @@ export async function withRun<T>(
         plan,
         contracts,
         published,
+        versions: liveVersions(config, contracts, published),
         session,
         serverDefaults,
         watch,
         contested: [],
+        cost: { applications: 0, appliedMs: 0, lockedMs: 0 },
         progress,
+        status,
       });
     };
     return withMigrationLock(client, settings, () => withClient(ownerUrl(config), locked), {
       onWait,
-    });
+    }).finally(() => status(""));
   });
 }
 

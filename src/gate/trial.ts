@@ -1,98 +1,166 @@
-import type { ServedSchema } from "../endpoints/served-schema.ts";
-import { buildVersions } from "./builds.ts";
-import {
-  affordable,
-  differencesFrom,
-  recordBaseline,
-  servedAfter,
-  withoutNoise,
-} from "./checks/behaviour.ts";
+import { type CatalogObject, partsOf, qualifiedName } from "../catalog/objects/model.ts";
+import { apisOf, lackOfPartners } from "./apis.ts";
+import type { Change } from "./change.ts";
+import { type Api, type Check, gather } from "./checks/check.ts";
+import { type Impact, isLarge } from "./impact/impact.ts";
+import type { Applied } from "./impact/measure.ts";
+import { isRewritten } from "./impact/written.ts";
+import { attempt } from "./locks/attempt.ts";
 import { claimLocks } from "./locks/claim.ts";
 import { holdBudget, impatienceAfter } from "./locks/patience.ts";
-import type { Difference } from "./probes/compare.ts";
-import type { Probe, Recording, Subject } from "./probes/probe.ts";
-import { replay } from "./probes/replay.ts";
-import type { Problem } from "./problem.ts";
-import { type Gap, rehearseStage } from "./rehearsal.ts";
-import { joinCallerRoles } from "./run.ts";
-import { applyStage, isInert, type Stage } from "./stages.ts";
-import type { Survey } from "./survey.ts";
+import { ReadingQueue } from "./locks/queue.ts";
+import { applyChange, holdingLocks, serveInSlices } from "./locks/slices.ts";
+import type { Lock } from "./locks/watch.ts";
+import { type Finding, withState } from "./report/findings.ts";
+import { joinCallerRoles, type Run } from "./run.ts";
+import type { Build } from "./sides/builds.ts";
+import { type Baseline, buildAfter, transcribeAfter } from "./sides/read.ts";
+import { Unreadable } from "./sides/side.ts";
 
-/** What the checks found at the end of one stage. */
-export interface Step {
-  stage: Stage;
-  problems: Problem[];
-  /** Other sessions' writes may have caused these. */
-  differences: Difference[];
-  /** Calls that were put off, so as not to keep other sessions waiting. */
-  deferred: Probe[];
-  served: Map<Subject, ServedSchema>;
+const MAX_HOLD_UPS_AFTER_REFUSAL = 5;
+
+interface Terms extends Pick<Api, "isObstacle" | "isIdle"> {
+  checks: Check[][];
 }
 
-export interface Trial {
-  before: Recording;
-  /** One for each stage that ran. The first with a problem is the last. */
-  steps: Step[];
-  gaps: Gap[];
-  /** How long the files took. */
-  filesMs: number;
-}
+/** The checks of one change, under way. They get on as their readings are served. */
+export class RunningTrial {
+  readonly impacts: Impact[];
+  readonly #run: Run;
+  readonly #change: Change;
+  readonly #baseline: Baseline;
+  readonly #queue: ReadingQueue;
+  readonly #apis: Promise<Api[]>;
+  readonly #findings: Promise<Finding[]>;
+  #isRefused = false;
+  #hasReadAhead = false;
+  #buildLater: (() => Promise<Build[] | undefined>) | undefined;
 
-/** Runs the stages, and the checks after each, in the open transaction. */
-export async function runTrial(
-  survey: Survey,
-  stages: Stage[],
-  probes: Probe[],
-  mode: "rehearse" | "apply",
-): Promise<Trial> {
-  const { run, note } = survey;
-  await joinCallerRoles(run, survey.versions);
-  const baseline = affordable(run, await recordBaseline(run, probes), note);
-  const kept = [...baseline.recording.keys()];
-  // A query that differs here may have met a partner's write, and masking that could hide a break.
-  const noise = differencesFrom(
-    baseline,
-    await replay(
+  constructor(
+    run: Run,
+    change: Change,
+    baseline: Baseline,
+    impacts: Impact[],
+    { checks, ...terms }: Terms,
+  ) {
+    const sides = new ReadingQueue(run, baseline.side);
+    [this.#run, this.#change, this.#baseline, this.#queue, this.impacts] = [
       run,
-      kept.filter(({ isMutation }) => isMutation),
-    ),
-  );
-  const trial: Trial = { before: baseline.recording, steps: [], gaps: [], filesMs: 0 };
-
-  await claimLocks(run.client, run.watch, run.contested);
-  const lockedAt = performance.now();
-  for (const [at, stage] of stages.entries()) {
-    const started = performance.now();
-    if (mode === "apply") {
-      await applyStage(run, stage);
-    } else {
-      const { isReached, gaps } = await rehearseStage(run, stage, stages.slice(0, at));
-      trial.gaps.push(...gaps);
-      if (!isReached) break;
-    }
-    trial.filesMs += performance.now() - started;
-    const step: Step = { stage, problems: [], differences: [], deferred: [], served: new Map() };
-    trial.steps.push(step);
-    // Until its last stage, a new database has no partner to break.
-    if (!stage.isLast && (survey.serving.length === 0 || isInert(run, stage))) continue;
-
-    const builds = await buildVersions(run, survey.versions);
-    for (const judge of survey.judges)
-      step.problems.push(...(await judge({ run, builds, isFinal: stage.isLast, note })));
-    if (!isInert(run, stage)) {
-      const misshapen = step.problems.flatMap(({ check, version }) =>
-        check === "shape" ? version : [],
-      );
-      step.served = servedAfter(
-        kept,
-        builds.filter(({ version }) => !misshapen.includes(version.name)),
-      );
-      const mustStop = impatienceAfter(run.client, lockedAt + holdBudget(trial.filesMs));
-      const after = await replay(run, kept, { served: step.served, mustStop });
-      step.differences = withoutNoise(differencesFrom(baseline, after), noise);
-      step.deferred = kept.filter((probe) => step.served.has(probe.subject) && !after.has(probe));
-    }
-    if (step.problems.some(({ isDataChange }) => !isDataChange)) break;
+      change,
+      baseline,
+      sides,
+      impacts,
+    ];
+    this.#apis = apisOf(baseline, impacts, { run, sides, ...terms });
+    this.#findings = this.#apis.then(async (apis) => {
+      const found = apis.flatMap(lackOfPartners);
+      for (const wave of checks) {
+        const ofWave = await gather(wave, async (check) => {
+          const findings = await check({ run, change, sides, apis });
+          this.#isRefused ||= withState(findings, "broken").some(terms.isObstacle);
+          return findings;
+        });
+        found.push(...ofWave);
+        if (this.#isRefused && impacts.some(({ tables }) => tables.some(isLarge))) break;
+      }
+      return found;
+    });
+    // A trial whose transaction is lost to other sessions is dropped with its checks unfinished.
+    this.#findings.catch(() => undefined);
   }
-  return trial;
+
+  /** For an impact that was foreseen: lets the checks work out their questions, with no lock. */
+  async prepare(): Promise<void> {
+    await this.#apis;
+    await this.#queue.serveBefore();
+  }
+
+  /**
+   * Then takes the rewrite's locks, and reads the before side of those questions. With weaker locks
+   * it would deadlock later, on a partner who holds a view and waits for the table.
+   */
+  async readAhead(): Promise<void> {
+    const { client, watch, contested } = this.#run;
+    const isServed = (view: CatalogObject): boolean =>
+      this.impacts.some(({ definition }) => definition.has(qualifiedName(view)));
+    const { objects } = this.#baseline.side;
+    const isRetyped = (table: CatalogObject): boolean =>
+      partsOf(objects, table, "column").some(({ id }) =>
+        this.impacts.some(({ written }) => written.has(id)),
+      );
+    const exclusive = [...objects.byId.values()]
+      .filter((object) => (object.kind === "view" ? isServed(object) : isRetyped(object)))
+      .map(({ oid }) => ({ oid, mode: "AccessExclusiveLock" }));
+    await claimLocks(client, watch, [...contested, ...exclusive, ...this.#againstWriters()]);
+    await this.#queue.serveAhead();
+    this.#hasReadAhead = true;
+  }
+
+  /** In the transaction that applied the change. Undefined if the checks need more than it can give. */
+  async finishInPlace(applied: Applied): Promise<Finding[] | undefined> {
+    const [run, queue, { side, isServing, buildMs }] = [this.#run, this.#queue, this.#baseline];
+    // Letting go would waste the reading ahead, and rewrite the table again.
+    const budget = this.#hasReadAhead ? Infinity : holdBudget(applied.ms);
+    if (isServing && buildMs > budget && this.impacts.some(({ shape }) => shape)) {
+      this.#buildLater = await transcribeAfter(run, side.builds, this.impacts);
+      return undefined;
+    }
+    await this.#setAfter(applied, await buildAfter(run, side.builds, this.impacts));
+    const mustStop = impatienceAfter(run.client, budget);
+    while (await queue.hasMore(this.#findings)) {
+      if (queue.needsBefore || (await mustStop())) return undefined;
+      await queue.serveAfter(mustStop);
+    }
+    return this.#findings;
+  }
+
+  /** Once that transaction has been rolled back. */
+  async finishInSlices(applied: Applied): Promise<Finding[]> {
+    const [run, change, queue, { side }] = [this.#run, this.#change, this.#queue, this.#baseline];
+    queue.forgetHalves();
+    if (this.#buildLater)
+      await this.#setAfter(applied, (await this.#buildLater()) ?? (await this.#buildUnderLocks()));
+    const isRewrite = this.impacts
+      .flatMap(({ tables }) => tables)
+      .some(({ id }) => {
+        const table = applied.state.objects.byId.get(id);
+        return table !== undefined && isRewritten(table, side.objects);
+      });
+    // A fuller report is not worth more of partners' time.
+    let holdUps = 0;
+    const onInTheWay = (): void => {
+      if (this.#isRefused && ++holdUps >= MAX_HOLD_UPS_AFTER_REFUSAL)
+        queue.stop(new Unreadable("the gate stopped at its first refusal", "Mend that first."));
+    };
+    await serveInSlices(
+      { run, change, queue, isRewrite, onInTheWay, againstWriters: this.#againstWriters() },
+      this.#findings,
+    );
+    return this.#findings;
+  }
+
+  #buildUnderLocks(): Promise<Build[]> {
+    const run = this.#run;
+    return attempt(run, () =>
+      holdingLocks(run, async () => {
+        await applyChange(run, this.#change, "rehearsal");
+        await joinCallerRoles(run, run.versions);
+        return buildAfter(run, this.#baseline.side.builds, this.impacts);
+      }),
+    );
+  }
+
+  async #setAfter({ state }: Applied, builds: Build[]): Promise<void> {
+    for (const [at, { secrets }] of (await this.#apis).entries()) {
+      const live = builds[at]?.built?.schema;
+      if (live) secrets.addFieldsOf(live);
+    }
+    this.#queue.setAfter({ name: "after", ...state, builds });
+  }
+
+  #againstWriters(): Lock[] {
+    return this.impacts
+      .flatMap(({ tables }) => tables)
+      .map(({ oid }) => ({ oid, mode: "ShareRowExclusiveLock" }));
+  }
 }

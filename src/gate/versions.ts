@@ -1,10 +1,10 @@
 import type { GraphQLSchema } from "graphql";
+import type { Config } from "../config/config.ts";
 import { type VersionSettings, versionSettings } from "../config/endpoints.ts";
 import type { Contract } from "../contract/contract.ts";
 import { isRetired } from "../contract/lifecycle.ts";
 import { combineContracts } from "../contract/published.ts";
 import { schemaOf } from "../contract/schema.ts";
-import type { Run } from "./run.ts";
 
 /** A version that partners can call. */
 export interface LiveVersion {
@@ -15,19 +15,30 @@ export interface LiveVersion {
   /** What they will have been promised after this run, which is no less. */
   next: Contract;
   nextSchema: GraphQLSchema;
+  isPublished: boolean;
 }
 
 /**
  * Editing the files neither removes a published version nor retires it. Where none is published, as
  * on a new database, gateways follow the files, and so does the gate.
  */
-export function liveVersions({ config, contracts, published }: Run): LiveVersion[] {
+export function liveVersions(
+  config: Config,
+  contracts: Contract[],
+  published: Contract[],
+): LiveVersion[] {
   return combineContracts(contracts, published).flatMap((next) => {
     const name = next.version;
     const known = published.find(({ version }) => version === name);
     const current = known ?? next;
     if (isRetired(current.lifecycle) && isRetired(next.lifecycle)) return [];
     const settings = versionSettings(config, name);
-    return { name, settings, current, next, nextSchema: schemaOf(next.sdl) };
+    const isPublished = known !== undefined;
+    return { name, settings, current, next, nextSchema: schemaOf(next.sdl), isPublished };
   });
+}
+
+/** A project's own code may depend on anything. */
+export function hasPlugins({ plugins, presets, pluginFolder }: VersionSettings): boolean {
+  return plugins.length + presets.length > 0 || pluginFolder !== undefined;
 }

@@ -17,8 +17,7 @@ const trigger = (when, body, kind = "") => `
 export const filesOf = (change) => (typeof change === "string" ? { [V10]: change } : change);
 
 /**
- * What it does, the change, the checks that object, something that the refusal says, and how many
- * partners are probed, if more than one.
+ * What it does, the change, the checks that object, something that the refusal says.
  */
 // prettier-ignore
 export const breaking = [
@@ -29,12 +28,12 @@ export const breaking = [
   ["revokes a partner's EXECUTE", "revoke execute on function api_v1.withdraw_sample from api_partner", "shape", "'withdrawSample' was removed"],
   ["makes a query function volatile", "alter function api_v1.search_samples volatile", "shape", "'searchSamples' was removed"],
 
-  ["changes a unit in place", "update internal.samples set volume_ul = volume_ul * 1000", "behaviour", "before  1.5\n             after   1500"],
-  ["changes one row in the middle", "update internal.results set value = value + 0.01 where id = 30", "behaviour", "Result.value", 3],
-  ["moves rows to a status outside the contract", "insert into internal.sample_statuses values ('LOST', 'Gone.'); update internal.samples set status = 'LOST' where id = 20", "behaviour", "after   error INTERNAL_ERROR", 3],
-  ["shows withdrawn samples", views("from internal.samples\nwhere deleted_at is null", "from internal.samples"), "behaviour", "before  15\n             after   16"],
-  ["leaks one row to one partner", "create policy shared on internal.samples for select to api_owner using (id = 24 and private.partner_id() = 3)", "behaviour", "as partner 3"],
-  ["narrows a policy", "create policy recent on internal.results as restrictive for select to api_owner using (assay_id <> 3)", "behaviour", "Query.results"],
+  ["changes a unit in place", "update internal.samples set volume_ul = volume_ul * 1000", "behaviour", "id 1   1.5 -> 1500"],
+  ["changes one row in the middle", "update internal.results set value = value + 0.01 where id = 30", "behaviour", "Result.value changes in 1 of 55 rows, of partner 2"],
+  ["moves rows to a status outside the contract", "insert into internal.sample_statuses values ('LOST', 'Gone.'); update internal.samples set status = 'LOST' where id = 20", "behaviour", "after   error INTERNAL_ERROR"],
+  ["shows withdrawn samples", views("from internal.samples\nwhere deleted_at is null", "from internal.samples"), "behaviour", "Sample gains 3 rows"],
+  ["leaks one row to one partner", "create policy shared on internal.samples for select to api_owner using (id = 24 and private.partner_id() = 3)", "behaviour", "Sample has a leak: 1 row would become visible to another partner   v1:Sample:leak\n             from partner 2 to partner 3"],
+  ["narrows a policy", "create policy recent on internal.results as restrictive for select to api_owner using (assay_id <> 3)", "behaviour", "Result loses"],
   ["revokes the views' SELECT", "revoke select on internal.custody_events from api_owner", "behaviour", "permission denied for table custody_events"],
   ["adds a required column with no default", "alter table internal.samples add column rack int not null default 1; alter table internal.samples alter column rack drop default", "behaviour", "Mutation.registerSample"],
   ["changes a default", "alter table internal.samples alter column status set default 'RECEIVED'", "behaviour", 'after   "RECEIVED"'],
@@ -63,23 +62,23 @@ export const breaking = [
   ["lets partners into the internal schema", "grant usage on schema internal to api_partner", "audit", "partner-reaches-internal"],
 ];
 
-/** These commit, one after the other, on one database. */
+/** These commit, one after the other, on one database: proved harmless, or compared. */
 // prettier-ignore
 export const harmless = [
-  ["adds a column and fills it, which reorders the rows on disk", "alter table internal.samples add column rack int; update internal.samples set rack = id % 5 where id % 2 = 0"],
-  ["renames a column beneath a view", { [V10]: "alter table internal.assays rename column unit to symbol", ...views("select id, name, unit from", "select id, name, symbol as unit from") }],
-  ["renames a column and mends the body that names it", { [V10]: "alter table internal.results rename column idempotency_key to retry_key", [FUNCTIONS]: (text) => replacing("stored.idempotency_key", "stored.retry_key")(replacing("value, idempotency_key)\n  values", "value, retry_key)\n  values")(text)) }],
-  ["drops a column that v1 never showed", "alter table internal.assays drop column bench_number"],
-  ["rewrites a table", "alter table internal.samples add column token uuid not null default gen_random_uuid()"],
-  ["adds a column to a view", views(" from internal.assays", ", length(name) as width from internal.assays")],
-  ["adds a status that no row has", "insert into internal.sample_statuses values ('LOST', 'Gone.')"],
-  ["rewords a description", views("The title of the study.", "What the study is called.")],
-  ["rewrites a policy to the same effect", "alter policy partner on internal.samples using (partner_id in (select private.partner_id()))"],
-  ["swaps now() for the wall clock", "alter table internal.samples alter column created_at set default clock_timestamp()"],
-  ["moves a sequence on", "alter table internal.results alter column id restart with 100000"],
-  ["changes what only staff see", "update internal.custody_events set note = 'Checked'; drop policy staff on internal.assays"],
-  ["breaks a function that only staff can reach", "set check_function_bodies = off; create function private.report() returns int language sql as 'select nothing'"],
-  ["builds an index concurrently between two files", { [V10]: "alter table internal.samples add column shelf int", "db/internal/V10.1__index.sql": "create index concurrently by_shelf on internal.samples (shelf)", [V11]: "comment on index internal.by_shelf is 'Finds a shelf.'" }],
-  ["drafts a v2 that has no contract", "create schema api_v2 authorization api_owner; create view api_v2.drafts as select id from internal.samples; alter view api_v2.drafts owner to api_owner; grant usage on schema api_v2 to api_partner; grant select on api_v2.drafts to api_partner"],
-  ["renames a table", "alter table internal.contacts rename to addresses"],
+  ["adds a column and fills it, which reorders the rows on disk", "alter table internal.samples add column rack int; update internal.samples set rack = id % 5 where id % 2 = 0", "unaffected"],
+  ["renames a column beneath a view", { [V10]: "alter table internal.assays rename column unit to symbol", ...views("select id, name, unit from", "select id, name, symbol as unit from") }, "unaffected"],
+  ["renames a column and mends the body that names it", { [V10]: "alter table internal.results rename column idempotency_key to retry_key", [FUNCTIONS]: (text) => replacing("stored.idempotency_key", "stored.retry_key")(replacing("value, idempotency_key)\n  values", "value, retry_key)\n  values")(text)) }, "compared"],
+  ["drops a column that v1 never showed", "alter table internal.assays drop column bench_number", "unaffected"],
+  ["rewrites a table", "alter table internal.samples add column token uuid not null default gen_random_uuid()", "unaffected"],
+  ["adds a column to a view", views(" from internal.assays", ", length(name) as width from internal.assays"), "compared"],
+  ["adds a status that no row has", "insert into internal.sample_statuses values ('LOST', 'Gone.')", "compared"],
+  ["rewords a description", views("The title of the study.", "What the study is called."), "unaffected"],
+  ["rewrites a policy to the same effect", "alter policy partner on internal.samples using (partner_id in (select private.partner_id()))", "compared"],
+  ["swaps now() for the wall clock", "alter table internal.samples alter column created_at set default clock_timestamp()", "compared"],
+  ["moves a sequence on", "alter table internal.results alter column id restart with 100000", "compared"],
+  ["changes what only staff see", "update internal.custody_events set note = 'Checked'; drop policy staff on internal.assays", "compared"],
+  ["breaks a function that only staff can reach", "set check_function_bodies = off; create function private.report() returns int language sql as 'select nothing'", "unaffected"],
+  ["builds an index concurrently between two files", { [V10]: "alter table internal.samples add column shelf int", "db/internal/V10.1__index.sql": "create index concurrently by_shelf on internal.samples (shelf)", [V11]: "comment on index internal.by_shelf is 'Finds a shelf.'" }, "unaffected"],
+  ["drafts a v2 that has no contract", "create schema api_v2 authorization api_owner; create view api_v2.drafts as select id from internal.samples; alter view api_v2.drafts owner to api_owner; grant usage on schema api_v2 to api_partner; grant select on api_v2.drafts to api_partner", "unaffected"],
+  ["renames a table", "alter table internal.contacts rename to addresses", "unaffected"],
 ];

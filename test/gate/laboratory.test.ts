@@ -32,9 +32,9 @@ function changed(change) {
 }
 
 describe("migrate refuses a migration that", () => {
-  test.each(breaking)("%s", async (_, change, checks, words, partners = 1) => {
-    // Probing one partner instead of three takes half the time, and leaves the gate less to go by.
-    const refusal = await gateOf(changed(change), { gate: { partners } }).migrate();
+  test.each(breaking)("%s", async (_, change, checks, words) => {
+    // Calls as one partner instead of three take less time, and leave the gate less to go by.
+    const refusal = await gateOf(changed(change), { gate: { partners: 1 } }).migrate();
     expect(checksOf(refusal)).toBe(checks);
     expect(refusal.message).toContain(words);
     expect(refusal.message).toContain("Nothing was changed.");
@@ -51,16 +51,14 @@ describe("migrate refuses a migration that", () => {
 });
 
 describe("migrate applies a migration that", () => {
-  test.each(harmless)("%s", async (_, change) => {
+  test.each(harmless)("%s", async (_, change, state) => {
     const earlier = await historyOf(laboratory);
     const files = contentsOf(change, `${earlier.length}`);
     laboratory.write(files);
     const report = await gateOf(laboratory).migrate();
-    expect(report).toMatchObject({
-      unchecked: [],
-      accepted: [],
-      coverage: [{ unexercised: ["Subscription.sampleChanged"] }],
-    });
+    expect(report).toMatchObject({ unchecked: [], accepted: [], coverage: [{ state }] });
+    expect(report.coverage[0].unexercised).toEqual([]);
+    if (state === "unaffected") expect(report.coverage[0]).toMatchObject({ rows: 0, calls: 0 });
     expect(report.applied.toSorted()).toEqual(Object.keys(files).sort());
     expect(await historyOf(laboratory)).toHaveLength(earlier.length + report.applied.length);
   });

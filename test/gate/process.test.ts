@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually, startCli } from "../support/process.ts";
@@ -20,16 +21,18 @@ describe("the command line", () => {
     expect(code).toBe(3);
     expect(stdout).toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
 
-  behaviour  Book.title, as partner 1, in books(first: 20)
-             before  "Book 1"
-             after   "BOOK 1"
-             also as partner 2
+  rows       Book.title changes in 10 of 10 rows, of partner 1 and partner 2   v1:Book.title
+             id 2   "Book 1" -> "BOOK 1"
+             id 4   "Book 2" -> "BOOK 2"
+             id 6   "Book 3" -> "BOOK 3"
 
 It would have hit:
   partner 2 on v1: 41 calls, the last at 2026-03-01T09:30Z
 
-Adapt the views in db/api_v1/ so that v1 answers as before, or start a new version: stillgate version cut v2
-If the change is a deliberate correction, run again with --accept-data-changes.
+The migration changes stored data that partners see. Correct the statement that writes it.
+Or start a new version: stillgate version cut v2
+If you mean it, add to the migration:
+  -- stillgate:accept v1:Book.title <reason>
 `);
     expect(await project.run(["check", "--json"])).toMatchObject({
       code: 3,
@@ -43,7 +46,7 @@ If the change is a deliberate correction, run again with --accept-data-changes.
     const accepted = await project.run(["migrate", "--accept-data-changes"]);
     expect([accepted.code, accepted.stdout]).toEqual([
       0,
-      expect.stringContaining("Accepted as data changes"),
+      expect.stringContaining("v1 holds, but for what was accepted"),
     ]);
   });
 
@@ -110,7 +113,7 @@ describe("files that cannot share a transaction", () => {
   });
 
   test.each([
-    ["a COMMIT", { "db/V2.sql": `${DROP_TITLE}; commit;` }, "MIGRATION_TRANSACTION_CONTROL"],
+    ["a COMMIT", { "db/V2.sql": `${DROP_TITLE}; commit;` }, "MIGRATION_REFUSED"],
     [
       "a COMMIT in a block",
       { "db/V2.sql": `do $$ begin ${DROP_TITLE}; commit; end $$` },
@@ -234,17 +237,23 @@ describe("under partners' writes", () => {
       "stillgate.config.json": JSON.stringify({ endpoints: { v1 } }),
     });
     const { key } = await lab.createKey(1);
-    partner = (await lab.serve({ RATE_LIMIT: "1000000" })).partner(key);
+    partner = (await lab.servePartners({ RATE_LIMIT: "1000000" }, { endpoints: { v1 } })).partner(
+      key,
+    );
   });
+
+  /** The pause keeps the table, and with it the gate's work, from growing as fast as the gate goes. */
+  async function register() {
+    await sleep(10);
+    const mutation = `mutation ($barcode: String!) {
+      registerSample(input: { projectId: 1, barcode: $barcode, label: "x", volumeMl: 1 }) { sample { label } } }`;
+    return partner(mutation, { barcode: `T-${++sent}` });
+  }
 
   /** Migrates while samples are being registered, and expects each to succeed and to be kept. */
   async function migrateUnderTraffic(files) {
     lab.write(files);
-    const traffic = startTraffic(() =>
-      partner(
-        `mutation { registerSample(input: { projectId: 1, barcode: "T-${++sent}", label: "x", volumeMl: 1 }) { sample { label } } }`,
-      ),
-    );
+    const traffic = startTraffic(register);
     const outcome = await gateOf(lab, { gate: { rows: 2 } }).migrate();
     expect(await traffic.stop()).toEqual([
       '200 {"data":{"registerSample":{"sample":{"label":"x"}}}}',

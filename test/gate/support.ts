@@ -1,6 +1,6 @@
 import { loadConfig } from "../../src/config/config.ts";
 import { checkProject } from "../../src/gate/check.ts";
-import { freezeVersion } from "../../src/gate/freeze.ts";
+import { freezeVersion } from "../../src/versions/freeze.ts";
 import { migrateProject } from "../../src/gate/migrate.ts";
 
 /** The gate's commands on a project, in this process. A failure is given back, not thrown. */
@@ -24,4 +24,8 @@ export async function historyOf({ database }) {
     "select script from flyway_schema_history where success order by installed_rank",
   );
   return rows.map(({ script }) => script);
+}
+
+export function idsOf(outcome) {
+  return outcome.facts ? [...new Set(outcome.facts.problems.map(({ id }) => id))] : outcome;
 }

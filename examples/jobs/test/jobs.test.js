@@ -46,8 +46,8 @@ test("the mutations that the gate tries leave no job", async () => {
     cpSync(path, join(copy, path), { recursive: true });
   }
   writeFileSync(
-    join(copy, "db/internal/V3__notes.sql"),
-    "alter table internal.reports add note text;",
+    join(copy, "db/internal/V3__check.sql"),
+    "alter table internal.reports add check (id > 0);",
   );
   for (const command of ["check", "migrate"]) {
     const before = await queue();

@@ -1,32 +1,53 @@
-import { parse } from "pg-connection-string";
+// What happens to a gateway's connections, which no call on the gate's own connection can show.
 import { OPERATIONS } from "../../store/usage.ts";
-import { noNew } from "./check.ts";
+import type { Problem } from "../report/findings.ts";
+import type { Default } from "../sides/connection-defaults.ts";
+import type { Side } from "../sides/side.ts";
+import { type Api, type Check } from "./check.ts";
 
-/** Probes run on the owner's connection, so they cannot tell whether a gateway still gets in. */
-export const access = noNew(async ({ run: { client, config }, builds }) => {
-  const urls = [config.database.url, ...builds.map(({ version }) => version.settings.databaseUrl)];
-  const { rows } = await client.query<{ summary: string }>(
-    `select format('%I, as which gateways connect, %s', rolname, fault) as summary
-     from pg_roles, lateral (values
-       (not rolcanlogin or rolconnlimit = 0 or rolvaliduntil < now(), 'may not log in'),
-       (not has_database_privilege(oid, current_database(), 'connect'), 'may not connect to this database')
-     ) as faults (applies, fault)
-     where rolname = any ($1) and applies
-     union all
-     select format('Gateways may not read stillgate.%I', relname)
-     from pg_class join pg_namespace schema on schema.oid = relnamespace
-     where nspname = 'stillgate' and relkind = 'r' and not (
-       has_schema_privilege('stillgate_gateway', schema.oid, 'usage')
-       and has_table_privilege('stillgate_gateway', pg_class.oid, 'select'))`,
-    [urls.flatMap((url) => (url && parse(url).user) || [])],
-  );
-  return builds.flatMap(({ version }) =>
-    rows.map(({ summary }) => ({
-      check: "behaviour",
+export const access: Check = async ({ sides, apis }) => {
+  const after = await sides.after;
+  return apis.flatMap((api) => [...lockouts(api, after), ...hiddenDefaults(api, after)]);
+};
+
+function lockouts({ sides: { before }, version }: Api, after: Side): Problem[] {
+  return after.lockouts
+    .filter((lockout) => !before.lockouts.includes(lockout))
+    .map((summary) => ({
+      state: "broken",
+      kind: "access",
       version: version.name,
+      part: "login",
       summary,
       details: [],
       coordinates: [OPERATIONS],
-    })),
-  );
-});
+      advice: "Restore what the migration takes away from the gateways.",
+    }));
+}
+
+/** Calls cannot vouch for a change of default when they have to guess one side of it. */
+function hiddenDefaults({ sides: { before }, version, served }: Api, after: Side): Problem[] {
+  if (!served) return [];
+  return (after.defaults.get(version) ?? []).flatMap((now) => {
+    const was = before.defaults.get(version)?.find(({ name }) => name === now.name);
+    if (!was || was.isGuess === now.isGuess) return [];
+    return {
+      state: "broken",
+      kind: "access",
+      version: version.name,
+      part: now.name,
+      summary: `${now.name} changes for gateways from ${shown(was)} to ${shown(now)}`,
+      details: [
+        `The gate cannot see the server's value. It assumed ${(now.isGuess ? now : was).value}.`,
+      ],
+      coordinates: [OPERATIONS],
+      isDataChange: true,
+      advice:
+        "Look up the server's value, and SET that instead, so that the answers can be compared.",
+    };
+  });
+}
+
+function shown({ value, isGuess }: Default): string {
+  return isGuess ? "the server's value" : value;
+}

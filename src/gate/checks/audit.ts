@@ -1,13 +1,22 @@
-import { auditVersions, isOpenError } from "../audit.ts";
-import { noNew } from "./check.ts";
+import type { Finding as AuditFinding } from "../../audit/index.ts";
+import type { Check } from "./check.ts";
 
-export const noNewAuditError = noNew(async ({ run, builds }) => {
-  const frozen = builds.map(({ version }) => version.name);
-  const findings = await auditVersions(run.client, run.config, frozen);
-  return findings.filter(isOpenError).map(({ rule, object, reason, fix }) => ({
-    check: "audit",
-    summary: `${object}  [${rule}]`,
-    details: [`${reason}.`, ...fix.split("\n")],
-    coordinates: [],
-  }));
-});
+/** Only the errors that the change brings count against it. */
+export const audit: Check = async ({ sides }) => {
+  const partOf = ({ rule, object }: AuditFinding): string =>
+    `${rule}:${object.replaceAll(" ", "")}`;
+  const known = new Set(sides.before.auditErrors.map(partOf));
+  const { auditErrors } = await sides.after;
+  return auditErrors
+    .filter((error) => !known.has(partOf(error)))
+    .map((error) => ({
+      state: "broken",
+      kind: "audit",
+      part: partOf(error),
+      summary: `${error.object}  [${error.rule}]`,
+      details: [`${error.reason}.`, ...error.fix.split("\n")],
+      coordinates: [],
+      advice:
+        "Add the SQL above to the migration, or state why the finding is acceptable: see `stillgate audit`.",
+    }));
+};

@@ -6,26 +6,26 @@ import {
   isObjectType,
 } from "graphql";
 import { OPERATIONS } from "../../store/usage.ts";
-import type { Build } from "../builds.ts";
-import type { Problem } from "../problem.ts";
+import type { Build } from "../sides/builds.ts";
+import type { Problem } from "../report/findings.ts";
 import type { Check } from "./check.ts";
 
 /** On the way, what held must go on holding. At the end, the whole contract must. */
-export const shape: Check = (before) => {
-  const lacking = new Set(before.builds.flatMap(problemsOf).map(keyOf));
-  const unbuilt = before.builds.filter(({ built }) => !built).map(({ version }) => version.name);
+export const shape: Check = async ({ change, sides }) => {
+  const { builds: earlier } = sides.before;
+  const lacking = new Set(earlier.flatMap(problemsOf).map(keyOf));
+  const unbuilt = earlier.filter(({ built }) => !built).map(({ version }) => version.name);
   const isOld = (problem: Problem): boolean =>
     lacking.has(keyOf(problem)) || unbuilt.includes(problem.version ?? "");
 
-  return Promise.resolve(({ builds, isFinal, note }) => {
-    const problems = builds.flatMap(problemsOf).filter((problem) => isFinal || !isOld(problem));
-    if (problems.some((problem) => lacking.has(keyOf(problem)))) {
-      note(
-        "The database lacked part of the contract before this run. Add a migration that supplies it.",
-      );
-    }
-    return Promise.resolve(problems);
-  });
+  const { builds } = await sides.after;
+  const problems = builds
+    .flatMap(problemsOf)
+    .filter((problem) => change.isFinal || !isOld(problem));
+  if (!problems.some((problem) => lacking.has(keyOf(problem)))) return problems;
+  const text =
+    "The database lacked part of the contract before this run. Add a migration that supplies it.";
+  return [...problems, { state: "note", text }];
 };
 
 function keyOf({ version = "", summary }: Problem): string {
@@ -33,7 +33,12 @@ function keyOf({ version = "", summary }: Problem): string {
 }
 
 function problemsOf({ version, failure, breaks }: Build): Problem[] {
-  const common = { check: "shape", version: version.name } as const;
+  const common = {
+    state: "broken",
+    kind: "shape",
+    version: version.name,
+    advice: `Keep what ${version.name} has: restore it in the same change, in the version's files.`,
+  } as const;
   if (failure !== undefined) {
     const [first = "", ...details] = failure.split("\n").filter(Boolean);
     return [

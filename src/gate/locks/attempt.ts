@@ -3,7 +3,7 @@ import { messageOf, StillgateError } from "../../common/errors.ts";
 import { backOff } from "../../common/timing.ts";
 import type { Run } from "../run.ts";
 
-export type Isolation = "read committed" | "repeatable read";
+type Isolation = "read committed" | "repeatable read";
 
 /**
  * Runs `work` in a transaction that is rolled back unless `work` commits it. When it loses to other
@@ -12,12 +12,12 @@ export type Isolation = "read committed" | "repeatable read";
 export async function attempt<T>(
   run: Run,
   work: () => Promise<T>,
-  isolation: () => Isolation = () => "read committed",
+  isolation: Isolation = "read committed",
 ): Promise<T> {
   const { lockAttempts } = run.config.migrations;
   for (let count = 1; ; count++) {
     try {
-      return await once(run, work, isolation());
+      return await once(run, work, isolation);
     } catch (error) {
       if (!(await run.watch.isContention(error))) throw error;
       if (count === lockAttempts) throw gaveUp(error, count);

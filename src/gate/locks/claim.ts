@@ -63,12 +63,3 @@ export async function claimLocks(
     }
   }
 }
-
-export async function heldLocks(client: Queryable): Promise<Lock[]> {
-  const { rows } = await client.query<Lock>(
-    `select relation as oid, mode from pg_locks
-     where pid = pg_backend_pid() and locktype = 'relation' and mode = any ($1)`,
-    [BLOCKING_MODES],
-  );
-  return rows;
-}

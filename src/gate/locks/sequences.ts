@@ -1,14 +1,13 @@
-import type { Script } from "../../migrate/index.ts";
 import type { Queryable } from "../../postgres/client.ts";
 
 /**
  * A rollback does not undo setval(), unless the transaction has altered the sequence before. This
  * alters, to no effect, those that a statement with setval() names, or all if it names none.
  */
-export async function makeSetvalUndoable(client: Queryable, scripts: Script[]): Promise<void> {
-  const statements = scripts.flatMap(({ statements }) =>
-    statements.map(({ sql }) => sql.toLowerCase()).filter((sql) => /\bsetval\b/.test(sql)),
-  );
+export async function makeSetvalUndoable(client: Queryable, sql: string[]): Promise<void> {
+  const statements = sql
+    .map((each) => each.toLowerCase())
+    .filter((each) => /\bsetval\b/.test(each));
   if (statements.length === 0) return;
   const { rows } = await client.query<{ names: string[]; sql: string }>(
     `select format('alter sequence %s increment by %s', seqrelid::regclass, seqincrement) as sql,
@@ -23,5 +22,5 @@ export async function makeSetvalUndoable(client: Queryable, scripts: Script[]): 
     const named = rows.filter(({ names }) => names.some((name) => words.has(name)));
     return named.length > 0 ? named : rows;
   });
-  for (const { sql } of new Set(touched)) await client.query(sql);
+  for (const sequence of new Set(touched)) await client.query(sequence.sql);
 }

@@ -1,10 +1,9 @@
 import pg from "pg";
+import { type Name, qualifiedName } from "../../../catalog/objects/model.ts";
 import { messageOf } from "../../../common/errors.ts";
-import { loadParser } from "../../../common/sql-parser.ts";
 import { withRollback } from "../../../postgres/client.ts";
 import { sqlStateOf } from "../../locks/watch.ts";
-import type { DatabaseObject } from "../../reach.ts";
-import type { Scene } from "../check.ts";
+import type { Run } from "../../run.ts";
 import { explainBlocks, type Routine } from "./plpgsql.ts";
 import { bareCode, createdBy } from "./text.ts";
 
@@ -28,44 +27,48 @@ const ROUTINES = `
        with ordinality as argument (given, type, position), unnest(array[given, '$' || position]) name
      where name <> '') as parameters,
     (select coalesce(json_agg(json_build_object('table', tgrelid::regclass::text,
-       'isReached', tgrelid = any ($2), 'old', tgoldtable, 'new', tgnewtable)), '[]')
-     from pg_trigger where tgfoid = p.oid and tgparentid = 0 and tgenabled in ('O', 'A')) as triggers
+       'isReached', nspname || '.' || relname = any ($3),
+       'old', tgoldtable, 'new', tgnewtable)), '[]')
+     from pg_trigger join pg_class c on c.oid = tgrelid join pg_namespace n on n.oid = relnamespace
+     where tgfoid = p.oid and tgparentid = 0 and tgenabled in ('O', 'A')) as triggers
   from pg_proc p join pg_language l on l.oid = prolang
-  where p.oid = any ($1) and lanname in ('sql', 'plpgsql') and prosqlbody is null`;
+  where pronamespace = to_regnamespace(quote_ident($1)) and proname = $2
+    and lanname in ('sql', 'plpgsql') and prosqlbody is null`;
 
-/** The first fault of each function that has one. */
-export async function compileRoutines(
-  scene: Scene,
-  objects: DatabaseObject[],
-): Promise<Map<DatabaseObject, string>> {
-  const { client } = scene.run;
-  const functions = new Map(
-    objects.filter(({ kind }) => kind === "function").map((each) => [each.oid, each]),
-  );
-  const tables = objects.filter(({ kind }) => kind !== "function");
-  await loadParser();
+export interface Compilation {
+  /** The first fault of each overload that has one. */
+  faults: string[];
+  /** Whether a body could not be taken apart into its statements. */
+  isPartial: boolean;
+}
+
+/** `tables` are those that partners reach. Things go by name, as a rehearsal gives them new oids. */
+export function compileRoutine(
+  run: Run,
+  { schema, name }: Name,
+  tables: Name[],
+): Promise<Compilation> {
+  const { client } = run;
   return withRollback(client, async () => {
     // So that names are printed with their schema, and mean the same under any function's path.
     const { rows } = await withRollback(client, async () => {
       await client.query("set local search_path = ''");
-      return client.query<Routine>(ROUTINES, [[...functions.keys()], tables.map(({ oid }) => oid)]);
+      return client.query<Routine>(ROUTINES, [schema, name, tables.map(qualifiedName)]);
     });
     await client.query("set local check_function_bodies = on");
-    const checker = rows.some(({ language }) => language === "plpgsql")
-      ? await findChecker(scene)
-      : undefined;
-    const faults = new Map<DatabaseObject, string>();
+    const procedural = rows.filter(({ language }) => language === "plpgsql");
+    const checker = procedural.length > 0 ? await findChecker(run) : undefined;
+    const faults: string[] = [];
     for (const routine of rows) {
-      const fault = await faultOnAnyTable(scene, routine, checker);
-      const object = functions.get(routine.oid);
-      if (object && fault !== undefined) faults.set(object, fault);
+      const fault = await faultOnAnyTable(run, routine, checker);
+      if (fault !== undefined) faults.push(fault);
     }
-    return faults;
+    return { faults, isPartial: !checker && procedural.some((each) => !explainBlocks(each, [])) };
   });
 }
 
 /** The schema of plpgsql_check, which is created for the occasion if the server has it. */
-async function findChecker({ run: { client } }: Scene): Promise<string | undefined> {
+async function findChecker({ client }: Run): Promise<string | undefined> {
   const { rowCount } = await client.query(
     `select from pg_available_extensions
      where name = 'plpgsql_check' and installed_version is null and current_setting('is_superuser')::bool`,
@@ -80,51 +83,49 @@ async function findChecker({ run: { client } }: Scene): Promise<string | undefin
 
 /** A trigger function that tables share is compiled for each of them that partners reach. */
 async function faultOnAnyTable(
-  scene: Scene,
+  run: Run,
   routine: Routine,
   checker: string | undefined,
 ): Promise<string | undefined> {
   const isShared = new Set(routine.triggers.map(({ table }) => table)).size > 1;
   const reached = routine.triggers.filter(({ isReached }) => isReached).map(({ table }) => table);
   if (!isShared || reached.length === 0 || TELLS_TABLES_APART.test(bareCode(routine.source)))
-    return faultOf(scene, routine, checker);
+    return faultOf(run, routine, checker);
   for (const table of new Set(reached.sort())) {
     const triggers = routine.triggers.filter((each) => each.table === table);
-    const fault = await faultOf(scene, { ...routine, triggers }, checker);
+    const fault = await faultOf(run, { ...routine, triggers }, checker);
     if (fault !== undefined) return `${fault}, on ${table}`;
   }
   return undefined;
 }
 
 async function faultOf(
-  scene: Scene,
+  run: Run,
   routine: Routine,
   checker: string | undefined,
 ): Promise<string | undefined> {
   const { oid, language, source, triggers } = routine;
   const validator = language === "sql" ? "fmgr_sql_validator" : "plpgsql_validator";
-  const fault = await tryOut(scene, routine, `select pg_catalog.${validator}(${oid})`);
+  const fault = await tryOut(run, routine, `select pg_catalog.${validator}(${oid})`);
   if (fault !== undefined || language === "sql") return fault;
 
   // A table that the body creates is not there to be seen.
   const created = createdBy(source);
   const blocks = explainBlocks(routine, created.names);
-  if (!blocks && !checker)
-    scene.note(`The statements of ${routine.name} were not compiled; plpgsql_check could.`);
   const transitionTables = triggers.flatMap((each) => [each.old ?? [], each.new ?? []].flat());
   const mayLack = (message: string): boolean =>
     created.isDynamic || transitionTables.some((name) => message.includes(name));
   for (const block of blocks ?? []) {
-    const found = await tryOut(scene, routine, block, { role: routine.definer, mayLack });
+    const found = await tryOut(run, routine, block, { role: routine.definer, mayLack });
     if (found !== undefined) return found;
   }
   if (checker === undefined || created.names.length > 0) return undefined;
-  return askChecker(scene, routine, checker);
+  return askChecker(run, routine, checker);
 }
 
 /** Runs `sql` under the function's search_path, and gives the error if it is one of compiling. */
 async function tryOut(
-  { run: { client, watch } }: Scene,
+  { client, watch }: Run,
   { searchPath }: Routine,
   sql: string,
   { role, mayLack }: { role?: string | null; mayLack?: (message: string) => boolean } = {},
@@ -146,7 +147,7 @@ async function tryOut(
 }
 
 async function askChecker(
-  { run: { client, watch } }: Scene,
+  { client, watch }: Run,
   routine: Routine,
   schema: string,
 ): Promise<string | undefined> {

@@ -1,14 +1,14 @@
+import type { Name } from "../../../catalog/objects/model.ts";
 import { readTextFile } from "../../../common/text-file.ts";
 import type { Config } from "../../../config/config.ts";
 import { scanLocation } from "../../../migrate/files/scan.ts";
-import type { DatabaseObject } from "../../reach.ts";
 
 const DEFINITION = /\bcreate\s+(?:or\s+replace\s+)?(?:function|procedure)\s+([^\s(]+)/gi;
 
 /** The last file to create a function of this name, as far as the text shows. */
 export async function definingFile(
   { dir, migrations }: Config,
-  { schema, name }: DatabaseObject,
+  { schema, name }: Name,
 ): Promise<string | undefined> {
   const found = await scanLocation({ dir, ...migrations });
   const latestFirst = [...found.callbacks, ...found.migrations].reverse();

@@ -2,7 +2,7 @@
 // put under EXPLAIN in a DO block that declares the function's variables.
 import { parsePlPgSQLSync } from "libpg-query";
 import pg from "pg";
-import { bareCode, wordsOf } from "./text.ts";
+import { bareCode, lowerWordsIn } from "./text.ts";
 
 export interface Routine {
   oid: number;
@@ -58,7 +58,7 @@ export function explainBlocks(routine: Routine, unseen: string[]): string[] | un
 
   return collect<Expression>(tree, "PLpgSQL_expr")
     .flatMap(statementsOf)
-    .filter((sql) => !wordsOf(sql).some((word) => untyped.has(word) || unseen.includes(word)))
+    .filter((sql) => !lowerWordsIn(sql).some((word) => untyped.has(word) || unseen.includes(word)))
     .map((sql) => {
       const block = `${directive}
         <<${pg.escapeIdentifier(routine.name)}>> declare ${declarations.join(" ")} stillgate_line text;

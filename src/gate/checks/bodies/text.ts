@@ -1,6 +1,5 @@
-import { scanSync } from "libpg-query";
+import { isString, tokenize } from "../../../catalog/tokens.ts";
 
-const STRING = /^(?:(?:[ebxn]|u&)?'|\$(?!\d))/i;
 const NAME = String.raw`"[^"]+"|[\p{L}\d_$]+`;
 const CREATION = new RegExp(
   String.raw`\bcreate\s+(?:(?:or\s+replace|global|local|temp\w*|unlogged|materialized|recursive)\s+)*` +
@@ -10,13 +9,13 @@ const CREATION = new RegExp(
 
 /** Without its comments, and with every string emptied. */
 export function bareCode(source: string): string {
-  return tokensOf(source)
-    .map((token) => (STRING.test(token) ? "''" : token))
+  return tokenize(source)
+    .map((token) => (isString(token) ? "''" : token))
     .join(" ");
 }
 
 /** The names and keywords of the code, in lower case. */
-export function wordsOf(source: string): string[] {
+export function lowerWordsIn(source: string): string[] {
   return Array.from(bareCode(source).matchAll(new RegExp(NAME, "gu")), ([name]) => plain(name));
 }
 
@@ -24,23 +23,12 @@ export function wordsOf(source: string): string[] {
 export function createdBy(source: string): { names: string[]; isDynamic: boolean } {
   const namesIn = (text: string): string[] =>
     Array.from(text.matchAll(CREATION), ([, name = ""]) => plain(name));
-  const tokens = tokensOf(source);
+  const tokens = tokenize(source);
   const executes = tokens.some((token) => /^execute$/i.test(token));
-  const dynamic = executes ? tokens.filter((token) => STRING.test(token)).flatMap(namesIn) : [];
+  const dynamic = executes ? tokens.filter((token) => isString(token)).flatMap(namesIn) : [];
   return { names: [...namesIn(bareCode(source)), ...dynamic], isDynamic: dynamic.length > 0 };
 }
 
 function plain(name: string): string {
   return name.replaceAll('"', "").toLowerCase();
-}
-
-function tokensOf(source: string): string[] {
-  try {
-    return scanSync(source)
-      .tokens.map(({ text }) => text)
-      .filter((text) => !/^(?:--|\/\*)/.test(text));
-  } catch {
-    // Whether the text is sound is for the server to say.
-    return [source];
-  }
 }

@@ -1,0 +1,45 @@
+import { Secrets } from "./calls/secrets.ts";
+import type { Api } from "./checks/check.ts";
+import { type Impact, noImpact } from "./impact/impact.ts";
+import { callerFor } from "./partners.ts";
+import type { Finding } from "./report/findings.ts";
+import { partHeld } from "./sides/builds.ts";
+import type { Baseline } from "./sides/read.ts";
+
+/** Each live version, as the checks take it. */
+export function apisOf(
+  { side, partners }: Baseline,
+  impacts: Impact[],
+  common: Pick<Api, "run" | "sides" | "isObstacle" | "isIdle">,
+): Promise<Api[]> {
+  const apis = side.builds.map(async (build, at): Promise<Api> => {
+    const { version, built } = build;
+    const [impact = noImpact(), known = []] = [impacts[at], partners[at]];
+    const schema = await partHeld(build, version.current.sdl);
+    const secrets = new Secrets();
+    for (const each of [schema, version.nextSchema, built?.schema])
+      if (each) secrets.addFieldsOf(each);
+    return {
+      ...common,
+      version,
+      impact: schema ? impact : { ...noImpact(), anything: impact.anything, bodies: impact.bodies },
+      partners: known.length > 0 ? known : [callerFor({}, version)],
+      secrets,
+      served: schema &&
+        built && { schema, built, side, read: (reading) => common.sides.readBefore(reading) },
+    };
+  });
+  return Promise.all(apis);
+}
+
+/** With nobody to call as, a comparison has seen no partner's rows. */
+export function lackOfPartners({ version, impact, partners, isIdle }: Api): Finding[] {
+  const isAnyKnown = partners.some(({ claims }) => Object.keys(claims).length > 0);
+  if (isAnyKnown || impact.data.size + impact.definition.size === 0) return [];
+  const lack = `partner holds a key for ${version.name} or has called it, so no partner's own rows were read`;
+  if (isIdle) return [{ state: "note", text: `No ${lack}.` }];
+  const remedy = "Create a key for a partner who has rows: stillgate keys create --partner ID";
+  return [
+    { state: "unchecked", version: version.name, part: "partners", reason: `no ${lack}`, remedy },
+  ];
+}

@@ -1,0 +1,106 @@
+import {
+  getNamedType,
+  getNullableType,
+  type GraphQLArgument,
+  isEnumType,
+  isListType,
+  isNullableType,
+} from "graphql";
+import type { Row } from "./call.ts";
+import { exampleOf, farExampleOf } from "./examples.ts";
+import { type Field, leavesOf, ownArguments, rowTypeOf } from "./fields.ts";
+import type { Asker } from "./generated.ts";
+import { rarestFirst, turningPoints, wordsIn } from "./literals.ts";
+import { converted, meaningsOf } from "./meanings.ts";
+import { samplesOf, varied } from "./samples.ts";
+
+const MAX_SETS = 8;
+const MAX_BOUNDS = 4;
+const MAX_NUMBERS = 24;
+const MAX_WORDS = 4;
+
+/** Arguments for a lookup or a query function, from the caller's own rows where they tell. */
+export async function argumentSets(asker: Asker, field: Field): Promise<Row[]> {
+  const own = ownArguments(field);
+  const choices = await Promise.all(own.map((argument) => choicesFor(asker, field, argument)));
+  const count = Math.min(MAX_SETS, Math.max(1, ...choices.map(({ length }) => length)));
+  const setAt = (at: number, among: (argument: GraphQLArgument) => boolean): Row =>
+    Object.fromEntries(
+      own.flatMap((argument, index) => {
+        const values = choices[index] ?? [];
+        return among(argument) && values.length > 0
+          ? [[argument.name, values[at % values.length]]]
+          : [];
+      }),
+    );
+  const isRequired = ({ type }: GraphQLArgument): boolean => !isNullableType(type);
+  const sets = [
+    ...Array.from({ length: count }, (_, at) => setAt(at, () => true)),
+    setAt(0, isRequired),
+    ...upperBounds(own).map((bound) => ({ ...setAt(0, () => true), ...bound })),
+  ];
+  const complete = sets.filter((set) => own.filter(isRequired).every(({ name }) => name in set));
+  return [...new Map(complete.map((set) => [JSON.stringify(set), set])).values()];
+}
+
+/** Two arguments of one type may be the ends of a range, which one value for both would leave empty. */
+function upperBounds(own: GraphQLArgument[]): Row[] {
+  const hasTwin = ({ name, type }: GraphQLArgument): boolean =>
+    own.some((other) => other.name !== name && getNamedType(other.type) === getNamedType(type));
+  return own
+    .filter((argument) => hasTwin(argument) && farExampleOf(argument.type) !== undefined)
+    .slice(0, MAX_BOUNDS)
+    .map(({ name, type }) => ({ [name]: farExampleOf(type) }));
+}
+
+async function choicesFor(
+  asker: Asker,
+  field: Field,
+  { name, type }: GraphQLArgument,
+): Promise<unknown[]> {
+  const wanted = getNamedType(type);
+  const home = rowTypeOf(field);
+  const valuesOf = async (typeName: string, fields: string[]): Promise<unknown[]> =>
+    varied(asker, typeName, await samplesOf(asker, typeName))
+      .flatMap((row) => fields.map((each) => row[each]))
+      .filter((value) => value != null);
+
+  const [meaning] = meaningsOf(asker, name, wanted, [home.name]);
+  // Another argument has no name to go by, but a row's own values of its type are likely to find the row.
+  const alike = leavesOf(home)
+    .filter(
+      (leaf) =>
+        getNamedType(leaf.type) === wanted &&
+        !asker.api.secrets.fields.has(`${home.name}.${leaf.name}`),
+    )
+    .map((leaf) => leaf.name);
+  const real = await (meaning
+    ? valuesOf(meaning.type, [meaning.field])
+    : valuesOf(home.name, alike));
+  const labels = isEnumType(wanted) ? wanted.getValues().map((value) => value.name) : [];
+  const flags = wanted.name === "Boolean" ? [true, false] : [];
+  const values = [
+    ...new Set([...labels, ...flags, ...real.map((value) => converted(value, wanted))]),
+  ];
+  const example =
+    meaning && values.length > 0 ? [] : [exampleOf(type)].filter((each) => each !== undefined);
+  const items = isListType(getNullableType(type)) ? values.map((value) => [value].flat()) : values;
+  return [...items.slice(0, MAX_SETS - 1), ...example];
+}
+
+/** From one set, each number and text through the literals in the code that changed. */
+export function setsAtLiterals({ api }: Asker, field: Field, set: Row): Row[] {
+  const numbers = turningPoints(api.impact.code).filter(Number.isSafeInteger).slice(0, MAX_NUMBERS);
+  const words = rarestFirst(api.impact.code, wordsIn).slice(0, MAX_WORDS);
+  return ownArguments(field).flatMap(({ name, type }) => {
+    const wanted = String(getNullableType(type));
+    const values = {
+      Int: numbers.filter((number) => Math.abs(number) < 2 ** 31),
+      Float: numbers,
+      BigInt: numbers.map(String),
+      BigFloat: numbers.map(String),
+      String: ["", "%", ...words],
+    }[wanted];
+    return (values ?? []).map((value) => ({ ...set, [name]: value }));
+  });
+}

@@ -1,0 +1,18 @@
+import { access } from "./access.ts";
+import { audit } from "./audit.ts";
+import { bodies } from "./bodies/index.ts";
+import type { Check } from "./check.ts";
+import { events } from "./events/index.ts";
+import { isolation } from "./isolation/index.ts";
+import { labels } from "./labels.ts";
+import { reads } from "./reads/index.ts";
+import { rows } from "./rows/index.ts";
+import { shape } from "./shape.ts";
+import { speed } from "./speed/index.ts";
+import { writes } from "./writes/index.ts";
+
+/** The second wave starts when the first has ended, as a refusal may make it not worth the wait. */
+export const CHECKS: Check[][] = [
+  [shape, access, audit, events, bodies, labels, speed, rows],
+  [reads, writes, isolation],
+];

@@ -1,0 +1,122 @@
+// The lookups, relations, pages and mutations whose work is compared, each as the largest partner.
+import { isLeafType } from "graphql";
+import { argumentSets } from "../../calls/arguments.ts";
+import type { Call } from "../../calls/call.ts";
+import { carrying, keySelection, isListing, rootFields } from "../../calls/documents.ts";
+import {
+  argumentOf,
+  conditionsOf,
+  type Field,
+  fieldsOf,
+  orderingsOf,
+  queryName,
+  rowTypeOf,
+} from "../../calls/fields.ts";
+import { type Asker, queryCall } from "../../calls/generated.ts";
+import { assertStaysInside } from "../../calls/outside.ts";
+import { listingsOf, samplesOf } from "../../calls/samples.ts";
+import { fieldOf, objectBehind } from "../../calls/sources.ts";
+import { gather, type ServedApi } from "../check.ts";
+import { extentOf } from "../rows/pieces.ts";
+import { mutationCall, mutationsOf } from "../writes/mutation.ts";
+import { workingInput } from "../writes/search.ts";
+
+const PAGE = 20;
+/** The rows whose relations are read. */
+const PARENTS = 3;
+
+export interface Timed {
+  coordinate: string;
+  /** The qualified name of the view or function. */
+  object: string;
+  calls: () => Promise<Call[]>;
+}
+
+export function partsToTime(api: ServedApi): Timed[] {
+  const { schema, built } = api.served;
+  const query = queryName(schema);
+  const timed = (type: string, { name }: Field, calls: Timed["calls"]): Timed => ({
+    coordinate: `${type}.${name}`,
+    object: objectBehind(fieldOf(built.schema, type, name)) ?? "",
+    calls: async () => {
+      assertStaysInside(api.served.side, api, type, name);
+      return calls();
+    },
+  });
+  const roots = rootFields(schema)
+    .filter((field) => !argumentOf(field, "nodeId"))
+    .map((field) =>
+      timed(query, field, async () =>
+        rootCalls(await largest(api, [rowTypeOf(field).name]), field),
+      ),
+    );
+  const nested = [...listingsOf(api.served)].flatMap(([type, listing]) =>
+    fieldsOf(rowTypeOf(listing))
+      .filter((field) => field.args.every((argument) => !String(argument.type).endsWith("!")))
+      .map((field) =>
+        timed(type, field, async () => [
+          nestedCall(await largest(api, [rowTypeOf(field).name, type]), listing, field),
+        ]),
+      ),
+  );
+  const mutations = mutationsOf(api, api.served).map((mutation) =>
+    timed(schema.getMutationType()?.name ?? "", mutation.field, async () => {
+      const asker = await largest(api, mutation.homes);
+      return [mutationCall(asker, mutation, (await workingInput(asker, mutation)).input)];
+    }),
+  );
+  return [...roots, ...nested, ...mutations].filter(({ object }) => api.impact.speed.has(object));
+}
+
+/** The partner with the most rows of the first of these types that is a view; failing that, of any. */
+async function largest(api: ServedApi, types: string[]): Promise<Asker> {
+  const { served, partners } = api;
+  const views = [...listingsOf(served).keys()];
+  const own = types.filter((type) => views.includes(type)).slice(0, 1);
+  const sized = await Promise.all(
+    partners.map(async (caller) => {
+      const counts = await gather(own.length > 0 ? own : views, async (type) => [
+        (await extentOf(api, { type, fields: [] }, caller)).count,
+      ]);
+      return { caller, size: counts.reduce((sum, count) => sum + count, 0) };
+    }),
+  );
+  const { caller } = sized.reduce((most, each) => (each.size > most.size ? each : most));
+  return { api, served, caller };
+}
+
+async function rootCalls(asker: Asker, field: Field): Promise<Call[]> {
+  const page = argumentOf(field, "first") && { first: PAGE };
+  if (!isListing(field)) {
+    // A scan that stops at its first match is slow only for the later rows.
+    const sets = await argumentSets(asker, field);
+    return sets.slice(0, 4).map((set) => queryCall(asker, field, "columns", { ...page, ...set }));
+  }
+  const type = rowTypeOf(field).name;
+  const row = (await samplesOf(asker, type)).at(-1) ?? {};
+  const conditions = conditionsOf(field)
+    .filter(
+      ({ name, type: held }) =>
+        isLeafType(held) && row[name] != null && !asker.api.secrets.fields.has(`${type}.${name}`),
+    )
+    .map(({ name }) => ({ condition: { [name]: row[name] } }));
+  const orderings = orderingsOf(field)
+    .filter((name) => name.endsWith("_DESC"))
+    .map((name) => ({ orderBy: [name] }));
+  return [{}, ...conditions, ...orderings].map((given) =>
+    queryCall(asker, field, "columns", { ...page, ...given }),
+  );
+}
+
+function nestedCall({ api, caller }: Asker, listing: Field, field: Field): Call {
+  const page = argumentOf(field, "first") ? `(first: ${PAGE})` : "";
+  const nested = `{ ${field.name}${page} ${carrying(field, keySelection(rowTypeOf(field)))} }`;
+  const source = `{ ${listing.name}(first: ${PARENTS}) ${carrying(listing, nested)} }`;
+  return {
+    api,
+    caller,
+    source,
+    variables: {},
+    origin: { field: `${listing.name} { ${field.name} }` },
+  };
+}

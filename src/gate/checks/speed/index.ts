@@ -1,0 +1,107 @@
+// Speed is judged by the work that the server counts, which a busy machine does not change.
+import { type CatalogObject, partsOf } from "../../../catalog/objects/model.ts";
+import type { Call } from "../../calls/call.ts";
+import { witnessOf } from "../../calls/describe.ts";
+import { findSecretsIn } from "../../calls/find-secrets.ts";
+import { assertStaysInside } from "../../calls/outside.ts";
+import { callText } from "../../calls/texts.ts";
+import { dependenciesOf } from "../../impact/dependencies.ts";
+import type { Finding } from "../../report/findings.ts";
+import type { Side } from "../../sides/side.ts";
+import { type Check, forEachServed, gather, orUnchecked, type ServedApi } from "../check.ts";
+import { partsToTime, type Timed } from "./calls.ts";
+import { HEAVY_WORK, type Work, workOf, workWithStatistics } from "./work.ts";
+
+/** A call is refused if it takes this many times the work, and at least the floor. */
+const RATIO = 25;
+const FLOOR = 5000;
+/** Long enough to do the work that proves a call slow. */
+const GLIMPSE_MS = 100;
+
+export const speed: Check = forEachServed((api) => {
+  if (api.impact.speed.size === 0) return Promise.resolve([]);
+  return gather(partsToTime(api), (part) =>
+    orUnchecked(api, `${part.coordinate}:speed`, () => compare(api, part)),
+  );
+});
+
+async function compare(api: ServedApi, part: Timed): Promise<Finding[]> {
+  const { coordinate } = part;
+  const calls = await part.calls();
+  const slowed = await gather(calls, async (call) => {
+    const before = await api.sides.readBefore((side) => workOf(side, call));
+    if (before.isCutShort || before.amount > HEAVY_WORK) return [];
+    const bound = Math.max(FLOOR, before.amount * RATIO);
+    const after = await api.sides.readAfter((side) => workAfter(side, call, part, bound));
+    return after.amount >= bound ? [{ call, before, after }] : [];
+  });
+
+  const [worst] = slowed.sort(
+    (a, b) => b.after.amount / b.before.amount - a.after.amount / a.before.amount,
+  );
+  const version = api.version.name;
+  const callers = [...new Set(calls.map(({ caller }) => caller.label))];
+  if (!worst)
+    return [
+      {
+        state: "compared",
+        version,
+        part: `${coordinate}:speed`,
+        calls: calls.length,
+        callers,
+        exercised: [],
+        promised: [],
+      },
+    ];
+  const { call, before, after } = worst;
+  await findSecretsIn(api, call.caller, [call.variables]);
+  const times = Math.floor(after.amount / Math.max(before.amount, 1)).toLocaleString("en");
+  return [
+    {
+      state: "broken",
+      kind: "speed",
+      version,
+      part: `${coordinate}:speed`,
+      summary: `${coordinate} takes ${after.isCutShort ? "over " : ""}${times} times the work, as ${call.caller.label}`,
+      before: workText(before),
+      after: workText(after),
+      details: [`in ${callText(call)}`],
+      coordinates: [coordinate],
+      witness: witnessOf(call),
+      advice:
+        "Keep an index that the calls above can use: on the columns that they filter and sort by, with the cast if the view has one.",
+    },
+  ];
+}
+
+async function workAfter(
+  side: Side,
+  call: Call,
+  { coordinate, object }: Timed,
+  bound: number,
+): Promise<Work> {
+  const { api } = call;
+  const [type = "", field = ""] = coordinate.split(".");
+  assertStaysInside(side, api, type, field);
+  const measure = async (work: (timeoutMs?: number) => Promise<Work>): Promise<Work> => {
+    const glimpse = await work(GLIMPSE_MS);
+    return glimpse.isCutShort && glimpse.amount < bound ? work() : glimpse;
+  };
+  const work = await measure((timeoutMs) => workOf(side, call, timeoutMs));
+  const { byId } = api.sides.before.objects;
+  const isUnknown = (table: CatalogObject): boolean =>
+    table.kind === "table" &&
+    (byId.get(table.id)?.file !== table.file ||
+      partsOf(side.objects, table, "column").some(
+        ({ id, meaning }) => byId.get(id)?.meaning !== meaning,
+      ));
+  const unknown = [...dependenciesOf(side.objects, api.version.settings).of(object).reached].filter(
+    isUnknown,
+  );
+  if (work.amount < bound || unknown.length === 0) return work;
+  return measure((timeoutMs) => workWithStatistics(side, call, unknown, timeoutMs));
+}
+
+function workText({ amount, isCutShort }: Work): string {
+  return `${isCutShort ? "over " : ""}${amount.toLocaleString("en")} rows and buffers read`;
+}

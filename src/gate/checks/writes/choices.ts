@@ -1,0 +1,144 @@
+// Values for one argument that are likely to be accepted.
+import { isEnumType } from "graphql";
+import { exampleOf } from "../../calls/examples.ts";
+import { leavesOf } from "../../calls/fields.ts";
+import type { Asker } from "../../calls/generated.ts";
+import { converted, meaningsOf } from "../../calls/meanings.ts";
+import { samplesOf, varied } from "../../calls/samples.ts";
+import { columnOf, fieldOf, keyFieldsOf } from "../../calls/sources.ts";
+import { gather } from "../check.ts";
+import { numbersIn, wordsIn } from "../../calls/literals.ts";
+import type { Choice, Mutation, Slot } from "./mutation.ts";
+
+const MAX_LITERALS = 6;
+const DAY_MS = 86_400_000;
+
+export const NUMERIC = /^(Int|BigInt|Float|BigFloat)$/;
+
+/** What the columns that the slot stands for hold in the caller's rows, one of each status first. */
+export function realChoices(asker: Asker, { homes }: Mutation, slot: Slot): Promise<Choice[]> {
+  const live = asker.served.built.schema;
+  return gather(meaningsOf(asker, slot.name, slot.type, homes), async ({ type, field, isKey }) => {
+    const all = await samplesOf(asker, type);
+    const key = keyFieldsOf(live, type).at(-1) ?? field;
+    const rows = [...new Set([...varied(asker, type, all), ...all])].filter(
+      (row) => row[field] != null,
+    );
+    return rows.map((values) => ({
+      value: filling(slot, values[field]),
+      ...(isKey && { row: { type, field, key: values[key], values } }),
+    }));
+  }).then(distinct);
+}
+
+/** The likeliest first. */
+export async function likelyChoices(
+  asker: Asker,
+  mutation: Mutation,
+  slot: Slot,
+): Promise<Choice[]> {
+  const real = await realChoices(asker, mutation, slot);
+  const made = (values: unknown[]): Choice[] =>
+    values.map((value) => ({ value: filling(slot, value) }));
+  const [first] = real;
+  const isText = slot.type.name === "String";
+  const unused = isText && first ? made([unusedLike(String([first.value].flat()[0]))]) : [];
+  const patches = slot.type.name === "JSON" ? made(await patchesOf(asker, mutation)) : [];
+  const plain = made(plainValues(slot, mutation.code));
+  // A text that a row holds may have to be unique, and one that names a row must not be new.
+  return distinct([
+    ...unused,
+    ...real.slice(0, first?.row ? 8 : 3),
+    ...patches,
+    ...plain,
+    ...real.slice(0, 12),
+  ]);
+}
+
+export function noSuchRow(slot: Slot): Choice[] {
+  const values: Record<string, unknown> = {
+    Int: 2_000_000_000,
+    BigInt: "2000000000",
+    String: "no-such-row",
+    UUID: "00000000-0000-4000-8000-000000000000",
+  };
+  const value = values[slot.type.name];
+  return value === undefined ? [] : [{ value: filling(slot, value) }];
+}
+
+/** A text of the same form that no row is likely to hold. */
+export function unusedLike(text: string, turn = 1): string {
+  const shifted = (letters: string, character: string): string =>
+    letters[(letters.indexOf(character) + 3 + turn) % letters.length] ?? character;
+  const alphabets = ["0123456789", "abcdefghijklmnopqrstuvwxyz", "ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
+  // A number's digits if it has any, as its prefix may be fixed; otherwise the start of a word.
+  return text.replace(/\d/.test(text) ? /\d/g : /(?<=^.{0,2})[a-z]/gi, (character) =>
+    shifted(alphabets.find((letters) => letters.includes(character)) ?? "", character),
+  );
+}
+
+/** A value as the slot takes it: of its type, and in a list if it is one. */
+export function filling({ type, isList }: Slot, value: unknown): unknown {
+  const typed = (each: unknown): unknown =>
+    type.name === "BigFloat" && typeof each === "number" ? String(each) : converted(each, type);
+  return isList ? [value].flat().map(typed) : typed(value);
+}
+
+export function dayFromNow({ type }: Slot, days: number, now = Date.now()): string {
+  const day = new Date(now + days * DAY_MS).toISOString().slice(0, 10);
+  return type.name === "Date" ? day : `${day}T12:00:00Z`;
+}
+
+export function distinct(choices: Choice[]): Choice[] {
+  const byValue = new Map<string, Choice>();
+  for (const choice of choices) {
+    const key = JSON.stringify(choice.value);
+    if (!byValue.has(key)) byValue.set(key, choice);
+  }
+  return [...byValue.values()];
+}
+
+function plainValues(slot: Slot, code: string[]): unknown[] {
+  const { type, name } = slot;
+  if (isEnumType(type)) return type.getValues().map((value) => value.name);
+  if (type.name === "Boolean") return [true, false];
+  if (/^Date(time)?$/.test(type.name)) return [30, 0, -30].map((days) => dayFromNow(slot, days));
+  if (NUMERIC.test(type.name))
+    return [1, 10, 100, ...numbersIn(code).filter(Number.isInteger).slice(0, MAX_LITERALS)];
+  if (type.name !== "String")
+    return [exampleOf(type as never)].filter((value) => value !== undefined);
+  const forms = [
+    /mail/i.test(name) && "gate@example.com",
+    /url|uri|link/i.test(name) && "https://example.com/gate",
+  ];
+  return [
+    ...forms.filter(Boolean),
+    "Gate-1",
+    "gate",
+    "GATE",
+    "12345",
+    ...wordsIn(code).slice(0, MAX_LITERALS),
+  ];
+}
+
+/** A JSON argument may be a patch, whose keys are a row's fields or columns. */
+async function patchesOf(asker: Asker, { homes }: Mutation): Promise<unknown[]> {
+  const { schema, built } = asker.served;
+  return gather(homes.slice(0, 1), async (home) => {
+    const type = schema.getType(home);
+    const row = (await samplesOf(asker, home)).at(-1) ?? {};
+    const keys = keyFieldsOf(built.schema, home);
+    const fields = (type ? leavesOf(type) : [])
+      .map(({ name }) => name)
+      .filter(
+        (name) =>
+          typeof row[name] === "string" &&
+          !keys.includes(name) &&
+          !asker.api.secrets.fields.has(`${home}.${name}`),
+      );
+    return fields.slice(0, 3).flatMap((name) => {
+      const spellings = new Set([name, columnOf(fieldOf(built.schema, home, name)) ?? []].flat());
+      return [...spellings].map((key) => ({ [key]: unusedLike(String(row[name])) }));
+    });
+  });
+}

@@ -1,0 +1,148 @@
+// The values at which a mutation stops accepting an argument, and those where its code has changed.
+import type { Asker } from "../../calls/generated.ts";
+import { dayFromNow, filling, NUMERIC } from "./choices.ts";
+import { numbersIn, rarestFirst, wordsIn } from "../../calls/literals.ts";
+import {
+  changed,
+  type Choice,
+  type Input,
+  type Mutation,
+  mutationCall,
+  type Slot,
+} from "./mutation.ts";
+import { tryWrite } from "./observe.ts";
+
+const MAX_LENGTH = 20_000;
+const MAX_ITEMS = 1000;
+const MAX_DAYS = 1000;
+const MAX_INT = 2 ** 31 - 1;
+const MAX_CHANGED_LITERALS = 4;
+const POWERS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15].map((power) => 10 ** power);
+
+interface Range {
+  slot: Slot;
+  /** The value, or the first item, in a call that works. */
+  base: unknown;
+  /** The numbers in all of the mutation's code, and those in the code that changed. */
+  bounds: number[];
+  fresh: number[];
+  /** The strings in the code that changed. */
+  words: string[];
+  /** The first other date among the arguments, in epoch milliseconds. */
+  days: number[];
+  /** The last of `ladder` that is accepted, and the first that is not. */
+  edge: (ladder: unknown[]) => Promise<unknown[]>;
+}
+
+export async function edgesOf(
+  asker: Asker,
+  mutation: Mutation,
+  input: Input,
+  slot: Slot,
+): Promise<Choice[]> {
+  const edge = async (ladder: unknown[]): Promise<unknown[]> => {
+    let [accepted, rejected] = [-1, ladder.length];
+    while (rejected - accepted > 1) {
+      const middle = (accepted + rejected) >> 1;
+      const call = mutationCall(
+        asker,
+        mutation,
+        changed(input, slot, { value: filling(slot, ladder[middle]) }),
+      );
+      const { answer } = await asker.served.read((side) => tryWrite(side, call));
+      if (answer.errors.length === 0) accepted = middle;
+      else rejected = middle;
+    }
+    return ladder.slice(Math.max(accepted, 0), rejected + 1);
+  };
+  const { code } = asker.api.impact;
+  const fresh = rarestFirst(code, numbersIn).slice(0, MAX_CHANGED_LITERALS);
+  const range: Range = {
+    slot,
+    base: [input.get(slot)?.value].flat()[0],
+    bounds: [...numbersIn(mutation.code), ...fresh],
+    fresh,
+    words: rarestFirst(code, wordsIn).slice(0, MAX_CHANGED_LITERALS),
+    days: [...input]
+      .filter(([other]) => other !== slot && other.type === slot.type)
+      .map(([, { value }]) => Date.parse(String(value)))
+      .filter(Number.isFinite)
+      .slice(0, 1),
+    edge,
+  };
+  const values = [...(await valuesOf(range)), ...lists(range)];
+  return values.map((value) => ({ value: filling(slot, value) }));
+}
+
+async function valuesOf(range: Range): Promise<unknown[]> {
+  const { name } = range.slot.type;
+  if (name === "String") return texts(range);
+  if (NUMERIC.test(name)) return numbers(range);
+  if (name === "Date" || name === "Datetime") return dates(range);
+  return name === "JSON" ? [{}, { gate: { list: [1, null, "é"], text: "x".repeat(2000) } }] : [];
+}
+
+async function texts({ base, bounds, words, edge }: Range): Promise<unknown[]> {
+  const text = typeof base === "string" && base !== "" ? base : "Gate";
+  const lengths = sizes([...around(bounds), 100, 256, 1000, 5000], MAX_LENGTH);
+  const ofLength = (length: number): string => text.slice(0, length).padStart(length, text[0]);
+  return [
+    ...(await edge(lengths.filter((length) => length > text.length).map(ofLength))),
+    ...(await edge(
+      lengths
+        .filter((length) => length < text.length)
+        .reverse()
+        .map(ofLength),
+    )),
+    ...["", text.toLowerCase(), text.toUpperCase(), ` ${text} `, `${text}._-`, `${text} é'`],
+    ...words,
+  ];
+}
+
+async function numbers({ slot: { type }, base, bounds, fresh, edge }: Range): Promise<unknown[]> {
+  const start = Number(base) || 1;
+  const fits = (number: number): boolean =>
+    (!type.name.endsWith("Int") || Number.isInteger(number)) &&
+    (type.name !== "Int" || Math.abs(number) <= MAX_INT);
+  const steps = [0, ...around(bounds), ...POWERS, 32_768, MAX_INT];
+  const ladder = ascending([...steps, ...steps.map((step) => -step)]).filter(fits);
+  return [
+    ...(await edge(ladder.filter((number) => number > start))),
+    ...(await edge(ladder.filter((number) => number < start).reverse())),
+    // Odd numbers and long fractions tell rounding from cutting off.
+    ...[0, -1, 99, 1001, 0.9996, 2.5, 12.3456789, ...around(fresh)].filter(fits),
+  ];
+}
+
+function dates({ slot, words, fresh, days }: Range): unknown[] {
+  const named = words.filter((word) => /^\d{4}-\d\d-\d\d$/.test(word) && slot.type.name === "Date");
+  return [
+    ...[-20_000, -400, -1, 0, 1, 400, 20_000].map((days) => dayFromNow(slot, days)),
+    ...named,
+    // A number in the code may count the days since another argument.
+    ...days.flatMap((day) =>
+      around(fresh)
+        .filter((count) => count <= MAX_DAYS)
+        .map((count) => dayFromNow(slot, count, day)),
+    ),
+  ];
+}
+
+function lists({ slot, base, fresh }: Range): unknown[] {
+  if (!slot.isList || base === undefined) return [];
+  return sizes([0, 2, 50, ...around(fresh)], MAX_ITEMS).map((length) =>
+    Array.from({ length }, () => base),
+  );
+}
+
+function sizes(numbers: number[], max: number): number[] {
+  return ascending(numbers).filter((size) => Number.isInteger(size) && size >= 0 && size <= max);
+}
+
+function around(numbers: number[]): number[] {
+  return numbers.flatMap((number) => [number - 1, number, number + 1]);
+}
+
+function ascending(numbers: number[]): number[] {
+  return [...new Set(numbers)].sort((a, b) => a - b);
+}

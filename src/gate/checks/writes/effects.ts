@@ -1,0 +1,162 @@
+// What a call changed, as the version's views show it. Reading a large view whole for each call
+// would take too long, so only the rows are read among which a change is to be expected.
+import { markNumbers, parseExactJson } from "../../../common/exact-json.ts";
+import { type Seat, selectEachAs, type Selection } from "../../calls/as-caller.ts";
+import type { Effect, Row } from "../../calls/call.ts";
+import { asJson, literalRow } from "../../calls/tables.ts";
+import { type Watched, watchedIn } from "./watched.ts";
+
+/** Read from each end of a view, and for each id. Twice as many after the call, as it may add some. */
+const WINDOW = 40;
+/** A merge join counts on stopping early, and a row that the call has just added makes it read on. */
+const PLANNER = { enable_mergejoin: "off" };
+
+export interface RowChange {
+  type: string;
+  /** `id 5`. Empty for a view with no key. */
+  key: string;
+  /** Undefined where the row is not there. */
+  before: Row | undefined;
+  after: Row | undefined;
+}
+
+type Read = Map<string, { key: string[]; values: Row }>;
+
+/**
+ * Call it after a mutation that wrote `tables`, with the values in its arguments and answer. Call
+ * the function that it gives once the mutation has been undone.
+ */
+export async function watchRows(
+  seat: Seat,
+  tables: string[],
+  ids: string[],
+): Promise<() => Promise<RowChange[]>> {
+  const views = watchedIn(seat.side, seat.api).filter((view) =>
+    tables.some((name) => view.tables.has(name)),
+  );
+  const types = views.map(({ type }) => type);
+  const windowOn = (view: Watched, size: number): string[] => windowOf(view, types, ids, size);
+  const start = (view: Watched): string[] => windowOn(view, 2 * WINDOW).slice(0, 1);
+
+  const isKnownLarge = (view: Watched): boolean => view.largeFor.has(seat.caller.label);
+  const heads = await readEach(
+    seat,
+    views.filter((view) => !isKnownLarge(view)),
+    start,
+  );
+  const small = [...heads].flatMap(([view, head]) => (head.size < WINDOW ? view : []));
+  // With no key, a part of the rows is not the same part twice.
+  const large = views.filter((view) => !small.includes(view) && view.table.key.length > 0);
+  for (const view of large) view.largeFor.add(seat.caller.label);
+  const windows = await readEach(seat, large, (view) => windowOn(view, 2 * WINDOW));
+  const after = new Map([...heads, ...windows]);
+
+  return async () => {
+    const watched = views.filter((view) => small.includes(view) || large.includes(view));
+    const before = await readEach(seat, watched, (view) =>
+      small.includes(view)
+        ? start(view)
+        : [...windowOn(view, WINDOW), ...sameRows(view, after.get(view))],
+    );
+    return watched.flatMap((view) => changesIn(view, before.get(view), after.get(view)));
+  };
+}
+
+function sameRows({ table: { key } }: Watched, read: Read = new Map()): string[] {
+  const keys = [...read.values()].flatMap((row) => (row.key.length > 0 ? literalRow(row.key) : []));
+  return keys.length > 0 ? [`where (${key.join(", ")}) in (${keys.join(", ")})`] : [];
+}
+
+/** New rows are numbered, as their keys may differ from one call to the next. */
+export function effectsOf(changes: RowChange[]): Effect[] {
+  const added = new Map<string, number>();
+  // By what they hold, as random keys would put them in another order each time.
+  const contentOf = ({ before, after }: RowChange): string =>
+    before ? "" : JSON.stringify(after).replace(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/g, "");
+  const hasRandomKeys = changes.some(({ before, key }) => !before && !/ \d+$/.test(key));
+  const ordered = hasRandomKeys
+    ? changes.toSorted((a, b) => contentOf(a).localeCompare(contentOf(b)))
+    : changes;
+  return ordered.flatMap(({ type, key, before, after }) => {
+    if (!before) added.set(type, (added.get(type) ?? 0) + 1);
+    const row = before ? key || "a row" : `new row ${added.get(type) ?? 0}`;
+    const fields = Object.entries(after ?? {}).filter(([name, value]) => value !== before?.[name]);
+    return [
+      ...(before && after ? [] : [{ coordinate: type, row, value: after ? "created" : "deleted" }]),
+      ...fields.map(([name, json]) => ({
+        coordinate: `${type}.${name}`,
+        row,
+        value: markNumbers(parseExactJson(String(json), "spellings")),
+      })),
+    ];
+  });
+}
+
+function windowOf(
+  { table: { key }, type, ids: columns }: Watched,
+  types: string[],
+  ids: string[],
+  size: number,
+): string[] {
+  if (key.length === 0) return [`limit ${size}`];
+  const [up, down] = ["asc", "desc"].map(
+    (way) => `order by ${key.map((column) => `${column} ${way}`).join(", ")} limit ${size}`,
+  );
+  const named = columns
+    .filter(({ refersTo }) => refersTo === type || types.includes(refersTo))
+    .flatMap(({ column, form }) => {
+      const fitting = ids.filter((id) => form.test(id));
+      return fitting.length > 0 ? `where ${column} in ${literalRow(fitting)} ${up ?? ""}` : [];
+    });
+  return [up ?? "", down ?? "", ...named];
+}
+
+async function readEach(
+  seat: Seat,
+  views: Watched[],
+  clausesFor: (view: Watched) => string[],
+): Promise<Map<Watched, Read>> {
+  const statements = views.map((view) => {
+    const { key, values, from } = view.table;
+    const list = [...key.map((column) => `${column}::text`), ...values.map(asJson)].join(", ");
+    return clausesFor(view)
+      .map((clause) => `(select ${list} from ${from} ${clause})`)
+      .join(" union all ");
+  });
+  const selections = await selectEachAs<string[]>({ ...seat, planner: PLANNER }, statements);
+  return new Map(
+    views.map((view, at) => [view, rowsByKey(view, selections[at] as Selection<string[]>)]),
+  );
+}
+
+function rowsByKey({ table, fields }: Watched, selection: Selection<string[]>): Read {
+  // A row that cannot be read is an effect too.
+  if ("error" in selection)
+    return new Map([
+      ["", { key: [], values: { rows: JSON.stringify(`error ${selection.error.code}`) } }],
+    ]);
+  return new Map(
+    selection.rows.map((row) => {
+      const key = row.slice(0, table.key.length);
+      const values = Object.fromEntries(fields.map((name, at) => [name, row[key.length + at]]));
+      return [
+        JSON.stringify(key.length > 0 ? key : row),
+        { key: key.some((part: unknown) => part === null) ? [] : key, values },
+      ];
+    }),
+  );
+}
+
+function changesIn(
+  { type, table }: Watched,
+  before: Read = new Map(),
+  after: Read = new Map(),
+): RowChange[] {
+  return [...new Set([...before.keys(), ...after.keys()])].flatMap((identity) => {
+    const [was, is] = [before.get(identity), after.get(identity)];
+    if (JSON.stringify(was) === JSON.stringify(is)) return [];
+    const key =
+      (was ?? is)?.key.map((value, at) => `${table.keyNames[at] ?? ""} ${value}`).join(", ") ?? "";
+    return { type, key, before: was?.values, after: is?.values };
+  });
+}

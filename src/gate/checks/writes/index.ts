@@ -1,0 +1,140 @@
+import { memo } from "../../../common/memo.ts";
+import { type Call, coordinateOf, leavesIn } from "../../calls/call.ts";
+import type { Difference } from "../../calls/compare.ts";
+import { describeDifferences, differingField } from "../../calls/describe.ts";
+import { compareCalls, noiseAmong, repeated } from "../../calls/differences.ts";
+import { operationCalls, selectionIn } from "../../calls/operations.ts";
+import { isPlugins } from "../../calls/sources.ts";
+import { isAffected } from "../../impact/impact.ts";
+import { spread } from "../../partners.ts";
+import type { Finding } from "../../report/findings.ts";
+import { orNothing, Unreadable } from "../../sides/side.ts";
+import { type Check, forEachServed, gather, type ServedApi, unchecked } from "../check.ts";
+import { differingRows } from "../rows/index.ts";
+import { type Mutation, mutationCall, mutationsOf } from "./mutation.ts";
+import { observeWrite } from "./observe.ts";
+import { workingInput } from "./search.ts";
+import { lightCalls, sequenceCalls, thoroughCalls } from "./variations.ts";
+
+/** Each affected mutation gives the same answer or error, and leaves the same rows behind. */
+export const writes: Check = forEachServed((api) => {
+  const { impact, served } = api;
+  const isInDoubt = ({ routine = "", coordinate, field }: Mutation): boolean =>
+    isAffected(impact, routine) ||
+    (impact.anything && isPlugins(served.built, coordinate.split(".")[0] ?? "", field.name));
+  if (!impact.anything) return Promise.resolve([]);
+  return gather(mutationsOf(api, served).filter(isInDoubt), (mutation) => compare(api, mutation));
+});
+
+async function compare(api: ServedApi, mutation: Mutation): Promise<Finding[]> {
+  const { coordinate } = mutation;
+  let gap: Unreadable | undefined;
+  const orGap = orNothing((reason) => (gap = reason));
+  const operations = mutationOperations(api)
+    .filter(({ roots }) => roots.includes(coordinate))
+    .map(({ call }) => call);
+  const generated = await generatedCalls(api, mutation).catch(orGap);
+  const noise = await gather(
+    [
+      ...new Map(
+        [...generated, ...operations].reverse().map((call) => [call.source, call]),
+      ).values(),
+    ],
+    (call) =>
+      api.served
+        .read(async (side) => noiseAmong(call, await repeated(side, call, observeWrite, 2)))
+        .catch(orGap),
+  );
+  const { answers, differences, unreadable } = await compareCalls(
+    [...operations, ...generated],
+    observeWrite,
+    { noise },
+  );
+
+  const known = differences.length > 0 ? await differingRows(api) : new Set<string>();
+  const isRedefined = api.impact.definition.has(mutation.routine ?? "");
+  const problems = await describeDifferences(
+    differences.filter((each) => !isEcho(each, known, isRedefined)),
+  );
+  const hasWritten = [...answers.values()].some(({ wrote }) => wrote);
+  const events = [...answers.values()].flatMap(({ effects = [] }) =>
+    effects.filter(({ row }) => row === ""),
+  );
+  gap = unreadable ?? gap ?? (hasWritten ? undefined : neverWrote(api));
+  return [
+    ...problems,
+    ...(gap ? [unchecked(api, coordinate, gap)] : []),
+    {
+      state: "compared",
+      version: api.version.name,
+      part: coordinate,
+      calls: answers.size,
+      callers: [...new Set([...answers.keys()].map(({ caller }) => caller.label))],
+      exercised: [...(hasWritten ? [coordinate] : []), ...events.map((event) => event.coordinate)],
+      promised: [coordinate],
+    },
+  ];
+}
+
+/** One call as every partner, more as a few, and all that it can think of as one. */
+async function generatedCalls(api: ServedApi, mutation: Mutation): Promise<Call[]> {
+  const { served, partners, impact, isIdle, run } = api;
+  const askers = partners.map((caller) => ({ api, served, caller }));
+  const found = await Promise.all(
+    askers.map(async (asker) => ({ asker, ...(await workingInput(asker, mutation)) })),
+  );
+  const working = found.filter((each) => each.writes);
+  const leads = isIdle
+    ? []
+    : spread(working.length > 0 ? working : found, run.config.gate.partners);
+  const [lead] = leads;
+  const other = askers.find((asker) => asker !== lead?.asker) ?? lead?.asker;
+  const isRedefined = mutation.routine === undefined || impact.definition.has(mutation.routine);
+  const calls = [
+    ...(await gather(leads, ({ asker, input }) => lightCalls(asker, mutation, input))),
+    ...(await gather(isRedefined ? spread(working, 2 * leads.length) : [], ({ asker, input }) =>
+      sequenceCalls(asker, mutation, input),
+    )),
+    ...found.map(({ asker, input }) => mutationCall(asker, mutation, input)),
+    ...(lead && other && isRedefined
+      ? await thoroughCalls(lead.asker, other, mutation, lead.input)
+      : []),
+  ];
+  return [
+    ...new Map(
+      calls.map((call) => [JSON.stringify([call.caller.label, call.source, call.variables]), call]),
+    ).values(),
+  ];
+}
+
+const mutationOperations = memo(
+  () => "",
+  (api: ServedApi): { call: Call; roots: string[] }[] =>
+    operationCalls(api)
+      .filter(({ isMutation }) => isMutation)
+      .map((call) => ({ call, roots: selectionIn(api, call).map(coordinateOf) })),
+);
+
+/** Whether it only shows again, in a row that was there already, what the check of rows reports. */
+function isEcho(difference: Difference, known: Set<string>, isRedefined: boolean): boolean {
+  const { call, after, effect } = difference;
+  if (("error" in after && after.error.isMasked) || effect?.row.startsWith("new")) return false;
+  const isKnownField = known.has(differingField(difference));
+  // A value that is written anew shows among the effects too.
+  if (!effect && isKnownField) return true;
+  const [type = ""] = effect?.coordinate.split(".") ?? [];
+  if (effect && isKnownField && known.has(`${type} ${effect.row.split(" ").at(-1) ?? ""}`))
+    return true;
+  const given = new Set(leavesIn(call.variables));
+  const namesChangedRow = call.names
+    ? call.names.some((name) => known.has(name))
+    : [...known].some((name) => given.has(name.split(" ")[1] ?? ""));
+  return namesChangedRow && !isRedefined;
+}
+
+function neverWrote({ version }: ServedApi): Unreadable {
+  return new Unreadable(
+    "no call of it wrote a row",
+    `Add an operation with which it succeeds to test/contract/${version.name}/operations/.`,
+  );
+}

@@ -1,0 +1,159 @@
+// A mutation's arguments as a flat list of slots, and the calls that fill them.
+import {
+  getNamedType,
+  getNullableType,
+  type GraphQLInputType,
+  type GraphQLNamedType,
+  isInputObjectType,
+  isListType,
+  isNonNullType,
+  isNullableType,
+} from "graphql";
+import { qualifiedName } from "../../../catalog/objects/model.ts";
+import { type Call, type Row, SECOND } from "../../calls/call.ts";
+import { parenthesized, payloadSelection } from "../../calls/documents.ts";
+import { type Field, fieldsOf } from "../../calls/fields.ts";
+import type { Asker } from "../../calls/generated.ts";
+import { fieldOf, nameOf, objectBehind, viewsOf } from "../../calls/sources.ts";
+import { dependenciesOf } from "../../impact/dependencies.ts";
+import type { Api, Served } from "../check.ts";
+
+const MAX_DEPTH = 4;
+const MAX_SLOTS = 40;
+
+export interface Slot {
+  /** From the argument down. A number is the one item of a list of objects. */
+  path: (string | number)[];
+  name: string;
+  type: GraphQLNamedType;
+  isList: boolean;
+  isOptional: boolean;
+}
+
+export interface Choice {
+  value: unknown;
+  /** The real row that it comes from, if it picks that row out. */
+  row?: { type: string; field: string; key: unknown; values: Row };
+}
+
+/** A slot that it lacks is left out of the call. */
+export type Input = ReadonlyMap<Slot, Choice>;
+
+export interface Mutation {
+  field: Field;
+  /** `Mutation.registerSample` */
+  coordinate: string;
+  /** The qualified name of its function. A plugin's has none. */
+  routine: string | undefined;
+  slots: Slot[];
+  /** The types that it returns or writes, the likeliest to be its subject first. */
+  homes: string[];
+  /** The names of the tables that it may write. */
+  tables: string[];
+  /** The code of the functions and constraints that it reaches. */
+  code: string[];
+}
+
+export function mutationsOf(api: Api, served: Served): Mutation[] {
+  const type = served.schema.getMutationType();
+  const live = served.built.schema;
+  const dependencies = dependenciesOf(served.side.objects, api.version.settings);
+  return (type ? fieldsOf(type) : []).map((field) => {
+    const routine = objectBehind(fieldOf(live, type?.name ?? "", field.name));
+    const { reached, written } = dependencies.of(routine ?? "");
+    const results = fieldsOf(getNamedType(field.type)).map((each) => getNamedType(each.type).name);
+    const views = [...viewsOf(live)];
+    const named = views.filter(([name]) => field.name.toLowerCase().includes(name.toLowerCase()));
+    const above = views.filter(([, resource]) =>
+      [...dependencies.of(qualifiedName(nameOf(resource))).reached].some((table) =>
+        written.has(table),
+      ),
+    );
+    return {
+      field,
+      coordinate: `${type?.name ?? ""}.${field.name}`,
+      routine,
+      slots: field.args
+        .flatMap(({ name, type: given }) => slotsIn([name], given))
+        .slice(0, MAX_SLOTS),
+      homes: [
+        ...new Set([
+          ...named.map(([name]) => name).sort((a, b) => b.length - a.length),
+          ...results.slice(0, 2),
+          ...above.map(([name]) => name),
+        ]),
+      ],
+      tables: [...written].map(qualifiedName),
+      code: [...reached].map(({ code }) => code).filter(Boolean),
+    };
+  });
+}
+
+function slotsIn(path: Slot["path"], type: GraphQLInputType): Slot[] {
+  const [name, named] = [String(path.at(-1)), getNamedType(type)];
+  const isList = isListType(getNullableType(type));
+  if (name === "clientMutationId") return [];
+  if (!isInputObjectType(named))
+    return [{ path, name, type: named, isList, isOptional: isNullableType(type) }];
+  if (path.length >= MAX_DEPTH) return [];
+  const within = isList ? [...path, 0] : path;
+  return Object.values(named.getFields()).flatMap((field) =>
+    slotsIn([...within, field.name], field.type),
+  );
+}
+
+export function changed(input: Input, slot: Slot, choice: Choice | undefined): Input {
+  const copy = new Map(input);
+  if (choice) copy.set(slot, choice);
+  else copy.delete(slot);
+  return copy;
+}
+
+/** Two inputs make one request that calls the mutation twice. */
+export function mutationCall(asker: Asker, mutation: Mutation, ...inputs: Input[]): Call {
+  return sequenceCall(
+    asker,
+    inputs.map((input) => [mutation, input]),
+  );
+}
+
+/** One or two calls in one request, of which the last is the one that is being tested. */
+export function sequenceCall({ api, caller }: Asker, steps: [Mutation, Input][]): Call {
+  const parts = steps.map(([{ field }, input], at) => {
+    const suffix = at === 0 ? "" : SECOND;
+    const given = parenthesized(field.args.map(({ name }) => `${name}: $${name}${suffix}`));
+    return {
+      definitions: field.args.map(({ name, type }) => `$${name}${suffix}: ${String(type)}`),
+      selection: `${suffix && "second: "}${field.name}${given} ${payloadSelection(field)}`,
+      variables: Object.entries(variablesOf(field, input)).map(
+        ([name, value]) => [name + suffix, value] as const,
+      ),
+      rows: [...input.values()].flatMap(({ row }) => row ?? []),
+    };
+  });
+  const definitions = parenthesized(parts.flatMap((part) => part.definitions));
+  const [first = "", second] = steps.map(([{ field }]) => field.name);
+  return {
+    api,
+    caller,
+    source: `mutation${definitions} { ${parts.map(({ selection }) => selection).join(" ")} }`,
+    variables: Object.fromEntries(parts.flatMap(({ variables }) => variables)),
+    origin: second === undefined ? { field: first } : { field: second, after: first },
+    isMutation: true,
+    names: parts.flatMap(({ rows }) => rows).map(({ type, key }) => `${type} ${String(key)}`),
+  };
+}
+
+function variablesOf({ args }: Field, input: Input): Row {
+  const objects = args.filter(({ type }) => isNonNullType(type) && isInputObjectType(type.ofType));
+  const variables: Row = Object.fromEntries(objects.map(({ name }) => [name, {}]));
+  for (const [{ path, name }, { value }] of input) {
+    let holder = variables;
+    for (const [at, key] of path.slice(0, -1).entries()) {
+      holder[key] ??= typeof path[at + 1] === "number" ? [] : {};
+      holder = holder[key] as Row;
+    }
+    holder[name] = value;
+  }
+  return variables;
+}

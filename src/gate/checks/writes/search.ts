@@ -1,0 +1,155 @@
+// Finds a call of a mutation that writes a row, with nobody's help.
+import { Kind, parse, valueFromASTUntyped, visit } from "graphql";
+import { memo } from "../../../common/memo.ts";
+import type { Answer, Row } from "../../calls/call.ts";
+import type { Asker } from "../../calls/generated.ts";
+import { operationsOf, spread } from "../../partners.ts";
+import type { Api, Served } from "../check.ts";
+import { likelyChoices, realChoices } from "./choices.ts";
+import {
+  changed,
+  type Choice,
+  type Input,
+  type Mutation,
+  mutationCall,
+  type Slot,
+} from "./mutation.ts";
+import { tryWrite } from "./observe.ts";
+
+/** For the first partner, and for those who start from what worked for that one. */
+const TRIES = { lead: 150, follower: 30 };
+
+export interface Found {
+  input: Input;
+  /** False if no try did, and `input` only got furthest. */
+  writes: boolean;
+}
+
+const found = memo(
+  ({ caller }: Asker, { coordinate }: Mutation) => `${caller.label} ${coordinate}`,
+  async (_: Served, asker: Asker, mutation: Mutation): Promise<Found> => {
+    const { api, caller } = asker;
+    const leads = spread(api.partners, api.run.config.gate.partners);
+    const ahead = leads.includes(caller) ? leads.slice(0, leads.indexOf(caller)) : leads;
+    for (const lead of ahead) {
+      const { input, writes } = await workingInput({ ...asker, caller: lead }, mutation);
+      if (writes)
+        return search(asker, mutation, [await withOwnRows(asker, mutation, input)], TRIES.follower);
+    }
+    return search(
+      asker,
+      mutation,
+      seedsOf(api, mutation),
+      leads.includes(caller) ? TRIES.lead : TRIES.follower,
+    );
+  },
+);
+
+export function workingInput(asker: Asker, mutation: Mutation): Promise<Found> {
+  return found(asker.served, asker, mutation);
+}
+
+/**
+ * Changes one argument at a time. A new error means that a guard has been passed, so the search
+ * goes on from there. When that leads nowhere it tries combinations, the same ones on each run.
+ */
+async function search(
+  asker: Asker,
+  mutation: Mutation,
+  seeds: Input[],
+  tries: number,
+): Promise<Found> {
+  const choices = new Map<Slot, Choice[]>();
+  for (const slot of mutation.slots) choices.set(slot, await likelyChoices(asker, mutation, slot));
+  const combination = (pick: (choices: Choice[]) => Choice | undefined): Input =>
+    mutation.slots.reduce<Input>(
+      (input, slot) => changed(input, slot, pick(choices.get(slot) ?? [])),
+      new Map(),
+    );
+  const guess = combination(([first]) => first);
+  const bare = mutation.slots.reduce(
+    (input, slot) => (slot.isOptional ? changed(input, slot, undefined) : input),
+    guess,
+  );
+  const random = seededRandom();
+
+  const queue = [...seeds, guess, bare];
+  const [tried, outcomes] = [new Set<string>(), new Set<string>()];
+  let furthest = guess;
+  for (let turn = 0; turn < tries * 4 && tried.size < tries; turn++) {
+    const input = queue.shift() ?? combination((all) => all[Math.floor(random() * all.length)]);
+    const call = mutationCall(asker, mutation, input);
+    if (tried.has(JSON.stringify(call.variables))) continue;
+    tried.add(JSON.stringify(call.variables));
+
+    const { answer, wrote } = await asker.served.read((side) => tryWrite(side, call));
+    if (wrote) return { input, writes: true };
+    if (outcomes.has(outcomeOf(answer))) continue;
+    outcomes.add(outcomeOf(answer));
+    furthest = input;
+    const waiting = queue.splice(0, Math.max(0, seeds.length + 2 - tried.size));
+    queue.unshift(...waiting, ...neighboursOf(input, choices, answer));
+  }
+  return { input: furthest, writes: false };
+}
+
+/** Each slot's first choice, then each one's second; but first of all those that the error names. */
+function neighboursOf(input: Input, choices: Map<Slot, Choice[]>, { errors }: Answer): Input[] {
+  const plain = (text: string): string => text.toLowerCase().replace(/[^a-z]/g, "");
+  const complaint = plain(errors.map(({ code, message }) => code + message).join());
+  const ranked = [...choices].flatMap(([slot, all]) => {
+    const isNamed = complaint.includes(plain(slot.name).replace(/(?<=.)id$/, ""));
+    return [...all, ...(slot.isOptional ? [undefined] : [])].map((choice, rank) => ({
+      input: changed(input, slot, choice),
+      rank: isNamed ? rank / 4 : rank,
+    }));
+  });
+  return ranked.sort((a, b) => a.rank - b.rank).map((each) => each.input);
+}
+
+function outcomeOf({ errors }: Answer): string {
+  return errors.map(({ code, message }) => `${code} ${message.replace(/\S*\d\S*/g, "")}`).join();
+}
+
+/** Another partner's input, with this caller's rows in place of that one's. */
+async function withOwnRows(asker: Asker, mutation: Mutation, input: Input): Promise<Input> {
+  let own = input;
+  for (const slot of input.keys()) {
+    const [first] = await realChoices(asker, mutation, slot);
+    const isNewText = slot.type.name === "String" && !input.get(slot)?.row;
+    if (first?.row && !isNewText) own = changed(own, slot, first);
+  }
+  return own;
+}
+
+/** The arguments that the contract's operations give it. */
+function seedsOf({ version }: Api, { field, slots }: Mutation): Input[] {
+  const given: Row[] = [];
+  for (const { source, variables } of operationsOf(version)) {
+    visit(parse(source), {
+      [Kind.FIELD]({ name, arguments: args = [] }) {
+        if (name.value !== field.name) return;
+        given.push(
+          Object.fromEntries(
+            args.map((each) => [each.name.value, valueFromASTUntyped(each.value, variables)]),
+          ),
+        );
+      },
+    });
+  }
+  return given.map((args) =>
+    slots.reduce<Input>((input, slot) => {
+      const value = slot.path.reduce<unknown>(
+        (outer, key) => (outer as Row | null | undefined)?.[key],
+        args,
+      );
+      return changed(input, slot, value === undefined ? undefined : { value });
+    }, new Map()),
+  );
+}
+
+/** Park and Miller's generator. */
+function seededRandom(): () => number {
+  let state = 20_011;
+  return () => (state = (state * 48_271) % 2_147_483_647) / 2_147_483_647;
+}

@@ -1,0 +1,100 @@
+import { versionSettings } from "../../config/endpoints.ts";
+import {
+  applyMigration,
+  type Batch,
+  type Plan,
+  runCallbacks,
+  ViewsAside,
+} from "../../migrate/index.ts";
+import { lockReplacedTables } from "../locks/replaced.ts";
+import { makeSetvalUndoable } from "../locks/sequences.ts";
+import type { Run } from "../run.ts";
+
+/** What runs between two commits. */
+export interface Stage extends Batch {
+  isFirst: boolean;
+  isLast: boolean;
+}
+
+/** The first and the last stage are transactions, since callbacks and the publication need one. */
+export function stagesOf({ batches, callbacks }: Plan): Stage[] {
+  const empty: Batch = { transactional: true, migrations: [] };
+  const hasOpening = callbacks.some(({ event }) => event === "beforeMigrate");
+  const all = [
+    ...(hasOpening && batches[0]?.transactional === false ? [empty] : []),
+    ...batches,
+    ...(batches.at(-1)?.transactional ? [] : [empty]),
+  ];
+  return all.map((batch, at) => ({ ...batch, isFirst: at === 0, isLast: at === all.length - 1 }));
+}
+
+export function pathsOf(stages: Batch[]): string[] {
+  return stages.flatMap(({ migrations }) => migrations.map(({ path }) => path));
+}
+
+/** Runs the stage's files with `applyFiles`, between the callbacks that belong around them. */
+export async function withCallbacks(
+  run: Run,
+  stage: Stage,
+  applyFiles: () => Promise<void>,
+): Promise<void> {
+  const { client, plan, session } = run;
+  const scripts = [...stage.migrations, ...plan.callbacks];
+  await lockReplacedTables(run, scripts);
+  await makeSetvalUndoable(client, statementsOf(run, [stage]));
+  if (stage.isFirst) await runCallbacks(client, plan, "beforeMigrate", { session });
+  await applyFiles();
+  if (!stage.isLast) return;
+  if (plan.pending.length > 0) await runCallbacks(client, plan, "afterMigrateApplied", { session });
+  await runCallbacks(client, plan, "afterMigrate", { session });
+}
+
+/** With the callbacks, which may run around any of them. */
+export function statementsOf({ plan }: Run, stages: Stage[]): string[] {
+  const scripts = [...stages.flatMap(({ migrations }) => migrations), ...plan.callbacks];
+  return scripts.flatMap(({ statements }) => statements.map(({ sql }) => sql));
+}
+
+/** A retired version's views are in the way as much as any. */
+export function viewsAsideOf({ client, config, contracts, published }: Run): ViewsAside {
+  const schemas = [...contracts, ...published].flatMap(
+    ({ version }) => versionSettings(config, version).schemas,
+  );
+  return new ViewsAside(client, [...new Set(schemas)]);
+}
+
+/** Inside the open transaction. */
+export function applyStage(run: Run, stage: Stage, aside = viewsAsideOf(run)): Promise<void> {
+  const { client, plan, session } = run;
+  return withCallbacks(run, stage, async () => {
+    for (const migration of stage.migrations)
+      await applyMigration(client, plan, migration, { session, aside });
+    aside.assertAllReturned();
+  });
+}
+
+/**
+ * A concurrent build waits for every older transaction, blocks nobody meanwhile, and cannot be
+ * retried. Other statements may block partners, and so keep a limit on their wait.
+ */
+export async function applyOutsideTransaction(run: Run, { migrations }: Stage): Promise<void> {
+  const { client, plan, config } = run;
+  const { lockTimeoutMs, lockAttempts } = config.migrations;
+  for (const migration of migrations) {
+    const isConcurrent = migration.statements.some((each) => each.equivalent !== undefined);
+    const wait = isConcurrent ? 0 : Math.min(lockTimeoutMs * lockAttempts, 2 ** 31 - 1);
+    run.progress(`Running ${migration.path} outside a transaction.`);
+    await applyMigration(client, plan, migration, {
+      session: { ...run.session, lock_timeout: String(wait) },
+    });
+  }
+  await client.query("select set_config('lock_timeout', $1, false)", [String(lockTimeoutMs)]);
+}
+
+/** Whether it runs nothing that could change an answer. */
+export function isInert({ plan }: Run, { transactional, migrations }: Stage): boolean {
+  if (plan.callbacks.length > 0) return false;
+  return transactional
+    ? migrations.length === 0
+    : migrations.every(({ statements }) => statements.every(({ harmless }) => harmless));
+}

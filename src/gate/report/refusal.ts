@@ -1,0 +1,160 @@
+import { basename } from "node:path";
+import { ExitCode, StillgateError } from "../../common/errors.ts";
+import type { Change } from "../change.ts";
+import type { Run } from "../run.ts";
+import { type AffectedPartner, affectedPartners } from "./affected.ts";
+import { type Finding, type Gap, gapOf, idOf, type Problem, withState } from "./findings.ts";
+import { formatGaps, formatProblems, reported, type ReportedProblem } from "./problem.ts";
+import type { Verdict } from "./verdict.ts";
+import { counted, printable } from "../../common/words.ts";
+import { listed } from "./words.ts";
+
+const MAX_PARTNERS = 10;
+const MAX_IDS = 8;
+
+export interface RefusalFacts {
+  /** The files whose transaction was refused. */
+  files: string[];
+  /** Files of this run that had committed before it. */
+  committed: string[];
+  problems: ReportedProblem[];
+  /** What `--strict` refuses. */
+  unchecked: Gap[];
+  partners: AffectedPartner[];
+  notes: string[];
+}
+
+export class GateRefusal extends StillgateError {
+  readonly facts: RefusalFacts;
+
+  constructor(message: string, hint: string, facts: RefusalFacts) {
+    super("MIGRATION_REFUSED", message, { hint, exitCode: ExitCode.refused });
+    this.facts = facts;
+  }
+}
+
+/** Call it once the refused transaction has been rolled back. */
+export async function refusal(
+  run: Run,
+  change: Change,
+  verdict: Verdict,
+  findings: Finding[],
+  committed: string[],
+): Promise<GateRefusal> {
+  const obstacles = verdict.obstaclesIn(findings);
+  // What a refusal has left unchecked is no news.
+  const gaps = obstacles.length > 0 ? [] : verdict.gapsIn(findings);
+  const facts = {
+    files: change.names,
+    committed,
+    problems: reported(obstacles),
+    unchecked: gaps.map((gap) => gapOf(change.names, gap)),
+    partners: await affectedPartners(run.client, obstacles),
+    notes: [
+      ...withState(findings, "note").map(({ text }) => text),
+      ...misspelt(verdict, obstacles),
+    ],
+  };
+  return new GateRefusal(
+    messageFor(facts),
+    obstacles.length > 0 ? hintFor(run, change, obstacles) : STRICT_HINT,
+    facts,
+  );
+}
+
+function misspelt({ acceptedIds }: Verdict, obstacles: Problem[]): string[] {
+  const ids = obstacles.flatMap((problem) => idOf(problem) ?? []);
+  return acceptedIds.flatMap((given) => {
+    const meant = ids.find((id) => id.toLowerCase() === given.toLowerCase());
+    return meant ? `${given} accepts nothing, as letter case counts. Write ${meant}.` : [];
+  });
+}
+
+/** For `--strict`, when a file cannot be tried at all. */
+export function strictRefusal(unchecked: Gap[], committed: string[]): GateRefusal {
+  const files = [...new Set(unchecked.map(({ path }) => path))];
+  const facts = { files, committed, problems: [], unchecked, partners: [], notes: [] };
+  return new GateRefusal(messageFor(facts), STRICT_HINT, facts);
+}
+
+const STRICT_HINT = "Do as each line says, accept a part by its id, or run without --strict.";
+
+export function headlineOf({ files, committed, problems }: RefusalFacts): string {
+  const versions = versionsIn(problems);
+  const harm =
+    versions.length > 0 ? `would break ${listed(versions)}` : "would bring a security error";
+  const namesOf = (paths: string[]): string =>
+    listed(paths.map((path) => (path.includes(" ") ? path : basename(path))));
+  const what = files.length > 0 ? namesOf(files) : "the database as it is";
+  const state =
+    committed.length > 0
+      ? `Only ${namesOf(committed)} had to commit first, and did.`
+      : "Nothing was changed.";
+  return printable(
+    `Refused: ${what} ${problems.length > 0 ? harm : "could not be checked in full"}. ${state}`,
+  );
+}
+
+function messageFor(facts: RefusalFacts): string {
+  const { problems, unchecked, partners, notes } = facts;
+  return [
+    headlineOf(facts),
+    formatProblems(problems),
+    formatGaps(unchecked),
+    formatPartners(partners),
+    notes.map(printable).join("\n"),
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+function formatPartners(partners: AffectedPartner[]): string {
+  if (partners.length === 0) return "";
+  const lines = partners.slice(0, MAX_PARTNERS).map(({ partner, version, calls, lastCalledAt }) => {
+    const last = `${lastCalledAt.toISOString().slice(0, 16)}Z`;
+    return printable(
+      `  partner ${partner} on ${version}: ${counted(calls, "call")}, the last at ${last}`,
+    );
+  });
+  const more =
+    partners.length > MAX_PARTNERS ? [`  and ${partners.length - MAX_PARTNERS} more`] : [];
+  return ["It would have hit:", ...lines, ...more].join("\n");
+}
+
+function hintFor({ contracts, published }: Run, change: Change, problems: Problem[]): string {
+  const newest = Math.max(
+    ...[...contracts, ...published].map((each) => Number(each.version.slice(1))),
+  );
+  // A broken shape or body shows again in each call that meets it.
+  const causes = problems.filter(({ kind }) => kind === "shape" || kind === "bodies");
+  const advice = (causes.length > 0 ? causes : problems).flatMap((problem) =>
+    problem.advice.split("\n"),
+  );
+  const ids = [...new Set(problems.flatMap((problem) => idOf(problem) ?? []))];
+  const isAcceptable = causes.length === 0 && problems.every(({ kind }) => kind !== "audit");
+  return [
+    !change.isFinal &&
+      "These files must commit before the next one, which needs a new enum value or cannot run in a transaction, and partners would see the database in between. Deploy that one on its own.",
+    ...new Set(advice),
+    versionsIn(problems).length > 0 &&
+      `Or start a new version: stillgate version cut v${newest + 1}`,
+    ...(isAcceptable ? acceptingLines(change, ids.slice(0, MAX_IDS)) : []),
+  ]
+    .filter(Boolean)
+    .map((line) => printable(String(line)))
+    .join("\n");
+}
+
+/** Another tool may not send its comments. */
+function acceptingLines({ sources }: Change, ids: string[]): string[] {
+  return sources
+    ? [
+        "If you mean it, add to the migration:",
+        ...ids.map((id) => `  -- stillgate:accept ${id} <reason>`),
+      ]
+    : ["If you mean it, give stillgate:", ...ids.map((id) => `  --accept ${id}`)];
+}
+
+function versionsIn(problems: { version?: string | undefined }[]): string[] {
+  return [...new Set(problems.flatMap(({ version }) => version ?? []))];
+}
