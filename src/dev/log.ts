@@ -1,5 +1,6 @@
 import { pino } from "pino";
 import { codeOf, messageOf } from "../common/errors.ts";
+import { printable } from "../common/words.ts";
 import type { Log } from "../telemetry/log.ts";
 
 /** The fields of a log line that a person needs. */
@@ -43,7 +44,7 @@ function format(entry: Entry): string {
   // An error may quote what a caller sent.
   return [headline, ...problems, error, hint]
     .flatMap((text) => text?.split("\n") ?? [])
-    .map((line) => line.replace(/\p{Cc}/gu, "\ufffd"))
+    .map(printable)
     .join("\n      ");
 }
 

@@ -4,7 +4,7 @@ import { type Config, loadConfig } from "../config/config.ts";
 import { configFilesIn } from "../config/file.ts";
 import { forServing } from "../config/serving.ts";
 import { migrateProject } from "../gate/migrate.ts";
-import { formatMigrateReport } from "../gate/report.ts";
+import { formatMigrateReport } from "../gate/report/report.ts";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../postgres/embedded.ts";
 import { openPorts } from "../serve.ts";
 import { prepareDemo } from "./demo.ts";

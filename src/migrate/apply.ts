@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import type { Queryable } from "../postgres/client.ts";
 import type { CallbackEvent } from "./files/names.ts";
 import { readScriptFile } from "./files/script-file.ts";
-import { appendRow, markSucceeded } from "./history/table.ts";
+import { appendRow, markLastSucceeded } from "./history/table.ts";
 import type { Migration } from "./migration.ts";
 import type { Callback, Plan } from "./plan.ts";
 import { executeScript } from "./run/execute.ts";
@@ -21,18 +21,19 @@ export async function applyMigration(
   options: RunOptions = {},
 ): Promise<{ executionMs: number }> {
   const { table } = plan;
+  const { hasBegun, goesOn } = migration;
   const scripts = [
-    ...callbacksFor(plan, "beforeEachMigrate"),
+    ...(hasBegun ? [] : callbacksFor(plan, "beforeEachMigrate")),
     migration,
-    ...callbacksFor(plan, "afterEachMigrate"),
+    ...(goesOn ? [] : callbacksFor(plan, "afterEachMigrate")),
   ];
-  const rank = await appendRow(client, table, migration, { success: false });
+  if (!hasBegun) await appendRow(client, table, migration, { success: false });
   const started = performance.now();
   await withOwnSession(client, migration.path, { ...options, schema: table.schema }, async () => {
-    for (const script of scripts) await executeScript(client, script);
+    for (const script of scripts) await executeScript(client, script, options.aside);
   });
   const executionMs = Math.round(performance.now() - started);
-  await markSucceeded(client, table, rank, executionMs);
+  if (!goesOn) await markLastSucceeded(client, table, executionMs);
   return { executionMs };
 }
 

@@ -1,4 +1,6 @@
+import { escapeRegExp } from "../common/regexp.ts";
 import type { Migration } from "./migration.ts";
+import { lineAt } from "./sql/source.ts";
 import type { Statement } from "./sql/split.ts";
 
 /** Files that share one transaction, or a single file that runs outside any. */
@@ -32,7 +34,7 @@ export function splitIntoBatches(migrations: Migration[]): Batch[] {
     open = open.slice(count);
   };
 
-  for (const migration of migrations) {
+  for (const migration of migrations.flatMap(partsOf)) {
     if (!migration.transactional) {
       commit(open.length);
       batches.push({ transactional: false, migrations: [migration] });
@@ -46,6 +48,27 @@ export function splitIntoBatches(migrations: Migration[]): Batch[] {
   }
   commit(open.length);
   return batches;
+}
+
+/** Divides a file at each COMMIT of its own that stands between a new enum value and its use. */
+function partsOf(migration: Migration): Migration[] {
+  const { statements, source, transactional } = migration;
+  if (!transactional) return [migration];
+  const added: EnumValue[] = [];
+  const at = statements.findIndex((statement, index) => {
+    added.push(...addedEnumValues(statement));
+    if (statement.control !== "commit") return false;
+    return added.some((value) => statements.slice(index).some((each) => mayUse(each, value)));
+  });
+  const commit = statements[at];
+  if (!commit) return [migration];
+  const [early, late] = [statements.slice(0, at + 1), statements.slice(at + 1)];
+  const settings = early.filter(({ setting }) => setting && !setting.isLocal);
+  const path = `${migration.path} (up to line ${lineAt(source, commit.offset)})`;
+  return [
+    { ...migration, path, statements: early, goesOn: true },
+    ...partsOf({ ...migration, statements: [...settings, ...late], hasBegun: true }),
+  ];
 }
 
 /** The migration without those writes of rows that may need an enum value that `earlier` add. */
@@ -71,8 +94,4 @@ function mayUse({ kind, sql, copyData }: Statement, value: EnumValue): boolean {
   const literal = new RegExp(`(['"$])${label}\\1|\\{(?:[^{}']*,)?\\s*${label}\\s*[,}]`);
   const computed = new RegExp(`(?:[^':\\s]\\s*::\\s*|\\bas\\s+)(?:\\S+\\.)?"?${type}\\b`, "i");
   return literal.test(sql) || computed.test(sql) || (copyData?.text.includes(value.label) ?? false);
-}
-
-function escapeRegExp(text: string): string {
-  return text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&");
 }

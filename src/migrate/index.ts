@@ -1,10 +1,11 @@
 export { applyMigration, runCallbacks, runScript } from "./apply.ts";
+export { ViewsAside } from "./aside/aside.ts";
 export { baseline } from "./baseline.ts";
 export { type Batch, withoutEnumWrites } from "./batches.ts";
 export { withMigrationLock } from "./history/lock.ts";
-export { type HistoryRow, readHistory } from "./history/table.ts";
+export { type HistoryRow, readHistory, schemasWithHistory } from "./history/table.ts";
 export { migrationInfo, validateMigrations } from "./info.ts";
-export { type Migration, rehearsalOf } from "./migration.ts";
+export { gapsIn, type Migration, rehearsalOf } from "./migration.ts";
 export { type Plan, planMigrations } from "./plan.ts";
 export { repair } from "./repair.ts";
 export type { MigrationSettings } from "./settings.ts";

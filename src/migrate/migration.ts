@@ -12,6 +12,9 @@ export interface Migration extends MigrationName, Script {
   script: string;
   checksum: number;
   transactional: boolean;
+  /** Of a file that a batch's end divides, whether an earlier part has run, or a later one will. */
+  hasBegun?: boolean;
+  goesOn?: boolean;
 }
 
 export async function parseMigration(
@@ -19,18 +22,41 @@ export async function parseMigration(
   placeholders: Record<string, string>,
 ): Promise<Migration> {
   const { path, script, type, version, description, checksum, config } = file;
-  const { wrapped, ...parsed } = await parseScript(replacePlaceholders(file, placeholders));
-  const { statements } = parsed;
-  const inferred = statements.length === 0 || statements.some((each) => each.transactional);
-  const transactional = wrapped || (config.executeInTransaction ?? inferred);
+  const parsed = await parseScript(replacePlaceholders(file, placeholders));
+  const transactional = isTransactional(parsed.statements, config.executeInTransaction);
   if (transactional) {
-    const withoutWrapper = wrapped ? "remove BEGIN and COMMIT and " : "";
+    const remedy = isOneBlock(parsed.statements) ? "remove BEGIN and COMMIT and put" : "put";
     requireTransactional(
       parsed,
-      `Move it to a file of its own, or ${withoutWrapper}put executeInTransaction=false in ${path}.conf.`,
+      `Move it to a file of its own, or ${remedy} executeInTransaction=false in ${path}.conf.`,
     );
   }
   return { ...parsed, path, script, type, version, description, checksum, transactional };
+}
+
+function isTransactional(statements: Statement[], configured: boolean | undefined): boolean {
+  // Flyway can do this in a transaction, as it writes the history afterwards.
+  if (statements.some(({ changesSlots }) => changesSlots)) return configured ?? false;
+  const work = statements.filter(({ control }) => control === undefined);
+  const inferred = work.length === 0 || work.some(({ transactional }) => transactional);
+  return isOneBlock(statements) || (configured ?? inferred);
+}
+
+function isOneBlock(statements: Statement[]): boolean {
+  const controls = statements.map(({ control }) => control ?? "-").join(" ");
+  return /^begin( -)* commit$/.test(controls);
+}
+
+/** What `rehearsalOf` leaves out of the file although it could matter. */
+export function gapsIn({ path, statements }: Migration): { path: string; reason: string }[] {
+  const reasons = statements
+    .filter((each) => !each.transactional && !each.harmless && each.equivalent === undefined)
+    .map(({ changesSlots }) =>
+      changesSlots
+        ? "its change to a replication slot could not be rolled back"
+        : "it has a statement that no transaction can hold",
+    );
+  return [...new Set(reasons)].map((reason) => ({ path, reason }));
 }
 
 const COMMIT_IN_BLOCK =
@@ -45,6 +71,7 @@ export function rehearsalOf(migration: Migration, pending?: Migration[]): Migrat
   if (migration.transactional) return migration;
   const statements = migration.statements.flatMap((statement) => {
     const { equivalent, ...rest } = statement;
+    if (statement.changesSlots) return [];
     if (statement.kind === "DoStmt" || statement.kind === "CreateFunctionStmt") {
       // Padded, so that error positions still fit the file.
       return {

@@ -2,6 +2,7 @@ import { StillgateError } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { identityOf } from "./files/names.ts";
 import { differences, type Entry } from "./history/reconcile.ts";
+import { schemasWithHistory } from "./history/table.ts";
 import type { Survey } from "./survey.ts";
 
 export interface MigrationProblem {
@@ -73,9 +74,14 @@ export async function refuseUnmanagedSchema(
     [table.schema],
   );
   if (!rows[0]) return;
+  // A second history would have the same files applied again.
+  const [other] = await schemasWithHistory(client, table.name);
+  const hint = other
+    ? `Schema ${other} has a history. If it is this project's, the config must name it in migrations.schema. If not: stillgate migrate baseline`
+    : "If this is the right database, record its version: stillgate migrate baseline";
   throw new StillgateError(
     "MIGRATION_BASELINE_NEEDED",
     `Schema ${table.schema} has no migration history but is not empty: it holds ${rows[0].object}.`,
-    { hint: "If this is the right database, record its version: stillgate migrate baseline" },
+    { hint },
   );
 }

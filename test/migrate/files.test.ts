@@ -35,6 +35,7 @@ describe("names", () => {
 
   test("seed data, notes, backups, undo scripts and hidden files are no migrations", async () => {
     const others = ["seed.sql", "README.md", "V1__x.sql~", "V1__x.sql.orig", "V1__x.md"];
+    others.push("V57__readme.md", "V5.1__plan.v2.png", "R__notes.txt", "V9__gone.sql.md");
     const hidden = [".old/V2__x.sql", "._V1__x.sql"];
     const files = empty("V1__x.sql", "U1__x.sql", ...others, ...hidden);
     expect(await project(files).migrate()).toEqual(["V1__x.sql"]);
@@ -56,7 +57,11 @@ describe("names", () => {
     ["r__views.sql", "Did you mean R__views.sql?"],
     ["R1__views.sql", "would never run"],
     ["internal/seed.sql", "would never run"],
-    ["afterMigrateError.sql", "would never run"],
+    ["V2__add.psql", "Did you mean V2__add.sql?"],
+    ["V2__add.sh", "would never run"],
+    ["afterMigrateError.sql", "Flyway's event afterMigrateError, which Stillgate does not run"],
+    ["beforeValidate__x.sql", "Flyway's event beforeValidate, which"],
+    ["afterMigrat.sql", "would never run"],
     ["V2__add.sql.conf", "a script that does not exist"],
   ])("%s is an error", async (name, explanation) => {
     const error = await failure(project(empty(name)).plan());
@@ -165,6 +170,17 @@ describe("placeholders", () => {
     expect(migration.statements[0].sql).toBe("select '${x}'");
   });
 
+  test.each([
+    [`$\${"a":1}$$::jsonb ->> 'a'`, "1"],
+    ["'x $${flyway:user}'", "x $${flyway:user}"],
+    ["$$${who}$$", "me"],
+    ["$a$ ${who}$a$", " me"],
+  ])("a $$ is passed over first, in %s", async (expression, value) => {
+    const files = { "V1.sql": `create table t as select ${expression}` };
+    await project(files, { placeholders: { who: "me" } }).migrate();
+    expect(await rows("table t")).toEqual([[value]]);
+  });
+
   test("a new value runs a repeatable file again, and leaves a versioned one valid", async () => {
     const { settings, migrate } = project({ "V1.sql": "select ${n}", "R__r.sql": "select ${n}" });
     settings.placeholders = { n: "1" };
@@ -209,12 +225,10 @@ describe("splitting", () => {
   });
 
   test.each([
-    "commit",
-    "end",
     "rollback",
     "abort",
     "commit and chain",
-    "begin",
+    "begin isolation level serializable",
     "prepare transaction 'x'",
     "savepoint s",
     "release stillgate_trial",
@@ -253,11 +267,19 @@ describe("splitting", () => {
     ["create database d", false],
     ["alter database d set tablespace s", false],
     ["drop subscription s", false],
+    ["select pg_catalog.pg_create_logical_replication_slot('s', 'pgoutput')", false],
+    ["do $$ begin perform pg_drop_replication_slot('s'); end $$", false],
   ])("%s runs outside a transaction", async (sql, harmless, equivalent = undefined) => {
     const { transactional, statements } = await only(sql);
     expect([transactional, statements[0].harmless]).toEqual([false, harmless]);
     expect(statements[0].equivalent?.replace(/ +/g, " ")).toBe(equivalent);
   });
+});
+
+test("a slot's function in a comment or a string leaves the file in its transaction", async () => {
+  const call = "pg_drop_replication_slot(1)";
+  const sql = `select '${call}'; do $$ begin /* ${call} */ end $$`;
+  expect(await only(sql)).toMatchObject({ transactional: true });
 });
 
 describe("batches", () => {
@@ -286,6 +308,8 @@ describe("batches", () => {
     ["it may be used in an array", [add, "select '{old,new}'"], "1|2"],
     ["it may be used in COPY data", [add, "copy t from stdin;\nnew\n\\.\n"], "1|2"],
     ["it may be cast from data", [add, "update t set a = b::public.s"], "1|2"],
+    ["a file's own COMMIT may precede its use", [`${add}; commit; select 'new'`, other], "1|1 2"],
+    ["a COMMIT that nothing needs splits nothing", [`${add}; commit; ${other}`, other], "1 2"],
     ["it may be listed", [add, "select enum_range(null::s)"], "1|2"],
   ])("%s", async (_, contents, expected) => {
     const files = Object.fromEntries(contents.map((sql, index) => [`V${index + 1}.sql`, sql]));

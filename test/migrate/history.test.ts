@@ -182,6 +182,14 @@ describe("validate and repair", () => {
 });
 
 describe("baselines", () => {
+  test("a history in another schema is named before one is advised", async () => {
+    await client.query(
+      "create table t (); create schema past; create table past.flyway_schema_history ()",
+    );
+    const error = await failure(project({ "V1.sql": "" }).migrate());
+    expect(error.hint).toMatch(/^Schema past has a history/);
+  });
+
   test("a schema with objects and no history needs one", async () => {
     await client.query("create table t ()");
     const { settings, migrate } = project({ "V1.sql": "create table t ()", "V2.sql": "" });

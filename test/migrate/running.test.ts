@@ -99,7 +99,90 @@ describe("in the caller's transaction", () => {
   });
 });
 
+describe("a file's own BEGIN and COMMIT", () => {
+  test.each([
+    "create table t (); commit;",
+    "begin; create table t (); commit; begin; select 1; end;",
+    "set lock_timeout = '1s'; begin; create table t (); commit;",
+    "begin; create table t ();",
+  ])("%j runs, and commits nothing", async (sql) => {
+    const plan = await project({ "V1.sql": sql, "afterMigrate.sql": "commit" }).plan();
+    await client.query("begin");
+    await applyMigration(client, plan, plan.pending[0]);
+    await runCallbacks(client, plan, "afterMigrate");
+    expect(await tables()).toContain("t");
+    await client.query("rollback");
+    expect(await tables()).toEqual([]);
+  });
+
+  test("what follows a COMMIT finds what it would after a real one", async () => {
+    const block = (n) => `begin;
+      create temp table scratch (n int) on commit drop;
+      create temp table copied on commit drop as select 1;
+      alter table t add c${n} int; insert into t values (${n}, ${n});
+      set local work_mem = '${n}MB'; set local app.a = 'local'; set local time zone 'Asia/Tokyo';
+      set local app.b = 'local'; set app.b = 'kept'; set local role pg_monitor;
+      commit;`;
+    const state = `select current_user::text as who, current_setting('work_mem') as memory,
+      current_setting('app.a') as a, current_setting('app.b') as b, current_setting('timezone') as zone`;
+    const sql = `create table t (id int primary key, parent int references t initially deferred);
+      set work_mem = '9MB'; ${block(1)} ${block(2)} create table seen as ${state};`;
+    await project({ "V1.sql": sql }).migrate();
+    const acted = await rows("table seen");
+    await client.query("drop table t, seen; discard temp");
+    await database.query(sql);
+    expect(acted).toEqual(await rows("table seen"));
+  });
+
+  test("one between a new enum value and its use divides the file", async () => {
+    const { settings, migrate, write } = project({ "V1.sql": "create type s as enum ('old')" });
+    await migrate();
+    write({
+      "V2.sql": `set app.note = 'kept'; alter type s add value 'new';\ncommit;
+        create table t as select 'new'::s, current_setting('app.note')`,
+    });
+    await migrate();
+    expect(await rows("table t")).toEqual([["new", "kept"]]);
+    expect(await readHistory(client, settings)).toMatchObject([
+      { script: "V1.sql", success: true },
+      { script: "V2.sql", success: true },
+    ]);
+  });
+
+  test("outside a transaction they are real, and a block that fails is undone", async () => {
+    const { migrate } = project({
+      "V1.sql": "begin; create table t (); lock t; commit; begin; create table u (); select 1 / 0;",
+      "V1.sql.conf": "executeInTransaction=false",
+    });
+    await expect(migrate()).rejects.toThrow("division by zero");
+    expect(await tables()).toEqual(["flyway_schema_history", "t"]);
+  });
+
+  test("a COMMIT may make way for a concurrent index", async () => {
+    await project({
+      "V1.sql": "create table t (a int)",
+      "V2.sql": "commit; create index concurrently i on t (a); begin;",
+    }).migrate();
+    expect(await rows("select to_regclass('i')::text, now() = statement_timestamp()")).toEqual([
+      ["i", true],
+    ]);
+  });
+});
+
 describe("errors", () => {
+  test("rows of two files that collide on now() are explained, and the remedy works", async () => {
+    const insert = "insert into t default values";
+    const { migrate, write } = project({
+      "V1.sql": `create table t (at timestamptz primary key default now()); ${insert}`,
+      "V2.sql": insert,
+    });
+    expect((await failure(migrate())).hint).toMatch(
+      /now\(\) is the same.*executeInTransaction=false/,
+    );
+    write({ "V2.sql.conf": "executeInTransaction=false" });
+    expect(await migrate()).toEqual(["V1.sql", "V2.sql"]);
+  });
+
   test("one shows its line, and keeps the server's error as its cause", async () => {
     const error = await failure(project({ "V1.sql": "select 1;\nselect '🐘', nope;" }).migrate());
     expect(error.message.split("\n")).toEqual([

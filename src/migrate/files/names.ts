@@ -11,6 +11,14 @@ export const CALLBACK_EVENTS = [
 ] as const;
 export type CallbackEvent = (typeof CALLBACK_EVENTS)[number];
 
+/** Flyway's other events, which Stillgate has no moment for. */
+const OTHER_EVENT = new RegExp(
+  "^(?:(?:before|after)(?:Each)?(?:Migrate|Undo)(?:Statement)?(?:Error)?" +
+    "|(?:before|after)(?:Clean|Validate|Baseline|Repair|Info|Connect)(?:Error)?" +
+    "|after\\w+OperationFinish|beforeRepeatables|afterVersioned|(?:beforeC|c)reateSchema)" +
+    "(?=(?:__.*)?\\.sql$)",
+);
+
 export interface MigrationName {
   type: "SQL" | "SQL_BASELINE";
   /** Null for a repeatable migration. */
@@ -39,6 +47,11 @@ export function parseName(fileName: string): MigrationName | CallbackName | "und
   if (head.startsWith("V")) return { type: "SQL", version, description };
   if (head.startsWith("B")) return { type: "SQL_BASELINE", version, description };
   return head.startsWith("U") ? "undo" : undefined;
+}
+
+/** For a name that `parseName` does not know, the event at which Flyway would run the file. */
+export function otherEventOf(fileName: string): string | undefined {
+  return OTHER_EVENT.exec(fileName)?.[0];
 }
 
 /** A valid name that the author of an invalid one may have meant. */

@@ -7,12 +7,15 @@ import {
   type CallbackName,
   identityOf,
   type MigrationName,
+  otherEventOf,
   parseName,
   suggestName,
 } from "./names.ts";
 import { compareVersions } from "./version.ts";
 
 const SEED_SCRIPT = "seed.sql";
+/** The ending of SQL under another name, or of a script or class that only Flyway could run. */
+const RUNNABLE = /^(\w*sql\w*|sq|ddl|sh|bash|bat|cmd|ps1|py|java|kt|class)$/i;
 
 export interface FoundFile {
   absolutePath: string;
@@ -73,7 +76,11 @@ async function listFiles(folder: string, ancestors: string[] = []): Promise<stri
 function isMeantToRun(script: string, scripts: string[]): boolean {
   if (script === SEED_SCRIPT) return false;
   if (/\.sql$/i.test(script)) return true;
-  if (!/\.sql\b|^(?:[VB]\d[\d._]*|R)__/i.test(posix.basename(script))) return false;
+  const name = posix.basename(script);
+  const ending = /\.([a-z][a-z\d]*)$/i.exec(name)?.[1];
+  const looksRunnable =
+    /^(?:[VB]\d[\d._]*|R)__/i.test(name) && (ending === undefined || RUNNABLE.test(ending));
+  if (!looksRunnable && !/\.sql\b(?!\.md$)/i.test(name)) return false;
   const stem = script.replace(/\.sql(~|\.\w+)$|\.\w+$/i, "");
   return !scripts.includes(`${stem}.sql`) && !scripts.includes(`${stem}.SQL`);
 }
@@ -104,18 +111,23 @@ function byDescription(a: { description: string }, b: { description: string }): 
 }
 
 function misnamedError(paths: string[]): StillgateError {
-  const lines = paths.map((path) => {
-    const suggestion = path.endsWith(".conf") ? undefined : suggestName(posix.basename(path));
-    const question = suggestion === undefined ? "" : ` Did you mean ${suggestion}?`;
-    return path.endsWith(".conf")
-      ? `${path} configures a script that does not exist.`
-      : `${path} is not named like a migration and would never run.${question}`;
-  });
-  return new StillgateError("MIGRATION_MISNAMED", lines.join("\n"), {
-    hint:
-      "Use V<version>__<description>.sql, R__<description>.sql or the name of a callback " +
-      `(${CALLBACK_EVENTS.join(", ")}), or move the file out of the migrations folder.`,
-  });
+  const events = CALLBACK_EVENTS.join(", ");
+  const hint = paths.every((path) => otherEventOf(posix.basename(path)))
+    ? `Stillgate runs these callbacks: ${events}. Move the others to a folder that only Flyway reads.`
+    : "Use V<version>__<description>.sql, R__<description>.sql or the name of a callback " +
+      `(${events}), or move the file out of the migrations folder.`;
+  return new StillgateError("MIGRATION_MISNAMED", paths.map(whyMisnamed).join("\n"), { hint });
+}
+
+function whyMisnamed(path: string): string {
+  const name = posix.basename(path);
+  if (name.endsWith(".conf")) return `${path} configures a script that does not exist.`;
+  const event = otherEventOf(name);
+  if (event)
+    return `${path} is a callback for Flyway's event ${event}, which Stillgate does not run.`;
+  const suggestion = suggestName(name);
+  const question = suggestion === undefined ? "" : ` Did you mean ${suggestion}?`;
+  return `${path} is not named like a migration and would never run.${question}`;
 }
 
 function unreadable(root: string, cause: unknown): StillgateError {

@@ -1,6 +1,7 @@
 import pg from "pg";
 import { usageError } from "../../common/errors.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import { instant, toDate, type WithInstants } from "../../store/instants.ts";
 import type { MigrationSettings } from "../settings.ts";
 
 const quote = pg.escapeIdentifier;
@@ -58,19 +59,28 @@ async function defaultSchema(client: Queryable, table: string): Promise<string> 
   );
 }
 
+/** In order of name. */
+export async function schemasWithHistory(client: Queryable, table: string): Promise<string[]> {
+  const { rows } = await client.query<{ schema: string }>(
+    "select schemaname as schema from pg_tables where tablename = $1 order by 1",
+    [table],
+  );
+  return rows.map(({ schema }) => schema);
+}
+
 /** Oldest first; undefined if the table does not exist. */
 export async function readRows(
   client: Queryable,
   table: HistoryTable,
 ): Promise<HistoryRow[] | undefined> {
   if (!(await whatExists(client, table)).table) return undefined;
-  const { rows } = await client.query<HistoryRow>(
+  const { rows } = await client.query<WithInstants<HistoryRow>>(
     `select installed_rank as rank, version, description, type, script, checksum,
-       installed_by as "installedBy", installed_on::timestamptz as "installedOn",
+       installed_by as "installedBy", ${instant("installed_on::timestamptz")} as "installedOn",
        execution_time as "executionMs", success
      from ${table.qualified} order by installed_rank`,
   );
-  return rows;
+  return rows.map((row) => ({ ...row, installedOn: toDate(row.installedOn) }));
 }
 
 /** The history, oldest first; empty before the first migration. It only reads. */
@@ -81,35 +91,34 @@ export async function readHistory(
   return (await readRows(client, await locateHistory(client, settings))) ?? [];
 }
 
-/** Creates the table if need be, and returns the new row's rank. */
+/** Creates the table if need be. */
 export async function appendRow(
   client: Queryable,
   table: HistoryTable,
   { version, description, type, script, checksum }: NewRow,
   { success }: { success: boolean },
-): Promise<number> {
+): Promise<void> {
   await createIfMissing(client, table);
-  const { rows } = await client.query<{ rank: number }>(
+  await client.query(
     `insert into ${table.qualified} (installed_rank, version, description, type, script, checksum,
        installed_by, installed_on, execution_time, success)
      select coalesce(max(installed_rank), 0) + 1, $1, $2, $3, $4, $5,
        current_user, clock_timestamp(), 0, $6
-     from ${table.qualified}
-     returning installed_rank as rank`,
+     from ${table.qualified}`,
     [version, description, type, script, checksum, success],
   );
-  return Number(rows[0]?.rank);
 }
 
-export async function markSucceeded(
+/** The migration lock keeps other rows from coming after it. */
+export async function markLastSucceeded(
   client: Queryable,
   table: HistoryTable,
-  rank: number,
   executionMs: number,
 ): Promise<void> {
   await client.query(
-    `update ${table.qualified} set success = true, execution_time = $2 where installed_rank = $1`,
-    [rank, executionMs],
+    `update ${table.qualified} set success = true, execution_time = $1
+     where installed_rank = (select max(installed_rank) from ${table.qualified})`,
+    [executionMs],
   );
 }
 

@@ -1,21 +1,35 @@
 import { pipeline } from "node:stream/promises";
 import type pg from "pg";
 import { from as copyFrom } from "pg-copy-streams";
+import { StillgateError } from "../../common/errors.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import type { ViewsAside } from "../aside/aside.ts";
 import type { Script } from "../sql/script.ts";
 import type { Statement } from "../sql/split.ts";
+import { actedCommits, realCommits } from "./commits.ts";
 import { withoutInvalidIndex } from "./invalid-indexes.ts";
 import { sqlError } from "./sql-error.ts";
 
 export async function executeScript(
   client: Queryable,
-  { source, statements }: Script,
+  { source, statements, transactional = true }: Script,
+  aside?: ViewsAside,
 ): Promise<void> {
+  const commits = transactional ? actedCommits(client) : realCommits(client);
+  const run = async (statement: Statement): Promise<void> => {
+    if (statement.control === "begin") return commits.begin();
+    if (statement.control) return commits.commit();
+    await commits.note(statement);
+    const work = (): Promise<void> => execute(client, statement);
+    return aside?.around(statement, work) ?? work();
+  };
   for (const statement of statements) {
-    await execute(client, statement).catch((cause: unknown) => {
-      throw sqlError(source, statement, cause);
+    await run(statement).catch(async (cause: unknown) => {
+      await commits.close(true).catch(() => undefined);
+      throw cause instanceof StillgateError ? cause : sqlError(source, statement, cause);
     });
   }
+  await commits.close(false);
 }
 
 async function execute(client: Queryable, statement: Statement): Promise<void> {

@@ -1,6 +1,7 @@
 import pg from "pg";
 import { messageOf, StillgateError } from "../../common/errors.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import type { ViewsAside } from "../aside/aside.ts";
 
 export interface RunOptions {
   /**
@@ -8,6 +9,8 @@ export interface RunOptions {
    * Every other setting returns to the connection's default.
    */
   session?: Record<string, string>;
+  /** Lets views step aside. It needs an open transaction. */
+  aside?: ViewsAside;
 }
 
 interface Scope extends RunOptions {
@@ -32,9 +35,7 @@ export async function withOwnSession(
     client,
     "select format('deallocate %I', name) as sql from pg_prepared_statements where from_sql",
   );
-  const { rows: temporary } = await client.query<{ oid: number }>(
-    "select oid from pg_class where relnamespace = pg_my_temp_schema()",
-  );
+  const temporary = await listTemporaryTables(client);
   if (schema !== undefined) await leadSearchPath(client, schema);
 
   try {
@@ -45,7 +46,22 @@ export async function withOwnSession(
     throw error;
   }
   await reset();
-  await checkDeferredConstraints(client, path);
+  await checkDeferredConstraints(client).catch((cause: unknown) => {
+    const { detail } = cause as Partial<pg.DatabaseError>;
+    const lines = [`${path}: at the end of the file: ${messageOf(cause)}`, detail ?? []].flat();
+    throw new StillgateError("MIGRATION_FAILED", lines.join("\n  "), { cause });
+  });
+  await dropTemporaryTables(client, temporary);
+}
+
+export async function listTemporaryTables(client: Queryable): Promise<number[]> {
+  const { rows } = await client.query<{ oid: number }>(
+    "select oid from pg_class where relnamespace = pg_my_temp_schema()",
+  );
+  return rows.map(({ oid }) => oid);
+}
+
+export async function dropTemporaryTables(client: Queryable, except: number[]): Promise<void> {
   await runGenerated(
     client,
     `select format('drop %s if exists pg_temp.%I cascade',
@@ -53,11 +69,11 @@ export async function withOwnSession(
      from pg_class
      where relnamespace = pg_my_temp_schema() and relkind in ('r', 'p', 'v', 'S') and oid <> all ($1)
      order by relkind = 'S'`,
-    [temporary.map(({ oid }) => oid)],
+    [except],
   );
 }
 
-function resetSql(session: Record<string, string>): string {
+export function resetSql(session: Record<string, string>): string {
   const settings = Object.entries(session).map(
     (setting) => `select pg_catalog.set_config(${setting.map(pg.escapeLiteral).join(", ")}, false)`,
   );
@@ -65,7 +81,7 @@ function resetSql(session: Record<string, string>): string {
   return ["reset session authorization", "reset role", "reset all", ...settings].join("; ");
 }
 
-async function leadSearchPath(client: Queryable, schema: string): Promise<void> {
+export async function leadSearchPath(client: Queryable, schema: string): Promise<void> {
   await client.query(
     `select set_config('search_path',
        concat_ws(', ', quote_ident($1), nullif(current_setting('search_path'), '')), false)
@@ -79,7 +95,7 @@ async function leadSearchPath(client: Queryable, schema: string): Promise<void> 
  * the next file cannot alter a table with pending trigger events. Constraints are named because
  * SET CONSTRAINTS ALL cannot be taken back.
  */
-async function checkDeferredConstraints(client: Queryable, path: string): Promise<void> {
+export async function checkDeferredConstraints(client: Queryable): Promise<void> {
   await runGenerated(
     client,
     `with deferrable_constraint as (
@@ -93,11 +109,7 @@ async function checkDeferredConstraints(client: Queryable, path: string): Promis
        'set constraints ' || string_agg(name, ', ') || ' immediate',
        'set constraints ' || string_agg(name, ', ') filter (where deferred) || ' deferred') as sql
      from deferrable_constraint having count(*) > 0`,
-  ).catch((cause: unknown) => {
-    const { detail } = cause as Partial<pg.DatabaseError>;
-    const lines = [`${path}: at the end of the file: ${messageOf(cause)}`, detail ?? []].flat();
-    throw new StillgateError("MIGRATION_FAILED", lines.join("\n  "), { cause });
-  });
+  );
 }
 
 /** Runs the statements that a query returns in its `sql` column. */

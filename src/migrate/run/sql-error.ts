@@ -6,17 +6,23 @@ import type { Statement } from "../sql/split.ts";
 type Fields = Partial<pg.DatabaseError>;
 
 const HINTS: Partial<Record<string, string>> = {
-  "55P04": "A new enum value must be committed first. Add it in an earlier file and name it here.",
+  "55P04":
+    "A new enum value must be committed first. Put COMMIT after it, and name it where it is used.",
   "2D000": "To commit as it goes, a migration needs executeInTransaction=false in its .conf file.",
 };
+
+const SAME_TIME_HINT =
+  "If that time comes from now(): pending files share one transaction, so now() is the same in all " +
+  "of them. To give a file its own, put executeInTransaction=false in its .conf file.";
 
 /** Points at the place in the file that the server objected to. `cause` keeps the SQLSTATE. */
 export function sqlError(source: Source, statement: Statement, cause: unknown): StillgateError {
   const fields = cause as Fields;
   const { code = "", detail, where, hint } = fields;
+  const isSameTime = /^23(505|P01)$/.test(code) && /\d\d:\d\d:\d\d/.test(detail ?? "");
   return errorAt(source, locate(statement, fields), "MIGRATION_FAILED", messageOf(cause), {
     notes: [detail ?? [], where ?? []].flat(),
-    hint: HINTS[code] ?? hint,
+    hint: HINTS[code] ?? (isSameTime ? SAME_TIME_HINT : hint),
     cause,
   });
 }

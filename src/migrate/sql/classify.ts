@@ -1,4 +1,5 @@
 import { type IndexStmt, type Node, type RangeVar, type ReindexStmt, scanSync } from "libpg-query";
+import { tokenize, unquote } from "../../catalog/tokens.ts";
 
 export interface Traits {
   /** PostgreSQL's name for the parse node, such as `IndexStmt`. */
@@ -11,6 +12,12 @@ export interface Traits {
   equivalent?: string;
   /** How it would steer the transaction. Only a plain BEGIN or COMMIT has a name of its own. */
   control?: "begin" | "commit" | "other";
+  /** The setting that SET or RESET changes. */
+  setting?: { name: string; isLocal: boolean };
+  /** The temporary table that it creates with ON COMMIT DROP. */
+  droppedAtCommit?: string;
+  /** It makes, moves or drops a replication slot, which no rollback undoes. */
+  changesSlots?: boolean;
   /** It would harm the runner's connection and has no use in a file, so it is not sent. */
   skipped?: boolean;
   /** The index that CREATE INDEX CONCURRENTLY builds. */
@@ -33,6 +40,9 @@ const NEVER_TRANSACTIONAL = new Set([
   "CreateSubscriptionStmt",
   "DropSubscriptionStmt",
 ]);
+
+const SLOT_FUNCTION =
+  /^pg_((create|copy)_(logical|physical)_replication_slot|drop_replication_slot|replication_slot_advance)$/;
 
 const TRANSACTION_SETTING = /^(transaction|session characteristics)\b|^transaction_(?!timeout)/i;
 
@@ -69,15 +79,27 @@ function replacing(node: Node): Partial<Traits> {
 function particulars(node: Node, sql: string): Partial<Traits> {
   if ("TransactionStmt" in node) {
     const { kind, options, chain } = node.TransactionStmt;
-    if (options !== undefined || chain) return { control: "other" };
-    if (kind === "TRANS_STMT_BEGIN" || kind === "TRANS_STMT_START") return { control: "begin" };
-    return { control: kind === "TRANS_STMT_COMMIT" ? "commit" : "other" };
+    const isBegin = kind === "TRANS_STMT_BEGIN" || kind === "TRANS_STMT_START";
+    const isPlain = (isBegin || kind === "TRANS_STMT_COMMIT") && options === undefined && !chain;
+    return isPlain
+      ? { control: isBegin ? "begin" : "commit", harmless: true }
+      : { control: "other" };
   }
   if ("VariableSetStmt" in node) {
-    const { name = "" } = node.VariableSetStmt;
+    const { name: written = "", is_local: isLocal = false } = node.VariableSetStmt;
+    const name = written.toLowerCase();
     if (TRANSACTION_SETTING.test(name)) return { control: "other" };
     // Whatever the file's encoding was, it is sent as UTF-8.
-    return { harmless: true, skipped: name.toLowerCase() === "client_encoding" };
+    return { harmless: true, skipped: name === "client_encoding", setting: { name, isLocal } };
+  }
+  if ("CreateStmt" in node && node.CreateStmt.oncommit === "ONCOMMIT_DROP") {
+    return { droppedAtCommit: node.CreateStmt.relation?.relname };
+  }
+  if ("CreateTableAsStmt" in node && node.CreateTableAsStmt.into?.onCommit === "ONCOMMIT_DROP") {
+    return { droppedAtCommit: node.CreateTableAsStmt.into.rel?.relname };
+  }
+  if (("SelectStmt" in node || "DoStmt" in node) && callsSlotFunction(node, sql)) {
+    return { transactional: false, changesSlots: true };
   }
   if ("DiscardStmt" in node && node.DiscardStmt.target === "DISCARD_ALL") {
     // It would release the migration lock, and the session is reset after each file anyway.
@@ -95,6 +117,17 @@ function particulars(node: Node, sql: string): Partial<Traits> {
     return { transactional: !hasOption(node.AlterDatabaseStmt.options, "tablespace") };
   }
   return {};
+}
+
+function callsSlotFunction(node: Node, sql: string): boolean {
+  if (!/replication_slot/i.test(sql)) return false;
+  const options = "DoStmt" in node ? node.DoStmt.args : undefined;
+  const bodies = options?.flatMap((option) => {
+    const value = "DefElem" in option ? option.DefElem.arg : undefined;
+    return (value && "String" in value && value.String.sval) || [];
+  });
+  const tokens = (bodies ?? [sql]).flatMap(tokenize);
+  return tokens.some((token, at) => tokens[at + 1] === "(" && SLOT_FUNCTION.test(unquote(token)));
 }
 
 function maintenance(transactional: boolean): Partial<Traits> {

@@ -5,27 +5,20 @@ import { splitStatements, type Statement } from "./split.ts";
 export interface Script {
   source: Source;
   statements: Statement[];
+  /** False if it runs outside any transaction, where its own BEGIN and COMMIT are real. */
+  transactional?: boolean;
 }
 
-export async function parseScript(source: Source): Promise<Script & { wrapped: boolean }> {
-  const all = await splitStatements(source);
-  const wrapped = all[0]?.control === "begin" && all.at(-1)?.control === "commit";
-  const statements = wrapped ? all.slice(1, -1) : all;
-  const offender = statements.find(({ control }) => control !== undefined);
-  if (offender) {
-    throw errorAt(
-      source,
-      offender.offset,
-      "MIGRATION_TRANSACTION_CONTROL",
-      "a file cannot control the transaction that it runs in",
-      {
-        hint:
-          "Remove the statement. One plain BEGIN … COMMIT around the whole file is allowed, " +
-          "and a DO block with an EXCEPTION clause can stand in for a savepoint.",
-      },
-    );
-  }
-  return { source, statements, wrapped };
+export async function parseScript(source: Source): Promise<Script> {
+  const statements = await splitStatements(source);
+  const offender = statements.find(({ control }) => control === "other");
+  if (!offender) return { source, statements };
+  const message = "a file cannot control the transaction that it runs in";
+  throw errorAt(source, offender.offset, "MIGRATION_TRANSACTION_CONTROL", message, {
+    hint:
+      "Only a plain BEGIN or COMMIT is allowed. A DO block with an EXCEPTION clause can stand in " +
+      "for a savepoint. Where the file has run already, accept the edit with: stillgate migrate repair",
+  });
 }
 
 /** Throws, with `hint`, at the first statement that cannot run in a transaction. */

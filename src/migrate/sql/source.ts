@@ -45,6 +45,10 @@ export function errorAt(
   return new StillgateError(code, report.join("\n"), details);
 }
 
+export function lineAt(source: Source, offset: number): number {
+  return source.written.slice(0, writtenOffset(source, offset)).split("\n").length;
+}
+
 /** PostgreSQL counts characters where JavaScript counts UTF-16 units. */
 export function offsetOfCharacter(text: string, characters: number): number {
   let offset = 0;
@@ -54,7 +58,7 @@ export function offsetOfCharacter(text: string, characters: number): number {
   return offset;
 }
 
-function writtenOffset({ replacements }: Source, offset: number): number {
+export function writtenOffset({ replacements }: Source, offset: number): number {
   let result = offset;
   for (const { at, removed, inserted } of replacements) {
     if (result < at) break;
