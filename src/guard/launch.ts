@@ -1,0 +1,61 @@
+import { StillgateError } from "../common/errors.ts";
+import { ownerUrl } from "../config/config.ts";
+import type { Run } from "../gate/run.ts";
+import { type CommandOptions, startCommand } from "./command.ts";
+import { Proxy } from "./proxy/proxy.ts";
+import type { Turns } from "./proxy/turns.ts";
+import type { SharedConnection } from "./shared/connection.ts";
+
+/** One run of the command, behind a proxy of its own. */
+export interface Launch {
+  shared: SharedConnection;
+  turns: Turns;
+  /** Hangs up on the command, and waits for it to end, so that what it prints comes first. */
+  stop(): Promise<void>;
+}
+
+/** Settles once the command has connected: until then, no transaction need be open. */
+export async function launch(
+  { client, config }: Pick<Run, "client" | "config">,
+  words: string[],
+  shared: SharedConnection,
+  options: CommandOptions & { hasInput: boolean },
+): Promise<Launch> {
+  const { lockTimeoutMs, lockAttempts } = config.migrations;
+  const { user = "", database = user } = client;
+  const patienceMs = Math.min(lockTimeoutMs * lockAttempts, 2 ** 31 - 1);
+  const proxy = new Proxy(shared, { url: ownerUrl(config), user, database, patienceMs });
+  const realUrls = [config.database.url, config.database.migrationUrl];
+  const command = startCommand(words, await proxy.listen(), realUrls, options);
+
+  const ended = command.failure.then(async (failure) => {
+    if (failure === undefined) return proxy.drain();
+    const error = new StillgateError(
+      "GUARD_COMMAND_FAILED",
+      `Failed: ${words[0] ?? ""} ${failure}.`,
+    );
+    await proxy.abort(error);
+    return error;
+  });
+  const hasConnected = await Promise.race([
+    proxy.reached.then(() => true),
+    ended.then(() => false),
+  ]);
+  if (!hasConnected) throw (await ended) ?? neverConnected(words);
+
+  const stop = async (): Promise<void> => {
+    await proxy.abort(new Error("the run has been stopped; the reason follows"));
+    await command.stop();
+  };
+  return { shared, turns: proxy.turns, stop };
+}
+
+function neverConnected([program = ""]: string[]): StillgateError {
+  return new StillgateError(
+    "GUARD_NOT_CONNECTED",
+    `Failed: ${program} never connected to guard. If it reached the database another way, the gate has not seen what it did.`,
+    {
+      hint: "Have it read DATABASE_URL or the PG* variables, or write {url} where its arguments take a URL.",
+    },
+  );
+}

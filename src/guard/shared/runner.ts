@@ -1,0 +1,128 @@
+import { codeOf, StillgateError } from "../../common/errors.ts";
+import type { ViewsAside } from "../../migrate/index.ts";
+import { excerpt, type Statement } from "../statements.ts";
+import type { Backend } from "../wire/backend.ts";
+import type { Message } from "../wire/frames.ts";
+import { completed, plainly } from "../wire/messages.ts";
+import type { Recording } from "./recording.ts";
+import type { Savepoints } from "./savepoints.ts";
+import { didWrite, send } from "./send.ts";
+import type { Call, Session } from "./session.ts";
+import type { SettingsSwitch } from "./settings.ts";
+import { Split } from "./split.ts";
+
+interface Parts {
+  backend: Backend;
+  aside: ViewsAside;
+  recording: Recording;
+  settings: SettingsSwitch;
+  savepoints: Savepoints;
+  isCheck: boolean;
+}
+
+const NEW_ENUM_VALUE = "55P04";
+
+/** Runs and records the statements that do reach the server, or asks for the split that one needs. */
+export class Runner {
+  /** The statements that a check could not run. */
+  readonly skipped: Statement[] = [];
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async run(session: Session, call: Call): Promise<void> {
+    const { backend, aside, savepoints, isCheck } = this.#parts;
+    const { statement, answer, isDescription } = call;
+    const { away } = aside;
+    try {
+      if (isDescription) {
+        await backend.atomically(() => this.#send(session, call)(answer));
+        return;
+      }
+      // Inside a transaction of the tool's, the server refuses such a statement as it always does.
+      const isAlone = !statement.transactional && savepoints.of(session).length === 0;
+      assertCanBeHeld(statement, isAlone);
+      if (!isAlone) await this.#runAndRecord(session, call);
+      else if (!isCheck) throw new Split(call, { isOutside: true });
+      else if (statement.equivalent === undefined) answer.push(...completed(tagOf(statement)));
+      else await this.#runAndRecord(session, { ...call, messages: plainly(statement.equivalent) });
+    } catch (error) {
+      aside.away = away;
+      if (codeOf(error) !== NEW_ENUM_VALUE || !this.#hasCommittedEnumValue(session)) throw error;
+      if (!isCheck) throw new Split(call, { isOutside: false });
+      if (isDescription) throw error;
+      this.skipped.push(statement);
+      answer.splice(0, Infinity, ...completed(tagOf(statement)));
+    }
+  }
+
+  async #runAndRecord(session: Session, call: Call): Promise<void> {
+    const { backend, recording, savepoints, settings } = this.#parts;
+    const { statement, answer, messages } = call;
+    let sent = messages;
+    const copySource: Call["copySource"] = async (invitation) => {
+      const data = await call.copySource(invitation);
+      sent = [...messages, ...data];
+      return data;
+    };
+    const send = this.#send(session, { ...call, copySource, answer: [] });
+
+    await savepoints.begin(session);
+    let wrote = statement.writes === "yes";
+    const changed = await backend.atomically(() => {
+      // It lasts until the savepoint ends.
+      if (session.isReadOnly) backend.defer("set transaction read only");
+      return settings.watch(session, statement, async () => {
+        if (statement.writes === "maybe") wrote = await didWrite(backend, () => send(answer));
+        else await send(answer);
+      });
+    });
+    recording.add({ statement, send, wrote }, sent, answer);
+    if (changed) await settings.apply(changed);
+    if (wrote) savepoints.noteWrite(session);
+    session.noteLeftovers(call);
+  }
+
+  #send({ prepared }: Session, call: Call): (answer: Message[]) => Promise<void> {
+    const prepare = prepared.get(call.statement.executes ?? "");
+    return (answer) => send(this.#parts, call, prepare, answer);
+  }
+
+  /** Whether, without guard, the value might have been committed by now. */
+  #hasCommittedEnumValue(session: Session): boolean {
+    const [transaction] = this.#parts.savepoints.of(session);
+    const earlier = this.#parts.recording.statements(transaction?.position);
+    return !transaction?.isShared && earlier.some(addsEnumValue);
+  }
+}
+
+function addsEnumValue({ sql }: Statement): boolean {
+  return /\badd\s+value\b/i.test(sql);
+}
+
+function assertCanBeHeld(statement: Statement, isAlone: boolean): void {
+  const refuse = (reason: string, hint: string): never => {
+    throw new StillgateError(
+      "GUARD_UNSUPPORTED",
+      `Failed: this statement ${reason}:\n  ${excerpt(statement)}`,
+      { hint },
+    );
+  };
+  const { changesSlots, harmless, equivalent, unlocksAll } = statement;
+  if (changesSlots || (isAlone && !harmless && equivalent === undefined)) {
+    refuse("cannot be rolled back, so the gate cannot hold it", "Run it yourself, outside guard.");
+  }
+  if (unlocksAll)
+    refuse(
+      "would release Stillgate's own lock",
+      "Call pg_advisory_unlock_all() in a SELECT of its own.",
+    );
+}
+
+/** For a statement that was not run: its first word, and for a write, no rows. */
+function tagOf(statement: Statement): string {
+  const [word = ""] = excerpt(statement).toUpperCase().split(/\W/);
+  return { INSERT: "INSERT 0 0", UPDATE: "UPDATE 0", DELETE: "DELETE 0" }[word] ?? word;
+}

@@ -1,0 +1,163 @@
+import pg from "pg";
+import { messageOf, StillgateError } from "../common/errors.ts";
+import { loadParser } from "../common/sql-parser.ts";
+import { ownerUrl } from "../config/config.ts";
+import type { Run } from "../gate/run.ts";
+import type { ViewsAside } from "../migrate/index.ts";
+import { checkDeferredConstraints, listTemporaryTables, resetSql } from "../migrate/run/session.ts";
+import type { CommandOptions } from "./command.ts";
+import { type Launch, launch } from "./launch.ts";
+import { rehearseOutside, runOutside } from "./outside.ts";
+import { type Cut, SharedConnection } from "./shared/connection.ts";
+import type { Split } from "./shared/split.ts";
+import { excerpt, type Statement } from "./statements.ts";
+import { Backend } from "./wire/backend.ts";
+
+type Host = Pick<Run, "client" | "config" | "session" | "watch" | "progress">;
+
+export interface ToolOptions extends CommandOptions {
+  aside: ViewsAside;
+  isCheck: boolean;
+}
+
+/**
+ * A migration tool at work behind the proxy. The gate applies a change several times, and the tool
+ * runs once: the first application serves it, and the others replay what it sent.
+ */
+export class Tool {
+  /** Where the part that was last applied ends, unless the command ends there. */
+  split: (Split & Cut) | undefined;
+  readonly #run: Host;
+  readonly #words: string[];
+  readonly #options: ToolOptions;
+  readonly #backend: Backend;
+  #launch!: Launch;
+  #temporary: number[] = [];
+  #isPartComplete = false;
+  #isFirstPart = true;
+  /** The kinds of statement that it sent before it had to start again. */
+  #expected: string[] = [];
+
+  private constructor(run: Host, words: string[], options: ToolOptions) {
+    this.#run = run;
+    this.#words = words;
+    this.#options = options;
+    this.#backend = new Backend(run.client, ownerUrl(run.config));
+  }
+
+  static async start(run: Host, words: string[], options: ToolOptions): Promise<Tool> {
+    await loadParser();
+    const tool = new Tool(run, words, options);
+    tool.#temporary = await listTemporaryTables(run.client);
+    await tool.#start({ hasInput: true });
+    return tool;
+  }
+
+  /** Those of the current part that it has not rolled back. */
+  get statements(): Statement[] {
+    return this.#launch.shared.recording.statements();
+  }
+
+  /** Those that a check could not run. */
+  get skipped(): Statement[] {
+    return this.#launch.shared.runner.skipped;
+  }
+
+  /** Applies its work up to the next split, in the open transaction. */
+  async apply(purpose: "real" | "rehearsal"): Promise<void> {
+    const backend = this.#backend;
+    backend.forgetDeferred();
+    backend.defer("savepoint stillgate_guard");
+    const obstacle = await this.#replay(purpose);
+    // The command may have been killed while it waited.
+    this.#launch.turns.assertOpen();
+    if (obstacle) await this.#startAgain(obstacle);
+    if (!this.#isPartComplete) await this.#serve();
+    backend.defer(`release stillgate_guard; ${resetSql(this.#run.session)}`);
+    await checkDeferredConstraints(await backend.client());
+  }
+
+  /** Applies the statement of a split without CONCURRENTLY, in the open transaction. */
+  async rehearseSplit(): Promise<void> {
+    if (this.split) await rehearseOutside(this.#run, this.#backend, this.split);
+  }
+
+  /** Goes on past the split, once what came before has committed. True if more has, outside. */
+  async resume(): Promise<boolean> {
+    const { split } = this;
+    if (!split) return false;
+    this.#launch.turns.assertOpen();
+    [this.split, this.#isPartComplete, this.#isFirstPart] = [undefined, false, false];
+    const error = split.isOutside ? await runOutside(this.#run, this.#backend, split) : undefined;
+    await split.startNextPart();
+    if (split.isOutside) this.#launch.turns.settleFirst(error);
+    return split.isOutside && !error;
+  }
+
+  stop(): Promise<void> {
+    return this.#launch.stop();
+  }
+
+  async #start({ hasInput }: { hasInput: boolean }): Promise<void> {
+    const [backend, limits, temporary] = [this.#backend, this.#run.session, this.#temporary];
+    const shared = new SharedConnection({ ...this.#options, backend, limits, temporary });
+    this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, hasInput });
+  }
+
+  async #serve(): Promise<void> {
+    const { shared, turns } = this.#launch;
+    const split = await turns.serve(
+      async (error) => this.#backend.wasCancelled || !(await this.#isContention(error)),
+    );
+    this.split = split && Object.assign(split, await shared.cut());
+    this.#isPartComplete = true;
+    if (this.#expected.every((kind) => shared.kinds.has(kind))) return;
+    throw new StillgateError(
+      "GUARD_NOT_REPEATABLE",
+      `Failed: ${this.#words[0] ?? ""} did less when it ran again.`,
+      {
+        hint: "Give it its SQL in a file, not on standard input, which can be read only once.",
+      },
+    );
+  }
+
+  /** Gives the reason, if a replay cannot stand in for the tool. */
+  async #replay(purpose: "real" | "rehearsal"): Promise<string | undefined> {
+    this.#options.aside.away = [];
+    const isComplete = this.#isPartComplete && !this.split;
+    try {
+      const changed = await this.#launch.shared.recording.replay({ isComplete });
+      if (!changed || (purpose === "rehearsal" && this.#isPartComplete)) return undefined;
+      return `this now has another answer: ${excerpt(changed)}`;
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError) || (await this.#isContention(error))) throw error;
+      return `a statement now fails: ${messageOf(error)}`;
+    }
+  }
+
+  async #startAgain(reason: string): Promise<void> {
+    const [program = ""] = this.#words;
+    if (!this.#isFirstPart) {
+      throw new StillgateError(
+        "GUARD_NOT_REPEATABLE",
+        `Failed: the gate needs the work of ${program} once more, but ${reason}`,
+        {
+          hint: "Run the command again. It goes on from what has committed.",
+        },
+      );
+    }
+    this.#run.progress(`Running ${program} again for the gate, because ${reason}`);
+    await this.#run.client.query("rollback to stillgate_guard");
+    this.#expected = [...this.#launch.shared.kinds];
+    await this.stop();
+    this.#backend.forgetDeferred();
+    [this.#options.aside.away, this.split, this.#isPartComplete] = [[], undefined, false];
+    await this.#start({ hasInput: false });
+  }
+
+  /** The gate answers these by letting go of all locks and trying again. A NOWAIT is the tool's. */
+  async #isContention(error: pg.DatabaseError): Promise<boolean> {
+    const isNoWait = error.code === "55P03" && error.routine !== "ProcessInterrupts";
+    return !isNoWait && this.#run.watch.isContention(error);
+  }
+}
