@@ -1,0 +1,43 @@
+import type { Command } from "commander";
+import { counted } from "../common/words.ts";
+import type { FixReport } from "../fix/fix.ts";
+import { action } from "./action.ts";
+import { withProgress } from "./gate.ts";
+import { inheritedEnvironment } from "./inherited.ts";
+
+export function addFix(program: Command): void {
+  program
+    .command("fix")
+    .description("edit the versions' SQL files so that the pending change passes the gate")
+    .argument("[command...]", "after --, another migration tool whose change is the one to mend")
+    .option("--dry-run", "print the edits, and change no file")
+    .action(
+      action<{ dryRun?: boolean }>(async ({ config, args, options }) => {
+        const { fixProject } = await import("../fix/fix.ts");
+        const command = args.flat() as string[];
+        const report = await fixProject(config, {
+          ...options,
+          ...withProgress,
+          command,
+          environment: inheritedEnvironment,
+          output: "stderr",
+        });
+        return { json: report, text: format(report, command.length > 0) };
+      }),
+    );
+}
+
+function format({ files, isWritten, notes }: FixReport, isOfTool: boolean): string {
+  const count = counted(files.length, "file");
+  const verdict =
+    files.length === 0
+      ? `${isOfTool ? "The change" : "Whatever is pending"} passes the gate as it is. No file was changed.`
+      : isWritten
+        ? `Edited ${count}. With these edits the change passes the gate; it has not been applied yet.`
+        : `With these edits to ${count} the change passes the gate. No file was changed.`;
+  const next =
+    isOfTool && isWritten && files.length > 0
+      ? ["Apply it with the same command after: stillgate guard --"]
+      : [];
+  return [...files.map(({ diff }) => diff), [verdict, ...next, ...notes].join("\n")].join("\n\n");
+}
