@@ -1,3 +1,4 @@
+import { counted, printable } from "../common/words.ts";
 import type { Finding } from "./types.ts";
 
 const INDENT = " ".repeat(11);
@@ -10,7 +11,7 @@ export function formatFindings(findings: Finding[]): string {
   const counts =
     open.length === 0
       ? "nothing to mend"
-      : `${count(errors, "error")} and ${count(open.length - errors, "warning")}`;
+      : `${counted(errors, "error")} and ${counted(open.length - errors, "warning")}`;
   const summary = `The audit found ${counts}${suppressed > 0 ? ` (${suppressed} suppressed)` : ""}.`;
   const advice =
     "To accept a finding, begin the object's comment with: @auditIgnore RULE the reason";
@@ -31,13 +32,4 @@ function formatFinding({
   return [`  ${label.padEnd(9)}${object}  [${rule}]`, ...details.map((line) => INDENT + line)]
     .map(printable)
     .join("\n");
-}
-
-/** Names and comments may hold control characters, which a terminal would obey. */
-function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, "\uFFFD");
-}
-
-function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? "" : "s"}`;
 }

@@ -1,7 +1,11 @@
 import { loadParser } from "../common/sql-parser.ts";
 import type { Queryable } from "../postgres/client.ts";
-import { readCatalog } from "./catalog/read.ts";
+import type { Catalog } from "../catalog/model.ts";
+import { readCatalog } from "../catalog/read.ts";
+import { partners, relationsOf, withSources } from "./analysis/served.ts";
 import { definerBypassesRls } from "./rules/definer-bypasses-rls.ts";
+import { definerCrossesPartners } from "./rules/definer-crosses-partners.ts";
+import { definerLockedOut } from "./rules/definer-locked-out.ts";
 import { definerPublicExecute } from "./rules/definer-public-execute.ts";
 import { definerSearchPath } from "./rules/definer-search-path.ts";
 import { partnerReachesInternal } from "./rules/partner-reaches-internal.ts";
@@ -13,18 +17,19 @@ import { tableInVersion } from "./rules/table-in-version.ts";
 import { tableWithoutRls } from "./rules/table-without-rls.ts";
 import { viewBypassesRls } from "./rules/view-bypasses-rls.ts";
 import { viewWithoutKey } from "./rules/view-without-key.ts";
+import { type SampledSecrets, sampleSecrets } from "./secrets/values.ts";
 import { applySuppressions } from "./suppressions.ts";
 import type { AuditScope, Finding } from "./types.ts";
 
-export { COLUMN_ORIGINS } from "./catalog/origins.ts";
 export { formatFindings } from "./format.ts";
-export { looksSecret } from "./looks-secret.ts";
 export type { AuditScope, Finding } from "./types.ts";
 
 const rules = [
   definerSearchPath,
   definerPublicExecute,
   definerBypassesRls,
+  definerCrossesPartners,
+  definerLockedOut,
   stableFunctionWrites,
   privateType,
   viewBypassesRls,
@@ -41,8 +46,21 @@ export const ruleNames = rules.map(({ name }) => name);
 /** Checks the database as the client sees it, and changes nothing. Errors come first. */
 export async function audit(client: Queryable, scope: AuditScope): Promise<Finding[]> {
   const [catalog] = await Promise.all([readCatalog(client), loadParser()]);
+  const stored = withSources(catalog, relationsOf(catalog, partners(scope))).filter(
+    ({ kind }) => kind === "table" || kind === "materialized view",
+  );
+  const sampled = await sampleSecrets(client, catalog, scope.samplesValues ? stored : []);
+  return auditCatalog(catalog, scope, sampled);
+}
+
+/** The same, of a catalog that has been read. It needs the SQL parser loaded. */
+export function auditCatalog(
+  catalog: Catalog,
+  scope: AuditScope,
+  sampled: SampledSecrets,
+): Finding[] {
   const found = rules.flatMap((rule) =>
-    [...rule.check(catalog, scope)].map((finding) => ({ rule: rule.name, ...finding })),
+    [...rule.check(catalog, scope, sampled)].map((finding) => ({ rule: rule.name, ...finding })),
   );
   const findings = applySuppressions(found, catalog, scope.suppressions);
   // An object that is served in several ways is found once for each.

@@ -1,6 +1,6 @@
 import { note } from "./analysis/sql.ts";
-import { editComment, tagValues } from "./analysis/tags.ts";
-import type { Catalog, Described } from "./catalog/model.ts";
+import { editComment, tagValues } from "../catalog/tags.ts";
+import type { Catalog, Described } from "../catalog/model.ts";
 import type { Finding, Suppression } from "./types.ts";
 
 type Stated = Suppression & { removal: string };

@@ -1,4 +1,5 @@
-import type { Catalog } from "./catalog/model.ts";
+import type { Catalog } from "../catalog/model.ts";
+import type { SampledSecrets } from "./secrets/values.ts";
 
 /** The schemas that an endpoint serves and the roles that its callers run as. */
 export interface Audience {
@@ -16,6 +17,8 @@ export interface AuditScope {
   versions: (Audience & { name: string })[];
   internal: Audience;
   suppressions: Suppression[];
+  /** Whether to look for secrets in rows too. Otherwise only the catalog is read. */
+  samplesValues?: boolean;
 }
 
 /** `rule` and `object` together identify a finding from one run to the next. */
@@ -31,5 +34,9 @@ export interface Finding {
 
 export interface Rule {
   name: string;
-  check(catalog: Catalog, scope: AuditScope): Iterable<Omit<Finding, "rule">>;
+  check(
+    catalog: Catalog,
+    scope: AuditScope,
+    sampled: SampledSecrets,
+  ): Iterable<Omit<Finding, "rule">>;
 }

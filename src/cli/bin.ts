@@ -1,10 +1,12 @@
 #!/usr/bin/env node
 import module from "node:module";
 import { sizeHeap } from "./heap.ts";
+import { ownArguments } from "./inherited.ts";
 
-if (process.argv.includes("serve")) sizeHeap();
+const own = ownArguments(process.argv);
+if (own.includes("serve")) sizeHeap();
 // graphql-js is slower otherwise.
-if (!process.argv.includes("dev")) process.env.NODE_ENV ??= "production";
+if (!own.includes("dev")) process.env.NODE_ENV ??= "production";
 // Node 20 has no compile cache.
 (module as Partial<typeof module>).enableCompileCache?.();
 

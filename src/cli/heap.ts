@@ -2,7 +2,7 @@
  * Left alone on a large machine, V8 lets a busy gateway take 400 MB to hold 80. Its sizes count
  * only at start, so the process replaces itself, keeping its id, by one that has these.
  */
-const HEAP_FLAGS = [
+export const HEAP_FLAGS = [
   "--max-semi-space-size=16",
   "--heap-growing-percent=30",
   // Building schemas teaches V8 that certain objects live long. A request's do not.
@@ -10,7 +10,7 @@ const HEAP_FLAGS = [
 ];
 
 /** With an arena for each thread, glibc keeps what the compiler and the collector once needed. */
-const MALLOC = { MALLOC_ARENA_MAX: "2" };
+export const MALLOC = { MALLOC_ARENA_MAX: "2" };
 
 export function sizeHeap(): void {
   const { execPath, execArgv, argv, env } = process;

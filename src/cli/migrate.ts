@@ -2,12 +2,13 @@ import type { Command } from "commander";
 import type pg from "pg";
 import { ExitCode } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
+import type { VerdictOptions } from "../gate/report/verdict.ts";
 import type * as Runner from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
 import { assertOwnSession } from "../postgres/pooler.ts";
 import { exitCodeFor } from "../reload/answers.ts";
 import { action } from "./action.ts";
-import { ACCEPT_DATA_CHANGES, orRefusal, withProgress } from "./gate.ts";
+import { addGateOptions, orRefusal, withProgress } from "./gate.ts";
 import { formatTable, formatTime, type Outcome } from "./output.ts";
 
 const lock = { onWait: () => console.error("Waiting for another migration run to finish.") };
@@ -15,13 +16,10 @@ const lock = { onWait: () => console.error("Waiting for another migration run to
 export function addMigrate(program: Command): void {
   const migrate = program
     .command("migrate")
-    .description("apply the pending migrations, unless they would break a partner")
-    .option(...ACCEPT_DATA_CHANGES)
-    .action(
-      action<{ acceptDataChanges?: boolean }>(({ config, options }) =>
-        orRefusal(() => apply(config, options)),
-      ),
-    );
+    .description("apply the pending migrations, unless they would break a partner");
+  addGateOptions(migrate).action(
+    action<VerdictOptions>(({ config, options }) => orRefusal(() => apply(config, options))),
+  );
   migrate
     .command("info")
     .description("list each migration with its state")
@@ -57,9 +55,9 @@ function refuseUnknownSubcommands(parent: Command): void {
     });
 }
 
-async function apply(config: Config, options: { acceptDataChanges?: boolean }): Promise<Outcome> {
+async function apply(config: Config, options: VerdictOptions): Promise<Outcome> {
   const { migrateProject } = await import("../gate/migrate.ts");
-  const { formatMigrateReport } = await import("../gate/report.ts");
+  const { formatMigrateReport } = await import("../gate/report/report.ts");
   const report = await migrateProject(config, { ...options, ...withProgress });
   return {
     json: report,

@@ -1,5 +1,7 @@
 import { CommanderError } from "commander";
 import { codeOf, ExitCode, messageOf, StillgateError } from "../common/errors.ts";
+import { markNumbers, restoreNumbers } from "../common/exact-json.ts";
+import { printable } from "../common/words.ts";
 
 /** What a command has to say: the same facts for a program and for a person. */
 export interface Outcome {
@@ -9,7 +11,7 @@ export interface Outcome {
 }
 
 export function printOutcome({ json, text, exitCode }: Outcome, asJson: boolean): void {
-  if (asJson) console.log(JSON.stringify(json, null, 2));
+  if (asJson) console.log(restoreNumbers(JSON.stringify(markNumbers(json), null, 2)));
   else if (text) console.log(text);
   process.exitCode = exitCode;
 }
@@ -40,11 +42,7 @@ export function formatTable(
   header: string[],
   rows: (string | number | null | undefined)[][],
 ): string {
-  const cells = [header, ...rows].map((row) =>
-    row.map((cell) =>
-      String(cell ?? "-").replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd"),
-    ),
-  );
+  const cells = [header, ...rows].map((row) => row.map((cell) => printable(String(cell ?? "-"))));
   const widths = header.map((_, at) =>
     cells.reduce((max, row) => Math.max(max, row[at]?.length ?? 0), 0),
   );

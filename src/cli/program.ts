@@ -3,7 +3,10 @@ import { Command, CommanderError } from "commander";
 import { addAudit } from "./audit.ts";
 import { addCheck } from "./check.ts";
 import { addDev } from "./dev.ts";
+import { addFix } from "./fix.ts";
 import { addFreeze } from "./freeze.ts";
+import { addGuard } from "./guard.ts";
+import { ownArguments } from "./inherited.ts";
 import { addInit } from "./init.ts";
 import { addKeys } from "./keys.ts";
 import { addMigrate } from "./migrate.ts";
@@ -20,6 +23,8 @@ const COMMANDS = [
   addInit,
   addMigrate,
   addCheck,
+  addGuard,
+  addFix,
   addFreeze,
   addAudit,
   addReload,
@@ -47,6 +52,6 @@ export async function run(argv: string[]): Promise<typeof process.exitCode> {
     return process.exitCode;
   } catch (error) {
     if (error instanceof CommanderError && error.exitCode === 0) return 0;
-    return printFailure(error, argv.includes("--json"));
+    return printFailure(error, ownArguments(argv).includes("--json"));
   }
 }

@@ -18,11 +18,12 @@ export function addServe(program: Command): void {
       );
       const { openPorts } = await import("../serve.ts");
       const gateway = await openPorts(config);
-      const { core, urls } = gateway;
+      const { core, urls, host } = gateway;
       process.on("SIGHUP", () => void core.reload());
       try {
-        await core.start();
-        core.services.log.info(urls, "listening");
+        // A start may be waiting for another service.
+        const hasStarted = await Promise.race([core.start().then(() => true), stopping]);
+        if (hasStarted) core.services.log.info({ ...urls, host }, "listening");
         await stopping;
         core.services.log.info("stopping");
       } finally {

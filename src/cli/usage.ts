@@ -3,7 +3,6 @@ import { usageError } from "../common/errors.ts";
 import { compareVersions } from "../common/versions.ts";
 import { formatUsageCsv } from "../usage/csv.ts";
 import type { UsageFilter, UsageReport, UsageRow } from "../usage/report.ts";
-import { versionUsage } from "../versions/usage.ts";
 import { action } from "./action.ts";
 import { formatTable, formatTime } from "./output.ts";
 import { formatPartners, parseVersion } from "./version.ts";
@@ -23,6 +22,7 @@ export function addUsage(program: Command): void {
       action<UsageFilter & { csv?: boolean }>(async ({ config, args: [version], options }) => {
         if (options.csv && options.json) throw usageError("USAGE", "Choose --csv or --json.");
         if (!config.usage.enabled) console.error("usage.enabled is off, so calls go uncounted.");
+        const { versionUsage } = await import("../versions/usage.ts");
         const report = await versionUsage(config, version, options);
         const text = options.csv ? formatUsageCsv(report.rows) : formatReport(report, options);
         return { json: report, text };

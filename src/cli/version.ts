@@ -3,15 +3,9 @@ import { parseMoment } from "../common/dates.ts";
 import { VERSION_NAME } from "../common/versions.ts";
 import type { Lifecycle } from "../contract/contract.ts";
 import { sunsetFor } from "../contract/lifecycle.ts";
-import { type CutReport, cutVersion } from "../versions/cut.ts";
-import {
-  type Deprecation,
-  deprecateVersion,
-  extendVersion,
-  type LifecycleChange,
-} from "../versions/deprecate.ts";
-import { diffVersions, formatDiff } from "../versions/diff.ts";
-import { listVersions, RECENT_DAYS, type VersionEntry } from "../versions/list.ts";
+import type { CutReport } from "../versions/cut.ts";
+import type { Deprecation, LifecycleChange } from "../versions/deprecate.ts";
+import type { VersionEntry } from "../versions/list.ts";
 import { action } from "./action.ts";
 import { formatTable, formatTime, type Outcome } from "./output.ts";
 
@@ -25,10 +19,11 @@ export function addVersion(program: Command): void {
     .description("show each version's state, dates and recent callers")
     .action(
       action(async ({ config }) => {
+        const { listVersions, RECENT_DAYS } = await import("../versions/list.ts");
         const list = await listVersions(config);
         return {
           json: list,
-          text: paragraphs(formatList(list.versions), list.warnings.join("\n")),
+          text: paragraphs(formatList(list.versions, RECENT_DAYS), list.warnings.join("\n")),
         };
       }),
     );
@@ -39,6 +34,7 @@ export function addVersion(program: Command): void {
     .argument("[version]", "such as v2 (default: the next one)", parseVersion)
     .action(
       action(async ({ config, args: [name] }) => {
+        const { cutVersion } = await import("../versions/cut.ts");
         const report = await cutVersion(config, name);
         return { json: report, text: formatCut(report) };
       }),
@@ -51,6 +47,7 @@ export function addVersion(program: Command): void {
     .argument("<to>", "such as v2", parseVersion)
     .action(
       action(async ({ config, args: [from = "", to = ""] }) => {
+        const { diffVersions, formatDiff } = await import("../versions/diff.ts");
         const diff = await diffVersions(config, from, to);
         return { json: diff, text: formatDiff(diff) };
       }),
@@ -67,10 +64,12 @@ export function addVersion(program: Command): void {
     .option("--successor <version>", "where partners go (default: the next one)", parseVersion)
     .action(
       action<{ sunset: Date; brownout?: Brownouts; successor?: string }>(
-        async ({ config, args: [name = ""], options: { sunset, brownout = [], successor } }) =>
-          recorded(
+        async ({ config, args: [name = ""], options: { sunset, brownout = [], successor } }) => {
+          const { deprecateVersion } = await import("../versions/deprecate.ts");
+          return recorded(
             await deprecateVersion(config, name, { sunset, brownouts: brownout, successor }),
-          ),
+          );
+        },
       ),
     );
 
@@ -81,9 +80,10 @@ export function addVersion(program: Command): void {
     .requiredOption("--partner <id>", "as in its keys", parsePartner)
     .requiredOption("--until <date>", "its own sunset", (text) => parseMoment(text, "--until"))
     .action(
-      action<{ partner: string; until: Date }>(async ({ config, args: [name = ""], options }) =>
-        recorded(await extendVersion(config, name, options)),
-      ),
+      action<{ partner: string; until: Date }>(async ({ config, args: [name = ""], options }) => {
+        const { extendVersion } = await import("../versions/deprecate.ts");
+        return recorded(await extendVersion(config, name, options));
+      }),
     );
 }
 
@@ -120,7 +120,7 @@ function formatCut({ version, from, created, warnings }: CutReport): string {
   );
 }
 
-function formatList(versions: VersionEntry[]): string {
+function formatList(versions: VersionEntry[], days: number): string {
   if (versions.length === 0) return "There are no versions.";
   const header = ["VERSION", "STATE", "PUBLISHED", "DEPRECATED", "SUNSET"];
   const rows = versions.map(({ version, state, published, deprecated, sunset, callers }) => [
@@ -133,7 +133,7 @@ function formatList(versions: VersionEntry[]): string {
     formatTime(callers[0]?.lastCalledAt),
   ]);
   return paragraphs(
-    formatTable([...header, `CALLERS IN ${RECENT_DAYS} DAYS`, "LAST CALL"], rows),
+    formatTable([...header, `CALLERS IN ${days} DAYS`, "LAST CALL"], rows),
     versions.flatMap((entry) => exceptionsOf(entry.version, entry)).join("\n"),
   );
 }

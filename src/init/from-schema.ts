@@ -5,56 +5,108 @@ import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
 import { contractFolder } from "../contract/files.ts";
 import { withClient } from "../postgres/client.ts";
-import { type Choices, designApi } from "./design/design.ts";
-import { assertNoProject, type Files, readTemplate, writeProject } from "./files.ts";
+import { type Coverage, measureCoverage } from "./coverage.ts";
+import { designApi } from "./design/design.ts";
+import type { Choices, View } from "./design/model.ts";
+import { adviseFlags } from "./design/proposal.ts";
+import {
+  assertNoProject,
+  type Files,
+  readTemplate,
+  readTemplateFolder,
+  writeProject,
+} from "./files.ts";
+import { flagsOf, shellWord } from "./flags.ts";
+import { type Ask, askChoices } from "./guide.ts";
 import { chooseHistory } from "./history.ts";
 import { rehearse } from "./rehearsal.ts";
 import { renderBaseline } from "./render/baseline.ts";
-import { renderConfig } from "./render/config.ts";
-import { renderPolicies, renderViews } from "./render/views.ts";
-import { type InitReport, reportOn } from "./report.ts";
-import { readSource } from "./source/read.ts";
+import { renderConfig, REQUIRED_ARGUMENTS } from "./render/config.ts";
+import { renderIndexes } from "./render/indexes.ts";
+import { renderRows } from "./render/rows.ts";
+import { renderVersion } from "./render/views.ts";
+import { type InitReport, reportOnView } from "./report.ts";
+import { readSource } from "./source.ts";
 
 export interface FromSchemaOptions extends Choices {
   dir: string;
   schema: string;
   naming: "simple" | "v4";
   environment: Environment;
+  /** Report, but write nothing. */
+  dryRun?: boolean | undefined;
+  /** Given this, it asks for the choices. */
+  ask?: Ask | undefined;
 }
 
 /** Writes a project that serves an existing schema to partners. It commits nothing to the database. */
 export async function initFromSchema(options: FromSchemaOptions): Promise<InitReport> {
-  const { dir, schema, naming } = options;
+  const { dir, schema, naming, ask } = options;
   await assertNoProject(dir);
   await loadParser();
   const config = await configBefore(options);
-  const settings = { ...versionSettings(config, "v1"), naming };
 
   return withClient(ownerUrl(config), async (client) => {
-    const design = designApi(await readSource(client, schema), options, settings);
+    const source = await readSource(client, schema);
     const history = await chooseHistory(client, config);
-    const access = await readTemplate("from-schema/R__api_access.sql");
-    const views = renderViews(design);
-    // Not the policies, which the contract does not depend on and which would lock their tables.
-    const rehearsal = await rehearse(client, [access, views], settings);
+    const choices = ask ? await askChoices(client, source, ask, options) : options;
+    const hasMutations = Boolean(choices.writable?.length);
+    const presets = hasMutations ? [REQUIRED_ARGUMENTS] : [];
+    const settings = { ...versionSettings(config, "v1"), naming, presets };
+    const design = designApi(source, choices, settings);
 
-    const policies = renderPolicies(design);
-    const { exemptions, sdl } = rehearsal;
-    const files = await writeProject(dir, {
-      "stillgate.config.ts": renderConfig({ naming, historySchema: history.schema, exemptions }),
+    const scripts = { ...(await supportFiles()), ...renderVersion(source.catalog, design) };
+    const { sdl, exemptions, warnings } = await rehearse(
+      client,
+      Object.values(scripts),
+      design,
+      settings,
+    );
+    const coverage = new Map<View, Coverage | undefined>();
+    for (const view of design.views) {
+      coverage.set(view, await measureCoverage(client, view.table, view.ownership));
+    }
+    const indexes = renderIndexes(design, coverage);
+
+    const contract = contractFolder("v1");
+    const project = {
+      "stillgate.config.ts": renderConfig({
+        naming,
+        hasMutations,
+        historySchema: history.schema,
+        exemptions,
+      }),
       ...withoutPlaceholders({
         ...(history.isNew && renderBaseline(schema)),
-        "db/R__api_access.sql": access,
-        ...(policies !== undefined && { "db/R__api_policies.sql": policies }),
-        "db/api_v1/R__v1_10_views.sql": views,
+        ...scripts,
+        "db/R__api_whose_rows.sql": renderRows(design, schema),
+        ...(indexes.sql !== undefined && { "db/R__api_indexes.sql": indexes.sql }),
       }),
-      [`${contractFolder("v1")}/schema.graphql`]: sdl,
-      [`${contractFolder("v1")}/contract.json`]: await readTemplate(
-        `starter/${contractFolder("v1")}/contract.json`,
-      ),
-    });
-    return reportOn({ design, history, rehearsal, files });
+      [`${contract}/schema.graphql`]: sdl,
+      [`${contract}/contract.json`]: await readTemplate(`starter/${contract}/contract.json`),
+    };
+    return {
+      files: options.dryRun ? [] : await writeProject(dir, project),
+      views: design.views.map((view) => reportOnView(design, view, coverage.get(view))),
+      closed: design.closed,
+      remarks: [...design.remarks, ...indexes.remarks],
+      suppressions: exemptions,
+      history,
+      warnings: design.views.length > 0 ? warnings : [...warnings, adviseFlags(source)],
+      flags: [
+        `--from-schema ${shellWord(schema)}`,
+        ...flagsOf(choices),
+        ...(naming === "v4" ? ["--naming v4"] : []),
+      ],
+    };
   });
+}
+
+/** Those that are the same in every project, in the order in which they run. */
+async function supportFiles(): Promise<Files> {
+  const templates = Object.entries(await readTemplateFolder("from-schema"));
+  templates.sort(([a], [b]) => (a < b ? -1 : 1));
+  return Object.fromEntries(templates.map(([name, sql]) => [`db/support/${name}`, sql]));
 }
 
 /** The defaults and the environment. Any folder without a config file stands in for a missing one. */

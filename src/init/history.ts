@@ -1,6 +1,6 @@
 import { usageError } from "../common/errors.ts";
 import type { Config } from "../config/config.ts";
-import { migrationInfo } from "../migrate/index.ts";
+import { migrationInfo, schemasWithHistory } from "../migrate/index.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { entriesOf } from "./files.ts";
 
@@ -24,11 +24,7 @@ export interface History {
  */
 export async function chooseHistory(client: Queryable, config: Config): Promise<History> {
   const { dir, migrations } = config;
-  const { rows } = await client.query<{ schema: string }>(
-    "select schemaname as schema from pg_tables where tablename = $1 order by 1",
-    [migrations.table],
-  );
-  const found = rows.map(({ schema }) => schema);
+  const found = await schemasWithHistory(client, migrations.table);
   const entries = await entriesOf(dir, migrations.location);
   if (entries.every((name) => name.startsWith("."))) {
     return { schema: OWN_SCHEMA, isNew: true, others: found };

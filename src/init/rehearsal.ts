@@ -1,32 +1,32 @@
 import type pg from "pg";
-import { audit, type Finding, formatFindings } from "../audit/index.ts";
-import { codeOf, ExitCode, messageOf, StillgateError } from "../common/errors.ts";
+import { auditCatalog, type Finding, formatFindings } from "../audit/index.ts";
+import type { Catalog } from "../catalog/model.ts";
+import { readCatalog } from "../catalog/read.ts";
+import { ExitCode, StillgateError } from "../common/errors.ts";
 import type { VersionSettings } from "../config/endpoints.ts";
 import { printContract } from "../contract/print.ts";
-import { buildInTransaction } from "../endpoints/build.ts";
+import { buildInTransaction } from "../schema/build.ts";
+import type { Design } from "./design/model.ts";
+import { withTrial } from "./trial.ts";
 
-const LOCK_TIMEOUT = "5s";
+/** It goes by what the policies say, and the rehearsal has none. */
+const NEEDS_POLICIES = "definer-locked-out";
 
+const SHARED = "Every partner may see every row.";
+const BEHIND_BARRIER =
+  "Partners reach it only through security_barrier views, whose WHERE picks their rows.";
 const APPLICATION_ROUTINE =
   "It is the application's own. Partners send GraphQL, not SQL, and api_v1 offers no way to call it.";
 
 /** The findings that only a change to the application's objects would end, and why each may stay. */
 const REASONS: Record<string, string> = {
-  "table-without-rls":
-    "The application uses it as it is. Partners reach it only through security_barrier views, whose WHERE picks their rows.",
+  "table-without-rls": BEHIND_BARRIER,
   "partner-reaches-internal":
     "The grant is older than the partner API. Partners send GraphQL, not SQL, so they reach only api_v1.",
   "definer-public-execute": APPLICATION_ROUTINE,
   "definer-search-path": APPLICATION_ROUTINE,
   "definer-bypasses-rls": APPLICATION_ROUTINE,
   "stable-function-writes": APPLICATION_ROUTINE,
-};
-
-const HINTS: Record<string, string> = {
-  "42501":
-    "Set MIGRATION_DATABASE_URL to the tables' owner, with CREATEROLE and with CREATE on the database.",
-  "55P03": "Another session holds an exclusive lock. Try again when it has finished.",
-  "25006": "Connect to the primary. Nothing is committed, but a standby cannot rehearse.",
 };
 
 export interface Exemption {
@@ -43,32 +43,37 @@ export interface Rehearsal {
 
 /**
  * Runs the scripts in a transaction that is rolled back, to audit and to freeze what they make.
- * Views and grants lock a table only as a SELECT does.
+ * They lock a table only as a SELECT does. Policies would lock it wholly, so they are imagined.
  */
-export async function rehearse(
+export function rehearse(
   client: pg.Client,
   scripts: string[],
+  design: Design,
   settings: VersionSettings,
 ): Promise<Rehearsal> {
-  await client.query(`begin; set local lock_timeout = '${LOCK_TIMEOUT}'`);
-  try {
-    for (const script of scripts) await client.query(script).catch(explain);
+  return withTrial(client, async () => {
+    for (const script of scripts) await client.query(script);
+    const catalog = withPolicies(await readCatalog(client), design);
     const scope = { versions: [settings], internal: { schemas: [], roles: [] }, suppressions: [] };
-    const exemptions = exempt(await audit(client, scope));
+    const findings = auditCatalog(catalog, scope, { columns: new Map(), unread: [] });
+    const exemptions = exempt(
+      findings.filter(({ rule }) => rule !== NEEDS_POLICIES),
+      design,
+    );
     const { schema, warnings } = await buildInTransaction(".", settings, client);
     return { sdl: printContract(schema), exemptions, warnings };
-  } finally {
-    await client.query("rollback").catch(() => undefined);
+  });
+}
+
+function withPolicies(catalog: Catalog, { access }: Design): Catalog {
+  for (const [{ oid }, { hasPolicy }] of access) {
+    const table = catalog.relations.get(oid);
+    if (table && hasPolicy) Object.assign(table, { rls: true, policies: [] });
   }
+  return catalog;
 }
 
-function explain(cause: unknown): never {
-  const hint = HINTS[codeOf(cause) ?? ""] ?? (cause as Partial<pg.DatabaseError>).hint;
-  const message = `The views could not be tried out, so nothing was written: ${messageOf(cause)}`;
-  throw new StillgateError("INIT_REHEARSAL_FAILED", message, { hint, cause });
-}
-
-function exempt(findings: Finding[]): Exemption[] {
+function exempt(findings: Finding[], { access }: Design): Exemption[] {
   const errors = findings.filter(
     ({ severity, suppressedBecause }) => severity === "error" && suppressedBecause === undefined,
   );
@@ -80,8 +85,15 @@ function exempt(findings: Finding[]): Exemption[] {
       exitCode: ExitCode.refused,
     });
   }
-  return Object.entries(REASONS).flatMap(([rule, reason]) => {
-    const objects = errors.filter((each) => each.rule === rule).map(({ object }) => object);
-    return objects.length > 0 ? { rule, reason, objects: objects.sort() } : [];
-  });
+  const shared = [...access].flatMap(([{ id }, { ownership }]) =>
+    ownership.by === "everyone" ? id : [],
+  );
+  const exemptions = new Map<string, Exemption>();
+  for (const { rule, object } of errors) {
+    const reason =
+      rule === "table-without-rls" && shared.includes(object) ? SHARED : (REASONS[rule] ?? "");
+    const objects = [...(exemptions.get(rule + reason)?.objects ?? []), object].sort();
+    exemptions.set(rule + reason, { rule, reason, objects });
+  }
+  return [...exemptions.values()];
 }

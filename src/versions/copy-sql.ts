@@ -7,6 +7,7 @@ import { type FoundFile, scanLocation } from "../migrate/files/scan.ts";
 import { readScriptFile, type ScriptFile } from "../migrate/files/script-file.ts";
 import { sqlFolder } from "./known.ts";
 import { linesNaming, renameRepeatables, renameSchema } from "./rename.ts";
+import { findSetup } from "./setup.ts";
 
 interface SqlCopy {
   /** Texts, by their path inside the new version's folder. */
@@ -14,9 +15,10 @@ interface SqlCopy {
   warnings: string[];
 }
 
-/** The repeatable files of one version, rewritten for another. It writes nothing. */
+/** The SQL of one version, rewritten for another. It writes nothing. */
 export async function copySql(config: Config, from: string, to: string): Promise<SqlCopy> {
-  const { migrations, callbacks } = await scanLocation({ dir: config.dir, ...config.migrations });
+  const found = await scanLocation({ dir: config.dir, ...config.migrations });
+  const { migrations } = found;
   const folder = `api_${from}/`;
   const isOwn = ({ script }: FoundFile): boolean => script.toLowerCase().startsWith(folder);
   const repeatables = migrations.filter((file) => isOwn(file) && file.version === null);
@@ -24,36 +26,35 @@ export async function copySql(config: Config, from: string, to: string): Promise
   const [oldSchema = "", ...sharedSchemas] = versionSettings(config, from).schemas;
   const newSchemas = versionSettings(config, to).schemas;
   const rewrite = (text: string): string => renameSchema(text, oldSchema, newSchemas[0] ?? "");
+  const { excerpts, warnings } = await findSetup({ found, own: sources, schema: oldSchema, to });
   // Unchanged, the copies would redefine the old version's own views.
-  if (sources.every(({ text }) => rewrite(text) === text)) {
+  if ([...sources, ...excerpts].every(({ text }) => rewrite(text) === text)) {
     throw usageError(
       "NOTHING_TO_CUT",
-      `No repeatable file in ${sqlFolder(config, from)} names ${oldSchema} in a way that ${to} could replace.`,
+      `No migration creates anything in ${oldSchema} in a way that ${to} could repeat.`,
       `Write ${to}'s own schema in ${sqlFolder(config, to)}/R__${to}_views.sql, then: stillgate freeze ${to}`,
     );
   }
 
   const oldPaths = sources.map(({ script }) => script.slice(folder.length));
   const newPaths = renameRepeatables(oldPaths, from, to);
-  refuseClashes(newPaths, migrations);
-  const copy: SqlCopy = { files: new Map(), warnings: [] };
-  for (const [at, source] of sources.entries()) {
-    const [path = "", text] = [newPaths[at], rewrite(source.text)];
-    copy.files.set(path, text);
-    if (settingsOf(source)) copy.files.set(`${path}.conf`, settingsOf(source));
-    const lines = linesNaming(text, from);
+  const parts = [
+    ...sources.map((source, at) => ({ name: newPaths[at] ?? "", source, text: source.text })),
+    ...excerpts,
+  ];
+  refuseClashes(
+    parts.map(({ name }) => name),
+    migrations,
+  );
+  const copy: SqlCopy = { files: new Map(), warnings };
+  for (const { name, source, text } of parts) {
+    copy.files.set(name, rewrite(text));
+    if (settingsOf(source)) copy.files.set(`${name}.conf`, settingsOf(source));
+    const lines = linesNaming(rewrite(text), from);
     if (lines.length === 0) continue;
-    copy.warnings.push(`${sqlFolder(config, to)}/${path}:${lines.join(",")} still says ${from}.`);
+    copy.warnings.push(`${sqlFolder(config, to)}/${name}:${lines.join(",")} still says ${from}.`);
   }
 
-  const others = [...migrations.filter(({ version }) => version !== null), ...callbacks];
-  for (const file of others) {
-    const { text } = await readScriptFile(file);
-    if (!isOwn(file) && rewrite(text) === text) continue;
-    copy.warnings.push(
-      `${file.path} is not repeatable, so it was not copied. If ${to} needs what it does for ${from}, add that to the new files.`,
-    );
-  }
   for (const schema of sharedSchemas.filter((each) => !newSchemas.includes(each))) {
     copy.warnings.push(`${from} also serves schema ${schema}; see endpoints.${to}.schemas.`);
   }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { codeOf, messageOf } from "../common/errors.ts";
+import { parseExactJson, stringifyExactJson } from "../common/exact-json.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import type { Contract, Lifecycle } from "../contract/contract.ts";
 import { readContracts } from "../contract/files.ts";
@@ -67,5 +68,7 @@ async function readStored(config: Config, files: Contract[]): Promise<Stored> {
 function compare(contract: Contract | undefined, published?: Contract): VersionEntry["published"] {
   if (!published) return "no";
   // The store has it as JSON, which knows no undefined.
-  return isDeepStrictEqual(JSON.parse(JSON.stringify(contract)), published) ? "yes" : "outdated";
+  return isDeepStrictEqual(parseExactJson(stringifyExactJson(contract)), published)
+    ? "yes"
+    : "outdated";
 }

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { escapeRegExp } from "../common/regexp.ts";
 
 /** Where a name starts: not inside another, but possibly after the `\n` of an E'…' string. */
 const START = String.raw`(?<=^|[^\p{L}\p{N}_]|\\[nrt])`;
@@ -6,12 +7,18 @@ const END = String.raw`(?![\p{L}\p{N}_])`;
 
 /** Renames a schema wherever its whole name stands: in SQL, in bodies and in smart tags. */
 export function renameSchema(sql: string, from: string, to: string): string {
-  const literal = from.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
-  return sql.replace(new RegExp(START + literal + END, "giu"), (name: string, at: number) => {
-    // Letter case counts only inside double quotes.
-    const isQuoted = sql[at - 1] === '"' && sql[at + name.length] === '"';
-    return isQuoted && name !== from ? name : to;
-  });
+  return sql.replace(
+    new RegExp(START + escapeRegExp(from) + END, "giu"),
+    (name: string, at: number) => {
+      // Letter case counts only inside double quotes.
+      const isQuoted = sql[at - 1] === '"' && sql[at + name.length] === '"';
+      return isQuoted && name !== from ? name : to;
+    },
+  );
+}
+
+export function namesSchema(sql: string, schema: string): boolean {
+  return renameSchema(sql, schema, "") !== sql;
 }
 
 /** `v1` in `R__v1_views` and `api_v1_reader`, but not in `v10`, `v1.2` or `rev1`. */

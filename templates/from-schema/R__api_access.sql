@@ -53,4 +53,6 @@ return case when api_claims.partner_text() ~* '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-
   then api_claims.partner_text()::uuid
 end;
 
-grant execute on all functions in schema api_claims to api_owner, api_partner;
+grant usage on schema api_claims to api_owner;
+-- A trigger on one of your tables may call them as any role. They tell it only its own setting.
+grant execute on all functions in schema api_claims to public;

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
-import { audit, formatFindings, looksSecret, ruleNames } from "../../src/audit/index.ts";
+import { audit, formatFindings, ruleNames } from "../../src/audit/index.ts";
 import { connect, withClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 import { cases, project } from "./cases.ts";
@@ -13,15 +13,48 @@ const scope = {
   suppressions: [],
 };
 
+// What each caller can get a row or a value from, of all that is served to it.
+const SERVED = `
+  create function pg_temp.served(caller text, home regnamespace) returns setof text
+  language plpgsql as $$
+  declare query text; answers boolean;
+  begin
+    for query in
+      select format('select exists (table %s.%I)', home, relname) from pg_class
+      where relnamespace = home and relkind in ('r', 'p', 'v', 'm')
+      union all
+      select format('select %s.%I(%s) is not null', home, proname, repeat('1', pronargs))
+      from pg_proc where pronamespace = home
+    loop
+      answers := false;
+      begin
+        perform set_config('role', caller, true);
+        execute query into answers;
+        raise 'undo';
+      exception when others then
+        if answers then return next query; end if;
+      end;
+    end loop;
+  end $$;`;
+
+/** Only a person can write their remedy. */
+const WITHOUT_SQL = ["definer-crosses-partners", "private-type"];
+
 let database, client;
 const run = (sql) => client.query(named(sql));
 const findings = (suppressions = []) => audit(client, { ...scope, suppressions });
+
+async function served() {
+  const { rows } = await run(`select pg_temp.served('ROLE_partner', 'api_v1') as query
+    union all select pg_temp.served('ROLE_staff', 'internal')`);
+  return rows.map(({ query }) => query);
+}
 
 // Nothing is ever committed, so no role is left in the cluster.
 beforeAll(async () => {
   database = await createDatabase();
   client = await connect(database.url);
-  await run(`begin; ${project}`);
+  await run(`begin; set local jwt.claims.partner_id = 1; ${project} ${SERVED}`);
 });
 beforeEach(() => run("savepoint test"));
 afterEach(() => run("rollback to test"));
@@ -29,19 +62,23 @@ afterAll(() => client.end());
 
 test("a sound project has no findings", async () => {
   expect(await findings()).toEqual([]);
+  expect(await served()).toHaveLength(3);
 });
 
 describe.each(ruleNames)("%s", (rule) => {
-  const ofRule = async () => (await findings()).filter((finding) => finding.rule === rule);
+  const ofRule = async () =>
+    (await findings()).filter((finding) => finding.rule === rule && !finding.suppressedBecause);
 
   test.each(cases[rule].filter(([, , objects]) => objects.length > 0))(
-    "reports, and its SQL mends: %s",
+    "reports, and its SQL mends while callers keep their rows: %s",
     async (_, sql, objects) => {
       await run(sql);
       const found = await ofRule();
       expect(found.map(({ object }) => object)).toEqual(objects.map(named));
+      const before = await served();
       for (const { fix } of found) await run(fix);
-      expect(await ofRule()).toEqual([]);
+      expect(await ofRule()).toEqual(WITHOUT_SQL.includes(rule) ? found : []);
+      expect(await served()).toEqual(expect.arrayContaining(before));
     },
   );
 
@@ -62,6 +99,20 @@ test.each([
   expect(await findings()).toMatchObject([{ object: "internal.t", severity: "warning" }]);
   await run("grant select (id) on internal.t to ROLE_staff");
   expect(await findings()).toMatchObject([{ object: "internal.t", severity: "error" }]);
+});
+
+test.each([
+  ["only writes a hidden log", "insert into private.log values (new.id)", []],
+  ["reads a table with policies", "perform from internal.people", ["definer-bypasses-rls"]],
+  ["reads one through a view", "perform from api_v1.people", ["definer-bypasses-rls"]],
+  ["builds its command at run time", "execute tg_argv[0]", ["definer-bypasses-rls"]],
+])("the errors of a superuser's definer trigger that %s", async (_, body, rules) => {
+  await run(`create table private.log (id int);
+    create function private.f() returns trigger language plpgsql security definer
+      set search_path = '' as $$ begin ${body}; return null; end $$;
+    create trigger t after update on internal.people for each row execute function private.f()`);
+  const errors = (await findings()).filter(({ severity }) => severity === "error");
+  expect(errors.map(({ rule }) => rule)).toEqual(rules);
 });
 
 describe("a suppression", () => {
@@ -125,7 +176,6 @@ test("findings print with their rule, reason and SQL", async () => {
   error    api_v1.act(integer)  [definer-bypasses-rls]
            Row-level security does not bind it: its owner ${user} is a superuser.
            alter function api_v1.act(integer) owner to ROLE_owner;
-           -- See that ROLE_owner has the grants and policies that the function needs.
 
   ignored  internal.t  [table-without-rls]
            Open.
@@ -134,9 +184,24 @@ To accept a finding, begin the object's comment with: @auditIgnore RULE the reas
   );
 });
 
-test.each([
-  [true, ["password", "PasswordHash", "api_key", "apiKey", "key_hash", "refresh_token", "SSN"]],
-  [false, ["secretary", "password_changed_at", "has_password", "token_count", "idempotency_key"]],
-])("looksSecret is %s of %j", (expected, names) => {
-  expect(names.filter((name) => looksSecret(name) !== expected)).toEqual([]);
+test("values are sampled only on request, and never shown", async () => {
+  const hash = `$2b$10$${"N9qo8uLOickgx2ZMRZoMye".repeat(2)}`;
+  await client.query("update internal.people set name = $1 where id = 2", [hash]);
+  expect(await findings()).toEqual([]);
+  const found = await audit(client, { ...scope, samplesValues: true });
+  expect(found).toMatchObject([
+    {
+      object: "api_v1.people.name",
+      severity: "error",
+      reason: expect.stringContaining("password hashes"),
+    },
+  ]);
+  expect(JSON.stringify(found)).not.toContain("N9qo8");
+});
+
+test("values that only look random are a warning", async () => {
+  await run("update internal.people set name = md5(name)");
+  expect(await audit(client, { ...scope, samplesValues: true })).toMatchObject([
+    { object: "api_v1.people.name", severity: "warning" },
+  ]);
 });

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { buildSchema, getNamedType, isLeafType, isObjectType } from "graphql";
 import { withClient } from "../../src/postgres/client.ts";
-import { createExisting, openFindings, queryAs } from "./support.ts";
+import { createExisting, migrate, openFindings, queryAs } from "./support.ts";
 
 const CONTRACT = "test/contract/v1/schema.graphql";
 const UUID = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
@@ -24,6 +24,7 @@ beforeAll(async () => {
       `begin; lock "Legacy App".invoices, "Legacy App".customers in row exclusive mode`,
     );
     const options = ["--tenant-column", "tenant_id", "--shared", "countries", "--json"];
+    options.push("--row-security", "--writable", "specimens,OrderLines,attachments,sheep,user");
     return project.run(["init", "--from-schema", "Legacy App", ...options]);
   });
   if (init.code !== 0) throw new Error(init.output);
@@ -31,8 +32,7 @@ beforeAll(async () => {
   catalog = { before, after: await project.database.query(CATALOG) };
   sdl = project.read(CONTRACT);
 
-  const migration = await project.run(["migrate"]);
-  if (migration.code !== 0) throw new Error(migration.output);
+  await migrate(project);
   const keys = [await project.createKey(1), await project.createKey(2)];
   const gateway = await project.serve();
   [one, two] = keys.map(({ key }) => gateway.partner(key));
@@ -51,7 +51,7 @@ test("init changes nothing in the database, and PostGraphile drops nothing from 
 
 test("the audit passes, warning only of the views that have no key", async () => {
   expect(await openFindings(project)).toEqual(
-    ["line_notes", "sessions", "territories", "trucks"].map(
+    ["line_notes", "territories", "trucks"].map(
       (view) => `warning view-without-key api_v1.${view}`,
     ),
   );
@@ -75,9 +75,6 @@ test("an application that does not own its tables reads and writes them as befor
     return results.at(-1).rows[0];
   });
   expect(seen).toEqual({ customers: 2, settings: 2, invoices: [2] });
-  expect(await project.database.query("select relname from pg_class where relrowsecurity")).toEqual(
-    [{ relname: "invoices" }],
-  );
 });
 
 describe("each partner gets its own rows", () => {
@@ -98,7 +95,6 @@ describe("each partner gets its own rows", () => {
     ["a parent whose child table repeats its id", "repairs", "id", [1], []],
     ["a table with policies of its own", "invoices", "id", [1], [2]],
     ["a shared table, without its child table", "countries", "iso", ["FRA"], ["FRA"]],
-    ["a table that belongs to nobody", "settings", "id", [], []],
   ])("by %s", async (_, list, field, ...expected) => {
     const valuesFor = async (partner) =>
       (await dataOf(partner, `{ ${list} { nodes { ${field} } } }`))[list].nodes.map(
@@ -173,6 +169,51 @@ test("values of every kind keep their meaning", async () => {
   });
 });
 
+test("values of every kind, and awkward names, can be written", async () => {
+  const values = `mood: HAPPY, moods: [SO_SO], history: [VERY_SAD], grade: "良", amount: 9, amounts: [3],
+    country: "FRA", spans: "{[1,2)}", band: "[1,2]", doc: { a: 1 }, big: "9007199254740993", lsn: "0/17"`;
+  const fields = "mood moods history grade amount amounts country spans band doc big lsn";
+  const { made, changed, line, sheep } = await dataOf(
+    one,
+    `mutation {
+      made: createSpecimen(input: { id: 3, ${values} }) { specimen { ${fields} } }
+      changed: updateSpecimen(input: { id: 1, ${values} }) { specimen { ${fields} } }
+      deleteSpecimen(input: { id: 3 }) { clientMutationId }
+      line: updateOrderLine(input: { orderId: 10, lineNo: 1, column2nd: "y" }) { orderLine { itSOddABC } }
+      sheep: createSheep(input: { id: 10, own: "o" }) { sheep { own } }
+    }`,
+  );
+  expect(made.specimen).toEqual({
+    ...{
+      mood: "HAPPY",
+      moods: ["SO_SO"],
+      history: ["VERY_SAD"],
+      grade: "良",
+      amount: 9,
+      amounts: [3],
+    },
+    ...{
+      country: "FRA",
+      spans: "{[1,2)}",
+      band: "[1,2]",
+      doc: { a: 1 },
+      big: "9007199254740993",
+      lsn: "0/17",
+    },
+  });
+  expect([changed, line, sheep]).toEqual([
+    made,
+    { orderLine: { itSOddABC: "x" } },
+    { sheep: { own: "o" } },
+  ]);
+  const orphan = await one("mutation { createAttachment(input: { id: 9 }) { clientMutationId } }");
+  expect(orphan.code).toBe("CONSTRAINT_VIOLATION");
+  await dataOf(
+    one,
+    "mutation { updateSpecimen(input: { id: 1, mood: SO_SO, amount: 7 }) { clientMutationId } }",
+  );
+});
+
 test("enums and domains filter, and a new label breaks only the field that holds it", async () => {
   const query = `{ specimen(condition: { mood: SO_SO, amount: 7, country: "FRA" }) { totalCount } }`;
   expect(await dataOf(one, query)).toEqual({ specimen: { totalCount: 1 } });
@@ -242,9 +283,9 @@ test.each([
   ["left out", "events_2025", /partition/],
   ["left out", "big_orders", /a view/],
   ["left out", "totals", /materialized/],
-  ["left out", "passwords", /no column/],
+  ["left out", "passwords", /credentials/],
+  ["left out", "sessions", /credentials/],
   ["left out", "close_books()", /function/],
-  ["renamed", "subscriptions", /subscription_records/],
   ["renamed", "users", /user_records/],
   ["renamed", "order.customer", /customerByCustomerId/],
   ["note", "specimens.grade", /text/],
@@ -255,10 +296,7 @@ test.each([
 });
 
 test("what is left out is in no view, and what is closed is said to be", () => {
-  expect(project.read("db/api_v1/R__v1_10_views.sql")).not.toMatch(
-    /password|api_key|login|phone|internal_note|token/,
-  );
-  expect(report.views).toContainEqual(
-    expect.objectContaining({ table: "settings", access: "closed" }),
-  );
+  const views = report.files.filter((path) => path.startsWith("db/api_v1/")).map(project.read);
+  expect(views.join("\n")).not.toMatch(/password|api_key|login|phone|internal_note|token|settings/);
+  expect(report.closed).toContainEqual(expect.objectContaining({ table: "settings" }));
 });

@@ -2,6 +2,8 @@ import { readdirSync } from "node:fs";
 import { audit } from "../../src/audit/index.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { internalSettings, rolesOf, versionSettings } from "../../src/config/endpoints.ts";
+import { migrateProject } from "../../src/gate/migrate.ts";
+import { initFromSchema } from "../../src/init/from-schema.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { createProject } from "../support/project.ts";
 
@@ -15,6 +17,12 @@ export async function createExisting(sql, files = {}) {
 export const filesOf = ({ dir }) => readdirSync(dir, { recursive: true }).sort();
 
 export const configOf = ({ dir, env }) => loadConfig({ dir, environment: env });
+
+export const adopt = ({ dir, env }, choices = {}) =>
+  initFromSchema({ dir, environment: env, schema: "public", naming: "simple", ...choices });
+
+export const migrate = async (project) =>
+  migrateProject(await configOf(project), { waitForGateways: false });
 
 /** The audit's findings that the project's config does not suppress. */
 export async function openFindings(project) {

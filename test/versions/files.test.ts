@@ -53,7 +53,7 @@ describe("version cut", () => {
         "db/api_v1/R__v1_views.sql": `${VIEWS}-- Part of v1.\n`,
         "db/api_v1/V2__once.sql": "select 1;",
         "db/api_v1/afterMigrate.sql": "select 1;",
-        "db/V1__schemas.sql": "create schema api_v1;",
+        "db/V1__schemas.sql": "create schema api_v1;\ncreate view report as table api_v1.things;",
         "db/V3__unrelated.sql": "select 1;",
         "test/contract/v1/operations/a.graphql": "{ a }",
         "test/contract/v1/operations/a.json": "{}",
@@ -66,16 +66,15 @@ describe("version cut", () => {
     expect(config.tree().filter((path) => !before.includes(path))).toEqual([
       "db/api_v2",
       "db/api_v2/R__v2_views.sql",
+      "db/api_v2/V4_1__v2_as_V1_schemas.sql",
       "test/contract/v2",
       "test/contract/v2/operations",
       "test/contract/v2/operations/a.graphql",
       "test/contract/v2/operations/a.json",
     ]);
     expect(warnings).toEqual([
+      expect.stringMatching(/^db\/V1__schemas.sql:2 was not copied/),
       "db/api_v2/R__v2_views.sql:2 still says v1.",
-      expect.stringMatching(/^db\/V1__schemas.sql is not repeatable/),
-      expect.stringMatching(/^db\/api_v1\/V2__once.sql is not repeatable/),
-      expect.stringMatching(/^db\/api_v1\/afterMigrate.sql is not repeatable/),
       expect.stringContaining("api_v2.things needs its own"),
     ]);
     expect((await readContracts(config.dir)).map(({ version }) => version)).toEqual(["v1"]);
@@ -99,6 +98,31 @@ describe("version cut", () => {
     expect(config.read("db/api_v2/R__v2_views.sql.conf")).toBe("placeholderReplacement=false\n");
   });
 
+  test.each([
+    ["grant usage on schema a, api_v1, b to x, y", "grant usage on schema api_v2 to x, y"],
+    [
+      "grant execute on function a.f(), api_v1.f(api_v1.t, numeric(3, 1)) to x",
+      "grant execute on function api_v2.f(api_v2.t, numeric(3, 1)) to x",
+    ],
+    [
+      "revoke all on function api_v1.f(api_v1.t, int) from x",
+      "revoke all on function api_v2.f(api_v2.t, int) from x",
+    ],
+    ["drop type if exists a.t, api_v1.t", "drop type if exists api_v2.t"],
+    ["insert into api_v1.colors values ('${red}')", "insert into api_v2.colors values ('${red}')"],
+    ["create index on api_v1.colors (name)", "create index on api_v2.colors (name)"],
+    ["insert into log values ('api_v1')", undefined],
+    ["alter role x set search_path = api_v1", undefined],
+    ["alter table a.t add c api_v1.t", undefined],
+    ["create trigger t after insert on a.t execute function api_v1.f()", undefined],
+    ["do $$ begin create type api_v1.t as (); delete from log; end $$", undefined],
+  ])("of a versioned file's %s, repeats %s", async (sql, expected) => {
+    const config = await project({ "db/V1__x.sql": sql });
+    const { created, warnings } = await cutVersion(config);
+    const copies = created.filter((path) => path.includes("/V")).map(config.read);
+    expect([copies, warnings.length]).toEqual(expected ? [[`${expected};\n`], 0] : [[], 1]);
+  });
+
   test("copies the newest version, counting v10 above v9", async () => {
     const config = await project({
       "db/api_v9/R__v9.sql": "select 'api_v9', 9;",
@@ -115,12 +139,7 @@ describe("version cut", () => {
     ["a version below the newest", "v2", frozen("v3"), "v2 cannot follow v3"],
     ["onto operations", "v2", { "test/contract/v2/operations/a.graphql": "{a}" }, "exists already"],
     ["onto another file's name", "v2", { "db/R__v2_views.sql": "" }, "db/R__v2_views.sql"],
-    [
-      "files that never name the schema",
-      "v2",
-      { "db/api_v1/R__v1_views.sql": "" },
-      "No repeatable",
-    ],
+    ["files that never name the schema", "v2", { "db/api_v1/R__v1_views.sql": "" }, "No migration"],
   ])("refuses to cut %s, and writes nothing", async (_, version, files, message) => {
     const config = await project(files);
     const before = config.tree();

@@ -34,10 +34,10 @@ async function publish(lifecycle) {
 }
 
 beforeAll(async () => {
-  lab = await createLaboratory({ "stillgate.config.json": '{"usage": {"flushMs": 100}}' });
+  lab = await createLaboratory();
   config = await loadConfig({ dir: lab.dir, environment: lab.env });
   keys = { 1: (await lab.createKey(1)).key, 2: (await lab.createKey(2)).key };
-  gateway = await lab.serve();
+  gateway = await lab.servePartners({}, { usage: { flushMs: 100 } });
 });
 
 describe("usage", () => {
@@ -61,8 +61,7 @@ describe("usage", () => {
   });
 
   test("replicas add up, with what one still held at shutdown, and no value is kept", async () => {
-    lab.write({ "stillgate.config.json": '{"usage": {"flushMs": 3600000}}' });
-    const replica = await lab.serve();
+    const replica = await lab.servePartners({}, { usage: { flushMs: 3_600_000 } });
     await Promise.all([1, 2, 3].map(() => replica.partner(keys[1])(OLD_CALL)));
     await call(1, "{ noSuchField }");
     expect(await replica.kill()).toBe(0);

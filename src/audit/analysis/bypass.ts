@@ -1,8 +1,6 @@
-import pg from "pg";
-import { type Catalog, pick, type Relation, type Routine } from "../catalog/model.ts";
-import { note } from "./sql.ts";
+import type { Catalog, Relation } from "../../catalog/model.ts";
 
-interface Bypass {
+export interface Bypass {
   /** Completes "the role …". */
   how: string;
   /** The tables on which FORCE would end it. None, if it comes from the role's attributes. */
@@ -23,31 +21,15 @@ export function findBypass(catalog: Catalog, name: string, tables: Relation[]): 
   return { how: `${relation} ${first.id}${more}, whose policies are not forced`, unforced };
 }
 
-export function forcePolicies({ unforced }: Bypass): string[] {
-  return unforced.map(({ id }) => `alter table ${id} force row level security;`);
-}
-
-/** SQL that ends the bypass of the object's owner, if need be by finding it another. */
-export function endBypass(catalog: Catalog, object: Relation | Routine, bypass: Bypass): string[] {
-  if (bypass.unforced.length > 0) return forcePolicies(bypass);
-  const name = plainOwner(catalog, object.schema);
-  const existing = catalog.roles.get(name);
-  const owner = existing?.id ?? pg.escapeIdentifier(name);
-  const sources = "reads" in object ? pick(catalog.relations, object.reads) : [];
-  return [
-    ...(existing ? [] : [`create role ${owner} nologin;`]),
-    `alter ${object.kind} ${object.id} owner to ${owner};`,
-    ...sources.map(({ id }) => `grant select on ${id} to ${owner};`),
-    note(`See that ${owner} has the grants and policies that the ${object.kind} needs.`),
-  ];
-}
-
-/** A role that policies bind: one that owns views of the schema already, or else a new one. */
-function plainOwner(catalog: Catalog, schema: string): string {
+/** The roles that own views or functions of the schema, and that every policy binds. */
+export function boundOwnersIn(catalog: Catalog, schema: string): string[] {
   const relations = [...catalog.relations.values()];
-  const isPlain = (name: string): boolean => !findBypass(catalog, name, relations);
-  const peer = relations.find((r) => r.schema === schema && r.kind === "view" && isPlain(r.owner));
-  let name = peer?.owner ?? `${schema}_owner`;
-  for (let attempt = 2; !isPlain(name); attempt++) name = `owner_${attempt}_${schema}`;
-  return name;
+  const peers = [...relations.filter(({ kind }) => kind === "view"), ...catalog.routines.values()];
+  const owners = [
+    ...peers.filter((peer) => peer.schema === schema).map(({ owner }) => owner),
+    catalog.schemas.get(schema)?.owner ?? "",
+  ];
+  return [...new Set(owners)].filter(
+    (name) => catalog.roles.has(name) && !findBypass(catalog, name, relations),
+  );
 }

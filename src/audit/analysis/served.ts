@@ -1,8 +1,8 @@
-import { type Catalog, isView, pick, type Relation, type Routine } from "../catalog/model.ts";
+import { type Catalog, isView, pick, type Relation, type Routine } from "../../catalog/model.ts";
 import type { Audience, AuditScope } from "../types.ts";
-import { calledBy } from "./bodies.ts";
-import { granteesFor, grantsTo, holds } from "./privileges.ts";
-import { isEnum } from "./tags.ts";
+import { calledBy } from "../../catalog/bodies.ts";
+import { granteesFor, grantsTo, holds } from "../../catalog/privileges.ts";
+import { isEnum } from "../../catalog/tags.ts";
 
 /** All versions as one audience. */
 export function partners({ versions }: AuditScope): Audience {

@@ -1,9 +1,24 @@
 import pg from "pg";
-import { type Catalog, PUBLIC } from "../catalog/model.ts";
+import { type Catalog, type Described, PUBLIC } from "../../catalog/model.ts";
+import { editComment } from "../../catalog/tags.ts";
 
 /** A line for a person, which stays a comment whatever the names in it hold. */
 export function note(text: string): string {
   return `-- ${text.replace(/[\r\n]/g, " ")}`;
+}
+
+/** The remedy where any change would cost callers their rows: a person looks, and then says so. */
+export function accept(
+  object: Described,
+  rule: string,
+  condition: string,
+  reason: string,
+): string[] {
+  const tag = `@auditIgnore ${rule}`;
+  return [
+    note(`If ${condition}, say so:`),
+    editComment(object, { add: `${tag} ${reason}`, remove: (line) => line.startsWith(tag) }),
+  ];
 }
 
 export function roleId(catalog: Catalog, name: string): string {
@@ -15,7 +30,6 @@ export function roleList(catalog: Catalog, names: string[]): string {
 }
 
 export function schemaId(catalog: Catalog, name: string): string {
-  if (name === "pg_catalog" || name === "pg_temp") return name;
   return catalog.schemas.get(name)?.id ?? pg.escapeIdentifier(name);
 }
 

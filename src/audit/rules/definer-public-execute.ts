@@ -1,7 +1,8 @@
-import { granteesFor, holds } from "../analysis/privileges.ts";
-import { reachableDefiners, relationsOf, withSources } from "../analysis/served.ts";
+import { calledBy, withCallees } from "../../catalog/bodies.ts";
+import { granteesFor, holds } from "../../catalog/privileges.ts";
+import { reachableDefiners, relationsOf, routinesOf, withSources } from "../analysis/served.ts";
 import { roleList, script } from "../analysis/sql.ts";
-import { type Catalog, PUBLIC, type Routine } from "../catalog/model.ts";
+import { type Catalog, pick, PUBLIC, type Routine } from "../../catalog/model.ts";
 import type { AuditScope, Rule } from "../types.ts";
 
 export const definerPublicExecute: Rule = {
@@ -12,7 +13,8 @@ export const definerPublicExecute: Rule = {
       const target = `${routine.kind} ${routine.id}`;
       const users = roleList(catalog, usersOf(catalog, scope, routine));
       yield {
-        severity: "error",
+        // No request can call a trigger. Only a login could attach it to a table of its own.
+        severity: routine.isTrigger ? "warning" : "error",
         object: routine.id,
         reason: "Every role may execute it, with its owner's privileges",
         fix: script([
@@ -24,15 +26,40 @@ export const definerPublicExecute: Rule = {
   },
 };
 
-/** The served roles that would miss it: it is served to them, or their views or policies call it. */
+/** The roles that would miss it: it is served to them, or something that they run calls it. */
 function usersOf(catalog: Catalog, scope: AuditScope, routine: Routine): string[] {
   if (routine.isTrigger) return [];
-  const users = [...scope.versions, scope.internal].flatMap((audience) => {
-    const relations = withSources(catalog, relationsOf(catalog, audience));
-    if (relations.some(({ calls }) => calls.includes(routine.oid))) return audience.roles;
-    if (!audience.schemas.includes(routine.schema)) return [];
-    const schema = catalog.schemas.get(routine.schema);
-    return audience.roles.filter((role) => holds(granteesFor(catalog, [role]), "USAGE", schema));
+  const leadsToIt = (callees: Routine[]): boolean =>
+    withCallees(catalog, callees.filter(runsAsCaller), runsAsCaller).includes(routine);
+  const runsAsCaller = (each: Routine): boolean => each === routine || !each.definer;
+  const relations = [...catalog.relations.values()].filter(({ calls }) =>
+    leadsToIt(pick(catalog.routines, calls)),
+  );
+  const callers = [...scope.versions, scope.internal].flatMap((audience) => {
+    const beneath = withSources(catalog, relationsOf(catalog, audience));
+    const triggers = pick(
+      catalog.routines,
+      beneath.flatMap((each) => each.triggers),
+    );
+    if (beneath.some((each) => relations.includes(each)) || leadsToIt(triggers))
+      return audience.roles;
+    return audience.roles.filter((role) =>
+      leadsToIt(
+        routinesOf(catalog, audience).filter(({ schema }) =>
+          holds(granteesFor(catalog, [role]), "USAGE", catalog.schemas.get(schema)),
+        ),
+      ),
+    );
   });
-  return [...new Set(users)].filter((role) => catalog.roles.has(role));
+  const definers = [...catalog.routines.values()].filter(
+    (each) => each.definer && leadsToIt(calledBy(catalog, each)),
+  );
+  const users = [
+    ...callers,
+    ...definers.map(({ owner }) => owner),
+    ...relations.flatMap(({ grants }) => grants.map(({ grantee }) => grantee)),
+  ];
+  return pick(catalog.roles, new Set(users))
+    .filter(({ name, superuser }) => name !== routine.owner && !superuser)
+    .map(({ name }) => name);
 }

@@ -1,8 +1,9 @@
-import { granteesFor, holds } from "../analysis/privileges.ts";
-import { searchPathOf } from "../analysis/search-path.ts";
+import { callsOf, usesOf, withCallees } from "../../catalog/bodies.ts";
+import { granteesFor, grantsTo, holds } from "../../catalog/privileges.ts";
+import { searchPathOf } from "../../catalog/search-path.ts";
 import { everyone, reachableDefiners } from "../analysis/served.ts";
-import { note, schemaId, script } from "../analysis/sql.ts";
-import type { Catalog, Routine } from "../catalog/model.ts";
+import { note, roleId, script } from "../analysis/sql.ts";
+import { type Catalog, pick, type Routine } from "../../catalog/model.ts";
 import type { Rule } from "../types.ts";
 
 export const definerSearchPath: Rule = {
@@ -14,21 +15,41 @@ export const definerSearchPath: Rule = {
         canCreateIn(catalog, callers, name === "$user" ? routine.owner : name);
       const flaw = findFlaw(routine, isOpen);
       if (flaw === undefined) continue;
-      const path = searchPathOf(routine) ?? [routine.schema];
-      const kept = path.filter((name) => name !== "pg_temp" && !isOpen(name));
-      const safe = [...kept, "pg_temp"].map((name) => schemaId(catalog, name));
       yield {
         severity: "error",
         object: routine.id,
         reason: `${flaw}, so a caller's objects can run with its owner's privileges`,
-        fix: script([
-          `alter ${routine.kind} ${routine.id} set search_path = ${safe.join(", ")};`,
-          note("Its body must qualify the names of any other schema."),
-        ]),
+        fix: script(closePath(catalog, callers, routine)),
       };
     }
   },
 };
+
+/** Keeps every schema in which the body may find a name, and closes those that are open. */
+function closePath(catalog: Catalog, callers: Set<string>, routine: Routine): string[] {
+  const found = withCallees(catalog, [routine], ({ searchPath }) => searchPath === null).flatMap(
+    (each) => [...usesOf(catalog, each), ...callsOf(catalog, each)],
+  );
+  const unqualified = found
+    .filter(({ schema }) => schema === undefined)
+    .map((each) => ("relation" in each ? each.relation : each.routine).schema);
+  // Extensions' functions and operators are mostly in public.
+  const path = searchPathOf(routine) ?? [routine.schema, ...unqualified, "public"];
+  const kept = pick(catalog.schemas, new Set(path)).filter(({ owner }) => !callers.has(owner));
+  const closing = kept.flatMap((schema) =>
+    grantsTo(callers, schema)
+      .filter(({ privilege }) => privilege === "CREATE")
+      .map(
+        ({ grantee }) => `revoke create on schema ${schema.id} from ${roleId(catalog, grantee)};`,
+      ),
+  );
+  const safe = [...kept.map(({ id }) => id), "pg_temp"].join(", ");
+  return [
+    ...closing,
+    `alter ${routine.kind} ${routine.id} set search_path = ${safe};`,
+    note("Its body must qualify the names of any other schema."),
+  ];
+}
 
 function findFlaw(routine: Routine, isOpen: (schema: string) => boolean): string | undefined {
   const path = searchPathOf(routine);

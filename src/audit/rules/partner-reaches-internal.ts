@@ -1,14 +1,17 @@
-import { granteesFor, grantsTo } from "../analysis/privileges.ts";
-import { partners, viewsOf, withSources } from "../analysis/served.ts";
-import { roleId, roleList, script } from "../analysis/sql.ts";
-import { type Catalog, type Grant, type Owned, pick, PUBLIC } from "../catalog/model.ts";
+import { usesOf, withCallees } from "../../catalog/bodies.ts";
+import { granteesFor, grantsTo } from "../../catalog/privileges.ts";
+import { partners, routinesOf, viewsOf, withSources } from "../analysis/served.ts";
+import { accept, note, roleList, script } from "../analysis/sql.ts";
+import { type Catalog, type Grant, type Owned, pick, type Routine } from "../../catalog/model.ts";
+import { leaveGroups, withdraw } from "../analysis/withdraw.ts";
 import type { AuditScope, Rule } from "../types.ts";
 
+const NAME = "partner-reaches-internal";
 const GATEWAY_SCHEMA = "stillgate";
 const ALL_DATA = /^pg_(?:(?:read|write)_(?:all_data|server_files)|execute_server_program)$/;
 
 export const partnerReachesInternal: Rule = {
-  name: "partner-reaches-internal",
+  name: NAME,
   *check(catalog, scope) {
     yield* checkMemberships(catalog, scope);
     yield* checkGrants(catalog, scope);
@@ -27,7 +30,7 @@ function* checkMemberships(catalog: Catalog, scope: AuditScope): ReturnType<Rule
       severity: "error",
       object: role.id,
       reason: `Partners run as this role, which is a member of ${roleList(catalog, groups)}`,
-      fix: script(leaveGroups(catalog, [role.name], groups)),
+      fix: script(leaveGroups(catalog, scope, [role.name], groups)),
     };
   }
 }
@@ -53,6 +56,7 @@ function* checkGrants(catalog: Catalog, scope: AuditScope): ReturnType<Rule["che
     (view) => view.securityInvoker,
   );
   const needed = new Set<Owned>(invokerViews.flatMap((v) => pick(catalog.relations, v.reads)));
+  const used = usedAsCaller(catalog, scope);
 
   for (const object of [...pick(catalog.schemas, internal), ...relations]) {
     const grants = grantsTo(grantees, object).filter(
@@ -63,38 +67,32 @@ function* checkGrants(catalog: Catalog, scope: AuditScope): ReturnType<Rule["che
       severity: "error",
       object: object.id,
       reason: `Partners hold ${describe(catalog, grants)}`,
-      fix: script(grants.flatMap((grant) => withdraw(catalog, scope, object, grant))),
+      fix: script(
+        used.has(object)
+          ? [
+              note(
+                "A function of the version needs it. Have that use a view, or make it a definer.",
+              ),
+              ...accept(object, NAME, "partners may keep it", "A function needs it as the caller."),
+            ]
+          : grants.flatMap((grant) => withdraw(catalog, scope, object, grant)),
+      ),
     };
   }
+}
+
+/** The tables and schemas that the versions' functions name while they run as the caller. */
+function usedAsCaller(catalog: Catalog, scope: AuditScope): Set<Owned> {
+  const isInvoker = ({ definer }: Routine): boolean => !definer;
+  const served = routinesOf(catalog, partners(scope)).filter(isInvoker);
+  const routines = withCallees(catalog, served, isInvoker);
+  const tables = routines.flatMap((each) => usesOf(catalog, each)).map(({ relation }) => relation);
+  const schemas = [...routines, ...tables].map(({ schema }) => schema);
+  return new Set([...tables, ...pick(catalog.schemas, schemas)]);
 }
 
 function describe(catalog: Catalog, grants: Grant[]): string {
   const privileges = grants.map((g) => g.privilege + (g.column === null ? "" : ` (${g.column})`));
   const grantees = [...new Set(grants.map(({ grantee }) => grantee))];
   return `${[...new Set(privileges)].join(", ")} on it, as ${roleList(catalog, grantees)}`;
-}
-
-function withdraw(catalog: Catalog, scope: AuditScope, object: Owned, grant: Grant): string[] {
-  const { roles } = partners(scope);
-  const { grantee, privilege, column } = grant;
-  if (grantee !== PUBLIC && !roles.includes(grantee)) return leaveGroups(catalog, roles, [grantee]);
-  if (grantee === object.owner) return [`alter ${object.kind} ${object.id} owner to current_user;`];
-  const target = object.kind === "schema" ? `schema ${object.id}` : object.id;
-  const revoke = `revoke ${privilege.toLowerCase()} on ${target} from ${roleId(catalog, grantee)};`;
-  // Internal callers may have been relying on the same grant.
-  const insiders = scope.internal.roles.filter((r) => catalog.roles.has(r) && !roles.includes(r));
-  if (grantee !== PUBLIC || column !== null || insiders.length === 0) return [revoke];
-  return [
-    revoke,
-    `grant ${privilege.toLowerCase()} on ${target} to ${roleList(catalog, insiders)};`,
-  ];
-}
-
-/** Revokes each direct membership that leads to one of the groups. */
-function leaveGroups(catalog: Catalog, members: string[], groups: string[]): string[] {
-  return pick(catalog.roles, members).flatMap((member) =>
-    member.memberOf
-      .filter((direct) => groups.some((group) => granteesFor(catalog, [direct]).has(group)))
-      .map((direct) => `revoke ${roleId(catalog, direct)} from ${member.id};`),
-  );
 }

@@ -1,9 +1,9 @@
-import { granteesFor, holds } from "../analysis/privileges.ts";
+import { granteesFor, holds } from "../../catalog/privileges.ts";
 import { routinesOf } from "../analysis/served.ts";
-import { note, script } from "../analysis/sql.ts";
-import { isOmitted } from "../analysis/tags.ts";
-import { typesWithin } from "../analysis/types.ts";
-import type { Catalog, Routine, Type } from "../catalog/model.ts";
+import { note } from "../analysis/sql.ts";
+import { isOmitted } from "../../catalog/tags.ts";
+import { typesWithin } from "../../catalog/types.ts";
+import type { Catalog, Routine, Type } from "../../catalog/model.ts";
 import type { Audience, AuditScope, Rule } from "../types.ts";
 
 export const privateType: Rule = {
@@ -21,10 +21,9 @@ export const privateType: Rule = {
           severity: "error",
           object: routine.id,
           reason: `Its signature has ${flaw}`,
-          fix: script([
-            `drop ${routine.kind} ${routine.id};`,
-            note(`Create it again with built-in types, or views and types of ${routine.schema}.`),
-          ]),
+          fix: note(
+            `Replace it with one that has built-in types, or views and types of ${routine.schema}.`,
+          ),
         };
       }
     }

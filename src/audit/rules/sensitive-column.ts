@@ -1,32 +1,47 @@
-import { lineageOf, type Source } from "../analysis/lineage.ts";
-import { granteesFor, grantsTo } from "../analysis/privileges.ts";
+import { lineageOf, type Source } from "../../catalog/lineage.ts";
+import { granteesFor, grantsTo } from "../../catalog/privileges.ts";
 import { partners, relationsOf, routinesOf } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
-import { editComment, isEnum, isOmitted, tagValues } from "../analysis/tags.ts";
-import { compositeOf, typesWithin } from "../analysis/types.ts";
-import type { Catalog, Described, Routine } from "../catalog/model.ts";
-import { looksSecret } from "../looks-secret.ts";
-import type { Audience, Rule } from "../types.ts";
+import { editComment, isOmitted, isPii, tagValues } from "../../catalog/tags.ts";
+import { compositeOf, typesWithin } from "../../catalog/types.ts";
+import type { Catalog, Described, Routine } from "../../catalog/model.ts";
+import { whySensitive } from "../secrets/judge.ts";
+import { looksSecret } from "../secrets/names.ts";
+import { RANDOM, type SampledSecrets } from "../secrets/values.ts";
+import type { Audience, Finding, Rule } from "../types.ts";
 
 // The oids of boolean and void.
 const TELLS_NOTHING = ["16", "2278"];
 
 export const sensitiveColumn: Rule = {
   name: "sensitive-column",
-  *check(catalog, scope) {
+  *check(catalog, scope, sampled) {
     const audience = partners(scope);
     const routines = routinesOf(catalog, audience).filter((r) => !r.isTrigger && !isOmitted(r));
-    for (const served of servedColumns(catalog, audience, routines))
-      yield* unlessAcknowledged(served.column, whyColumnIs(catalog, served));
+    const certain = {
+      ...sampled,
+      columns: new Map([...sampled.columns].filter(([, form]) => form !== RANDOM)),
+    };
+    for (const served of servedColumns(catalog, audience, routines)) {
+      const why = whyColumnIs(catalog, served, certain);
+      if (why !== undefined) yield* unlessAcknowledged(served.column, why);
+      else if (certain.columns.size < sampled.columns.size) {
+        yield* unlessAcknowledged(served.column, whyColumnIs(catalog, served, sampled), "warning");
+      }
+    }
     for (const routine of routines)
       yield* unlessAcknowledged(routine, whyResultIs(catalog, routine));
   },
 };
 
-function* unlessAcknowledged(object: Described, why?: string): ReturnType<Rule["check"]> {
+function* unlessAcknowledged(
+  object: Described,
+  why: string | undefined,
+  severity: Finding["severity"] = "error",
+): ReturnType<Rule["check"]> {
   if (why === undefined || tagValues(object, "exposed").some(Boolean)) return;
   yield {
-    severity: "error",
+    severity,
     object: object.id,
     reason: `It shows partners ${why}`,
     fix: script([
@@ -65,21 +80,20 @@ function servedColumns(catalog: Catalog, audience: Audience, routines: Routine[]
   return [...direct, ...nested];
 }
 
-function isPii(object: Described): boolean {
-  return tagValues(object, "pii").length > 0;
-}
-
-function whyColumnIs(catalog: Catalog, { relation, column }: Source): string | undefined {
-  const { columns, routines } = lineageOf(catalog, relation, column);
+function whyColumnIs(
+  catalog: Catalog,
+  served: Source,
+  sampled: SampledSecrets,
+): string | undefined {
+  const { columns, routines } = lineageOf(catalog, served.relation, served.column);
   const tagged = routines.find(isPii);
   if (tagged) return `the result of ${tagged.id}, which is tagged @pii`;
-  return columns.map(whySensitive).findLast(Boolean);
-}
-
-function whySensitive({ relation, column }: Source): string | undefined {
-  if (isPii(column) || isPii(relation)) return `${column.id}, which is tagged @pii`;
-  if (isEnum(relation) || !looksSecret(column.name)) return undefined;
-  return `${column.id}, which looks like a secret`;
+  return columns
+    .map((source) => {
+      const why = whySensitive(catalog, source, sampled);
+      return why && `${source.column.id}, which ${why}`;
+    })
+    .findLast(Boolean);
 }
 
 /** Output parameters and plain results have no comment of their own; the routine's serves. */

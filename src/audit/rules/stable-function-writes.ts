@@ -1,6 +1,6 @@
-import { calledBy, writeIn } from "../analysis/bodies.ts";
+import { calledBy, writeIn } from "../../catalog/bodies.ts";
 import { reachableRoutines } from "../analysis/served.ts";
-import type { Catalog, Routine } from "../catalog/model.ts";
+import type { Catalog, Routine } from "../../catalog/model.ts";
 import type { Rule } from "../types.ts";
 
 export const stableFunctionWrites: Rule = {

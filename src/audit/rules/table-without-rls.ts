@@ -1,7 +1,9 @@
-import { granteesFor, grantsTo } from "../analysis/privileges.ts";
+import { PUBLIC } from "../../catalog/model.ts";
+import { granteesFor, grantsTo } from "../../catalog/privileges.ts";
 import { everyone, openViews, relationsOf, withSources } from "../analysis/served.ts";
-import { note, script } from "../analysis/sql.ts";
-import { isEnum } from "../analysis/tags.ts";
+import { keepRows, NARROW_IT } from "../analysis/policies.ts";
+import { script } from "../analysis/sql.ts";
+import { isEnum } from "../../catalog/tags.ts";
 import type { Rule } from "../types.ts";
 
 export const tableWithoutRls: Rule = {
@@ -17,6 +19,9 @@ export const tableWithoutRls: Rule = {
         ? grants.some(({ privilege }) => privilege !== "SELECT")
         : grants.length > 0 || behindViews.has(table);
       if (!isOpen && (isEnum(table) || table.isPartition)) continue;
+      const users = new Set(table.grants.map(({ grantee }) => grantee));
+      users.delete(table.owner);
+      const kept = keepRows(catalog, table, users.has(PUBLIC) ? [PUBLIC] : [...users]);
       yield {
         severity: isOpen ? "error" : "warning",
         object: table.id,
@@ -25,7 +30,8 @@ export const tableWithoutRls: Rule = {
           : "It has no row-level security, so the first grant on it will open every row",
         fix: script([
           `alter table ${table.id} enable row level security;`,
-          note("Callers see no rows until a policy lets them."),
+          ...kept,
+          ...(kept.length > 0 ? [NARROW_IT] : []),
         ]),
       };
     }

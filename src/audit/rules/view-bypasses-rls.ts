@@ -1,36 +1,57 @@
-import { endBypass, findBypass } from "../analysis/bypass.ts";
+import { boundOwnersIn, findBypass } from "../analysis/bypass.ts";
+import { isAdmitted, mayRun } from "../analysis/policies.ts";
 import { everyone, openViews, viewsOf, withSources } from "../analysis/served.ts";
-import { note, script } from "../analysis/sql.ts";
-import { isEnum } from "../analysis/tags.ts";
-import { type Catalog, isView, pick, type Relation } from "../catalog/model.ts";
+import { accept, note, roleId, script } from "../analysis/sql.ts";
+import { isEnum } from "../../catalog/tags.ts";
+import { type Catalog, isView, pick, type Relation } from "../../catalog/model.ts";
 import type { Rule } from "../types.ts";
 
 interface Leak {
   reason: string;
-  fix: string[];
+  /** Undefined if every change would cost callers their rows. */
+  fix?: string[] | undefined;
 }
 
+const NAME = "view-bypasses-rls";
+
 export const viewBypassesRls: Rule = {
-  name: "view-bypasses-rls",
+  name: NAME,
   *check(catalog, scope) {
     const open = new Set(openViews(catalog, scope));
     for (const view of viewsOf(catalog, everyone(scope))) {
+      const readers = [...scope.versions, scope.internal]
+        .filter(({ schemas }) => schemas.includes(view.schema))
+        .flatMap(({ roles }) => roles);
       const leaks = withSources(catalog, [view])
         .filter(isView)
-        .flatMap((layer) => findLeak(catalog, layer) ?? []);
+        .flatMap((layer) => findLeak(catalog, layer, readers) ?? []);
       if (leaks.length === 0) continue;
       yield {
         severity: open.has(view) ? "error" : "warning",
         object: view.id,
         reason: leaks.map(({ reason }) => reason).join("; "),
-        fix: script(leaks.flatMap(({ fix }) => fix)),
+        fix: script(
+          leaks.every(({ fix }) => fix)
+            ? leaks.flatMap(({ fix = [] }) => fix)
+            : [
+                note(
+                  "Replace it with a plain view, owned by a role that has policies on those tables.",
+                ),
+                ...accept(
+                  view,
+                  NAME,
+                  "callers may see all that it shows",
+                  "Callers may see its rows.",
+                ),
+              ],
+        ),
       };
     }
   },
 };
 
 /** Each view of a stack reads its own tables as its own owner, or else as the caller. */
-function findLeak(catalog: Catalog, view: Relation): Leak | undefined {
+function findLeak(catalog: Catalog, view: Relation, readers: string[]): Leak | undefined {
   if (view.securityInvoker) return undefined;
   const isStored = view.kind === "materialized view";
   const sources = isStored ? withSources(catalog, [view]) : pick(catalog.relations, view.reads);
@@ -38,19 +59,33 @@ function findLeak(catalog: Catalog, view: Relation): Leak | undefined {
   if (tables.length === 0) return undefined;
   const names = tables.map(({ id }) => id).join(", ");
   if (isStored) {
-    return {
-      reason: `${view.id} stores rows of ${names}, and no policy applies to the copy`,
-      fix: [
-        `drop materialized view ${view.id};`,
-        note("Replace it with a plain view, or with a table that has policies."),
-      ],
-    };
+    return { reason: `${view.id} stores rows of ${names}, and no policy applies to the copy` };
   }
   const bypass = findBypass(catalog, view.owner, tables);
   return (
     bypass && {
       reason: `${view.id} skips the policies of ${names}: its owner ${view.owner} ${bypass.how}`,
-      fix: endBypass(catalog, view, bypass),
+      fix: endBypass(catalog, view, readers),
     }
   );
+}
+
+/** Has the view read as a role that policies bind, provided that they admit it to rows. */
+function endBypass(catalog: Catalog, view: Relation, readers: string[]): string[] | undefined {
+  const sources = pick(catalog.relations, view.reads);
+  const heir = boundOwnersIn(catalog, view.schema).find((role) =>
+    sources.every((source) => isAdmitted(catalog, role, source, "select")),
+  );
+  if (heir !== undefined) {
+    const owner = roleId(catalog, heir);
+    return [
+      `alter view ${view.id} owner to ${owner};`,
+      ...sources.map(({ id }) => `grant select on ${id} to ${owner};`),
+    ];
+  }
+  const readsSources = (role: string): boolean =>
+    sources.every((source) => mayRun(catalog, role, source, "select"));
+  return readers.every(readsSources)
+    ? [`alter view ${view.id} set (security_invoker);`]
+    : undefined;
 }

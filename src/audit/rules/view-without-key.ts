@@ -1,7 +1,7 @@
 import { everyone, viewsOf } from "../analysis/served.ts";
 import { note, script } from "../analysis/sql.ts";
-import { editComment, isOmitted, smartTag } from "../analysis/tags.ts";
-import type { Relation } from "../catalog/model.ts";
+import { editComment, isOmitted, smartTag } from "../../catalog/tags.ts";
+import type { Relation } from "../../catalog/model.ts";
 import type { Rule } from "../types.ts";
 
 export const viewWithoutKey: Rule = {

@@ -1,6 +1,7 @@
 import "../../common/runtime.ts";
 import { getCodecByPgCatalogTypeName } from "postgraphile/@dataplan/pg";
-import { baseTypeOf, type Column, type Source, type Type, typeOf } from "../source/model.ts";
+import type { Catalog, Column, Type } from "../../catalog/model.ts";
+import { baseTypeOf, typeOf } from "../../catalog/types.ts";
 import type { Conversion, Enum } from "./model.ts";
 
 /** PostGraphile names these without their schema, so they work only where a search_path finds them. */
@@ -11,17 +12,19 @@ const EXTENSION_TYPES = ["citext", "hstore"];
  * the version would change whenever the type did. `note` tells of a value that loses its form.
  */
 export function convert(
-  source: Source,
+  catalog: Catalog,
   column: Column,
   enumOf: (type: Type) => Enum | undefined,
 ): { conversion: Conversion; note?: string } {
-  const declared = typeOf(source, column.type);
-  const base = baseTypeOf(source, column.type);
-  const isArray = base.arrayOf !== null;
-  const item = base.arrayOf === null ? base : baseTypeOf(source, base.arrayOf);
+  const elementOf = ({ form, wraps, oid }: Type): string =>
+    form === "array" && wraps ? wraps : oid;
+  const base = baseTypeOf(catalog, column.type);
+  const isArray = base.form === "array";
+  const item = baseTypeOf(catalog, elementOf(base));
 
-  if (item.attributes) return { conversion: { to: "json" }, note: "a composite, served as JSON" };
-  if (column.dimensions > 1 || item.arrayOf !== null) {
+  if (item.form === "composite")
+    return { conversion: { to: "json" }, note: "a composite, served as JSON" };
+  if (column.dimensions > 1 || item.form === "array") {
     return { conversion: { to: "json" }, note: "an array of arrays, served as JSON" };
   }
   const asText: Conversion = { to: "type", sql: "text", isArray };
@@ -31,14 +34,18 @@ export function convert(
     return { conversion: asText, note: "its labels make no GraphQL enum, so it is served as text" };
   }
   if (!isBuiltIn(item)) {
-    return { conversion: asText, note: `PostGraphile has no type for ${item.sql}: served as text` };
+    return {
+      conversion: asText,
+      note: `PostGraphile has no type for ${item.cast}: served as text`,
+    };
   }
-  const hasDomain =
-    (declared.arrayOf === null ? declared : typeOf(source, declared.arrayOf)) !== item;
-  return { conversion: hasDomain ? { to: "type", sql: item.sql, isArray } : { to: "itself" } };
+  const hasDomain = elementOf(typeOf(catalog, column.type)) !== item.oid;
+  return { conversion: hasDomain ? { to: "type", sql: item.cast, isArray } : { to: "itself" } };
 }
 
-function isBuiltIn({ schema, name, isRange }: Type): boolean {
+function isBuiltIn({ schema, name, form }: Type): boolean {
   if (schema === "public") return EXTENSION_TYPES.includes(name);
-  return schema === "pg_catalog" && (isRange || Boolean(getCodecByPgCatalogTypeName(name)));
+  return (
+    schema === "pg_catalog" && (form === "range" || Boolean(getCodecByPgCatalogTypeName(name)))
+  );
 }

@@ -1,19 +1,22 @@
+import type { Type } from "../../catalog/model.ts";
+import { usageError } from "../../common/errors.ts";
 import type { VersionSettings } from "../../config/endpoints.ts";
-import type { Source, Table, Type } from "../source/model.ts";
+import type { Source } from "../source.ts";
+import { planAccess } from "./access.ts";
 import { convert } from "./conversions.ts";
 import { designEnum } from "./enums.ts";
 import { Inflector, RESERVED, RESERVED_IN_VIEW } from "./inflector.ts";
-import type { Design, Enum, Field, Remark, View } from "./model.ts";
-import { type Tenancy, traceOwnership } from "./ownership.ts";
-import { keysOf, nameLookups, relate } from "./relations.ts";
+import type { Choices, Design, Enum, Field, Remark, Table, View } from "./model.ts";
+import { notesOnAccess, notesOnView } from "./notes.ts";
+import { traceOwnership } from "./ownership.ts";
+import { nameLookups, relate, servedKeys } from "./relations.ts";
 import { claim, inClaimingOrder, plainName, type Scope, suffixed } from "./scope.ts";
-import { selectTables } from "./selection.ts";
+import { type Selection, selectTables } from "./selection.ts";
 import { whyWithheld } from "./withheld.ts";
+import { designWrites, notWritable } from "./writes.ts";
 
-export interface Choices extends Tenancy {
-  /** Served besides the shared ones. All by default. */
-  tables?: string[] | undefined;
-}
+/** Leaves room for the verb of a mutation. */
+const MAX_NOUN = 56;
 
 /** What the steps of one design share. */
 interface Draft {
@@ -27,27 +30,69 @@ interface Draft {
 
 /** Decides what is served, under which names and to whom. It touches neither files nor database. */
 export function designApi(source: Source, choices: Choices, settings: VersionSettings): Design {
-  const ownershipOf = traceOwnership(source, choices);
-  const wanted = choices.tables && [...choices.tables, ...(choices.shared ?? [])];
-  const { tables, remarks } = selectTables(source, wanted);
+  const owners = traceOwnership(source, choices);
+  const selection = selectTables(source, choices, owners);
+  const { served, closed, remarks } = selection;
+  assertServes(source, choices, selection);
   const inflector = new Inflector(settings);
   const draft: Draft = { source, inflector, scope: new Set(RESERVED), enums: new Map(), remarks };
 
   // Tables are named before enums, lookups and relations, which give way to them.
-  const named = inClaimingOrder(tables).map((table) => ({ table, name: nameView(draft, table) }));
+  const tables = [...served].map(([table, ownership]) => ({ name: table.name, table, ownership }));
+  const named = inClaimingOrder(tables).map((each) => ({
+    ...each,
+    name: nameView(draft, each.table),
+  }));
   const scopes = new Map<View, Scope>();
-  for (const { table, name } of named) {
+  for (const { table, name, ownership } of named) {
     const scope = new Set(RESERVED_IN_VIEW);
     const fields = fieldsOf(draft, table, scope);
-    const keys = keysOf({ table, fields });
-    const view = { name, table, fields, keys, ownership: ownershipOf(table), relations: [] };
-    remarks.push(...nameLookups(view, draft.scope, inflector), ...notesOn(view));
+    const view = {
+      name,
+      table,
+      fields,
+      keys: servedKeys({ table, fields }),
+      ownership,
+      relations: [],
+    };
+    remarks.push(...nameLookups(view, draft.scope, inflector));
     scopes.set(view, scope);
   }
   remarks.push(...relate(scopes, inflector));
 
+  const views = [...scopes.keys()];
+  for (const view of views.filter(({ table }) => choices.writable?.includes(table.name))) {
+    const noun = (inflector.singular(view.name) || view.name).slice(0, MAX_NOUN);
+    const designed = designWrites(source, view, noun, owners);
+    view.writes = designed.writes;
+    remarks.push(...designed.remarks);
+  }
+  const access = planAccess(source, [...served.keys()], choices, owners);
+  remarks.push(
+    ...views.flatMap((view) => notesOnView(source, view)),
+    ...notesOnAccess(source, access),
+  );
   const enums = [...draft.enums.values()].filter((each) => each !== undefined);
-  return { schema: source.schema, views: [...scopes.keys()], enums, remarks };
+  return { views, enums, access, closed, remarks };
+}
+
+function assertServes(
+  source: Source,
+  choices: Choices,
+  { served, closed, remarks }: Selection,
+): void {
+  const reasons = new Map([
+    ...remarks.map(({ object, reason }) => [object, reason] as const),
+    ...closed.map(({ table, reason }) => [table, reason] as const),
+  ]);
+  for (const name of choices.writable ?? []) {
+    const reason = reasons.get(name);
+    if (reason !== undefined) throw notWritable(name, `it is not served (${reason})`);
+  }
+  if (served.size > 0 || closed.length > 0) return;
+  const lines = [...reasons].map(([table, reason]) => `\n  ${table}: ${reason}`).join("");
+  const message = `Schema ${source.schema} has no table that can be served.${lines}`;
+  throw usageError("INIT_NOTHING_TO_SERVE", message, "Check the database URL and the schema.");
 }
 
 function nameView({ inflector, scope, remarks }: Draft, table: Table): string {
@@ -68,7 +113,7 @@ function fieldsOf(draft: Draft, table: Table, scope: Scope): Field[] {
   const fields: Field[] = [];
   for (const column of inClaimingOrder(table.columns)) {
     const object = `${table.name}.${column.name}`;
-    const reason = whyWithheld(source, column);
+    const reason = whyWithheld(source, table, column);
     if (reason !== undefined) {
       remarks.push({ kind: "left out", object, reason });
       continue;
@@ -76,9 +121,9 @@ function fieldsOf(draft: Draft, table: Table, scope: Scope): Field[] {
     const plain = plainName(column.name, "column");
     const name = claim(scope, [plain], (each) => inflector.ofColumn(each));
     remarks.push(...renaming(object, column.name, plain, name));
-    const { conversion, note } = convert(source, column, enumOf);
+    const { conversion, note } = convert(source.catalog, column, enumOf);
     if (note) remarks.push({ kind: "note", object, reason: note });
-    fields.push({ name, column, conversion });
+    fields.push({ name, graphqlName: inflector.field(name), column, conversion });
   }
   return table.columns.flatMap((column) => fields.filter((field) => field.column === column));
 }
@@ -87,19 +132,4 @@ function renaming(object: string, original: string, plain: string, name: string)
   if (name === original) return [];
   const why = name === plain ? "GraphQL cannot spell it" : "its GraphQL name is taken";
   return [{ kind: "renamed", object, reason: `to ${name}: ${why}` }];
-}
-
-function notesOn({ table, keys, ownership }: View): Remark[] {
-  return [
-    !keys.some(({ isPrimary }) => isPrimary) &&
-      "it has no key to serve, so it has no lookup and its pages have no stable order",
-    table.isInherited &&
-      (ownership.by === "everyone"
-        ? "the rows of its child tables are not shared with it"
-        : "it includes the rows of its child tables, on which its keys do not hold"),
-    table.hasRowSecurity && "its own policies do not decide what partners see; the view does",
-    table.hasRowSecurity &&
-      table.hasRestrictivePolicy &&
-      "a restrictive policy for PUBLIC binds api_owner too, and may hide rows from partners",
-  ].flatMap((reason) => (reason ? { kind: "note" as const, object: table.name, reason } : []));
 }

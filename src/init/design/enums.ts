@@ -1,4 +1,4 @@
-import type { Type } from "../source/model.ts";
+import type { Type } from "../../catalog/model.ts";
 import type { Inflector } from "./inflector.ts";
 import type { Enum } from "./model.ts";
 import { claim, isGraphqlName, plainName, type Scope } from "./scope.ts";

@@ -65,9 +65,14 @@ export class Inflector {
   ofColumn(attributeName: string): string[] {
     const details = { attributeName, codec: { attributes: { [attributeName]: {} } } as never };
     return [
-      `field:${this.#inflection.attribute(details)}`,
+      `field:${this.field(attributeName)}`,
       `order:${this.#inflection.orderByAttributeEnum({ ...details, variant: "asc" })}`,
     ];
+  }
+
+  field(attributeName: string): string {
+    const codec = { attributes: { [attributeName]: {} } } as never;
+    return this.#inflection.attribute({ attributeName, codec });
   }
 
   enumType(name: string): string {

@@ -1,10 +1,29 @@
-import type { Column, ForeignKey, Table, Type } from "../source/model.ts";
+import type { Column, ForeignKey, Relation as Table, Type } from "../../catalog/model.ts";
+
+export type { Table };
+
+/** What the user decides, by flags or by answering. */
+export interface Choices {
+  /** Served besides the shared ones. All by default. */
+  tables?: string[] | undefined;
+  /** Each is `column` or `table.column`. */
+  tenantColumn?: string[] | undefined;
+  shared?: string[] | undefined;
+  /** Each is `table=column` or `table=other.column`. */
+  path?: string[] | undefined;
+  writable?: string[] | undefined;
+  /** Switch on row-level security even where other roles will notice. */
+  rowSecurity?: boolean | undefined;
+}
 
 /** The partner API that `init --from-schema` proposes. */
 export interface Design {
-  schema: string;
   views: View[];
   enums: Enum[];
+  /** Every table that api_owner reads. */
+  access: Map<Table, Access>;
+  /** The tables that get no view because their rows are no partner's. */
+  closed: { table: string; reason: string }[];
   remarks: Remark[];
 }
 
@@ -23,10 +42,12 @@ export interface View {
   /** In the view's column names, as are the relations. */
   keys: ViewKey[];
   relations: Relation[];
+  writes?: Writes;
 }
 
 export interface Field {
   name: string;
+  graphqlName: string;
   column: Column;
   conversion: Conversion;
 }
@@ -61,15 +82,58 @@ export interface Relation {
 }
 
 /** Which partner a table's rows belong to. */
-export type Ownership =
-  | { by: "column"; column: string; type: Type }
-  | { by: "parents"; links: Link[] }
-  | { by: "everyone" }
-  | { by: "nobody"; reason: string };
+export type Ownership = ByColumn | ByLinks | { by: "everyone" };
 
-export interface Link {
+export interface ByColumn {
+  by: "column";
+  column: string;
+  type: Type;
+}
+
+export interface ByLinks {
+  by: "links";
+  /** Whether a row is a partner's if all of its links lead to that partner, or if any does. */
+  needs: "all" | "any";
+  links: Link[];
+  /** Every foreign key that leads to a partner, for `--path` to choose from. */
+  candidates: Link[];
+}
+
+/** A foreign key, followed from one table to the other. */
+export interface Edge {
   key: ForeignKey;
+  /** As `--path` spells it. */
+  name: string;
+  columns: string[];
+  other: Table;
+  otherColumns: string[];
   isOptional: boolean;
-  parent: Table;
+  /** It is the other table's key, so it may lead to many rows. */
+  isReverse: boolean;
+}
+
+export interface Link extends Edge {
+  /** Of the other table. */
+  ownership: ByColumn | ByLinks;
+}
+
+export interface Access {
   ownership: Ownership;
+  /** Whether a policy picks the partner's rows. Otherwise the views do, behind a barrier. */
+  hasPolicy: boolean;
+  /** Why a table of partners' rows has none. */
+  obstacle?: string | undefined;
+}
+
+/** A table's mutations. */
+export interface Writes {
+  /** As in `create_order`. */
+  noun: string;
+  key: Field[];
+  /** The arguments of each, which are undefined if it has no such mutation. */
+  create?: Field[];
+  update?: Field[];
+  delete?: {
+    /** The tables of partners' rows that a cascade may reach. */ guards: Map<Table, ByColumn>;
+  };
 }

@@ -1,12 +1,12 @@
-import { areNotNull, areSameSet } from "../source/model.ts";
+import { areNotNull, areSameSet, keysOf } from "../../catalog/keys.ts";
 import type { Inflector } from "./inflector.ts";
 import type { Relation, Remark, View, ViewKey } from "./model.ts";
 import { claim, type Scope } from "./scope.ts";
 
 /** The table's keys whose columns are all served. Lacking a primary one, another may stand in. */
-export function keysOf(view: Pick<View, "table" | "fields">): ViewKey[] {
+export function servedKeys(view: Pick<View, "table" | "fields">): ViewKey[] {
   const keys: ViewKey[] = [];
-  for (const key of view.table.keys) {
+  for (const key of keysOf(view.table)) {
     const columns = inView(view, key.columns);
     if (!columns || keys.some((other) => areSameSet(other.columns, columns))) continue;
     const isPrimary = areNotNull(view.table, key.columns) && !keys.some((each) => each.isPrimary);
@@ -29,7 +29,7 @@ export function nameLookups(view: View, schema: Scope, inflector: Inflector): Re
 
 /** Gives each view its relations to the others. `scopes` holds the fields that each has so far. */
 export function relate(scopes: Map<View, Scope>, inflector: Inflector): Remark[] {
-  const byTable = new Map([...scopes].map(([view, scope]) => [view.table.name, { view, scope }]));
+  const byTable = new Map([...scopes].map(([view, scope]) => [view.table.oid, { view, scope }]));
   const remarks: Remark[] = [];
 
   const name = (view: View, scope: Scope, usual: string, columns: string[]): string | undefined => {
@@ -47,7 +47,7 @@ export function relate(scopes: Map<View, Scope>, inflector: Inflector): Remark[]
 
   for (const [child, scope] of scopes) {
     for (const key of child.table.foreignKeys) {
-      const parent = byTable.get(key.table);
+      const parent = byTable.get(key.target);
       const columns = inView(child, key.columns);
       const references = parent && inView(parent.view, key.references);
       if (!parent || !columns || !references) continue;

@@ -1,62 +1,63 @@
-import { usageError } from "../../common/errors.ts";
-import { whyTaggedPrivate } from "../source/comments.ts";
-import type { Source, Table } from "../source/model.ts";
-import type { Remark } from "./model.ts";
+import { holdsCredentials } from "../../audit/secrets/names.ts";
+import { findTables, type Source, whyUnreadable } from "../source.ts";
+import { whyTaggedPrivate } from "./comments.ts";
+import type { Choices, Design, Ownership, Table } from "./model.ts";
+import { MAX_LOOKUPS, type Owners } from "./ownership.ts";
 import { whyWithheld } from "./withheld.ts";
 
 const MIGRATION_HISTORY =
-  /^(?:flyway_schema_history|(?:schema|_prisma|knex|django)_migrations(?:_lock)?|alembic_version|databasechangelog(?:lock)?)$/;
+  /^(?:flyway_schema_history|(?:schema|_prisma|knex|django)_migrations(?:_lock)?|ar_internal_metadata|alembic_version|databasechangelog(?:lock)?)$/;
+
+export interface Selection extends Pick<Design, "closed" | "remarks"> {
+  served: Map<Table, Ownership>;
+}
 
 /** The tables to serve: those asked for, or else all that can be. */
 export function selectTables(
   source: Source,
-  wanted: string[] | undefined,
-): { tables: Table[]; remarks: Remark[] } {
-  const tables: Table[] = [];
-  const remarks: Remark[] = [];
-  for (const table of wanted ? findTables(source, wanted, "--tables") : source.tables) {
-    const reason = whyUnreadable(table) ?? whyUnwanted(source, table);
-    if (reason === undefined) tables.push(table);
-    else remarks.push({ kind: "left out", object: table.name, reason });
+  choices: Choices,
+  { known, tooFar }: Owners,
+): Selection {
+  const { tables, shared = [], writable = [] } = choices;
+  findTables(source, writable, "--writable");
+  const named = findTables(source, [...(tables ?? []), ...shared, ...writable], "--tables");
+  const selection: Selection = { served: new Map(), closed: [], remarks: [] };
+  for (const table of tables ? named : source.relations) {
+    const reason = whyUnreadable(table) ?? whyUnwanted(source, table, tables !== undefined);
+    const ownership = known.get(table);
+    if (reason !== undefined) {
+      selection.remarks.push({ kind: "left out", object: table.name, reason });
+    } else if (ownership) {
+      selection.served.set(table, ownership);
+    } else {
+      const why = tooFar.has(table)
+        ? `finding its partner takes over ${MAX_LOOKUPS} lookups; choose one --path`
+        : "no foreign key leads to a partner";
+      selection.closed.push({ table: table.name, reason: why });
+    }
   }
-  if (tables.length === 0) {
-    const reasons = remarks.map(({ object, reason }) => `\n  ${object}: ${reason}`).join("");
-    const message = `Schema ${source.schema} has no table that can be served.${reasons}`;
-    throw usageError("INIT_NOTHING_TO_SERVE", message, "Check the database URL and the schema.");
+  for (const name of tables ? [] : routinesIn(source)) {
+    const reason = "a function, which knows nothing of partners";
+    selection.remarks.push({ kind: "left out", object: `${name}()`, reason });
   }
-  for (const name of wanted ? [] : source.routines) {
-    const reason = "a function, which knows nothing of partners; wrap it in one of api_v1";
-    remarks.push({ kind: "left out", object: `${name}()`, reason });
-  }
-  return { tables, remarks };
+  return selection;
 }
 
-export function findTables(source: Source, names: string[], option: string): Table[] {
-  for (const name of names) {
-    if (source.tables.some((table) => table.name === name)) continue;
-    const alike = source.tables.find((table) => table.name.toLowerCase() === name.toLowerCase());
-    throw usageError(
-      "INIT_UNKNOWN_TABLE",
-      `${option}: schema ${source.schema} has no table ${name}.`,
-      alike ? `Did you mean ${alike.name}?` : "Name tables without their schema or quotes.",
-    );
-  }
-  return source.tables.filter(({ name }) => names.includes(name));
-}
-
-/** Why a view of api_v1 cannot read it, be it to serve its rows or to learn whose they are. */
-export function whyUnreadable({ kind, partitionOf, isOwned }: Table): string | undefined {
-  if (partitionOf !== null) return `a partition; its rows are those of ${partitionOf}`;
-  if (kind !== "table" && kind !== "partitioned table") {
-    return `a ${kind}, which has no keys to tell whose rows it holds; write its view by hand`;
-  }
-  return isOwned ? undefined : "this database user does not own it, so cannot grant on it";
-}
-
-function whyUnwanted(source: Source, table: Table): string | undefined {
+export function whyUnwanted(source: Source, table: Table, isNamed = false): string | undefined {
   if (MIGRATION_HISTORY.test(table.name)) return "a migration history";
-  if (table.columns.every((column) => whyWithheld(source, column))) {
+  if (!isNamed && holdsCredentials(table)) return "a table of credentials";
+  if (table.columns.every((column) => whyWithheld(source, table, column))) {
     return "it has no column that partners may see";
   }
   return whyTaggedPrivate(table);
+}
+
+/** Not triggers, nor the constructors that PostgreSQL makes for a range type. */
+function routinesIn({ catalog, schema }: Source): Set<string> {
+  const types = new Set([...catalog.types.values()].map(({ name }) => name));
+  const routines = [...catalog.routines.values()].filter(
+    (each) =>
+      each.schema === schema && !each.isTrigger && (each.body !== null || !types.has(each.name)),
+  );
+  return new Set(routines.map(({ name }) => name));
 }

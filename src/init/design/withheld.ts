@@ -1,36 +1,29 @@
-import { looksSecret } from "../../audit/index.ts";
-import { isPii, whyTaggedPrivate } from "../source/comments.ts";
-import { type Attribute, baseTypeOf, type Column, type Source } from "../source/model.ts";
+import { whySensitive } from "../../audit/secrets/judge.ts";
+import { lineageOf } from "../../catalog/lineage.ts";
+import type { Column } from "../../catalog/model.ts";
+import { compositeOf, itemTypeOf } from "../../catalog/types.ts";
+import type { Source } from "../source.ts";
+import { whyTaggedPrivate } from "./comments.ts";
+import type { Table } from "./model.ts";
 
 const SEARCH_TYPES = ["tsvector", "tsquery"];
 
-/** Why a column is kept from partners, if it is. */
-export function whyWithheld(source: Source, column: Column): string | undefined {
-  const origin = sensitiveOrigin(source, column);
-  return whyPrivate(source, column) ?? (origin && `comes from ${origin}, which is sensitive`);
-}
-
-/** For itself, or for an attribute somewhere within it. */
-function whyPrivate(source: Source, column: Attribute): string | undefined {
-  let type = baseTypeOf(source, column.type);
-  while (type.arrayOf !== null) type = baseTypeOf(source, type.arrayOf);
+/** Why a column is kept from partners, if it is: for itself, for what it holds, or for its origin. */
+export function whyWithheld(source: Source, relation: Table, column: Column): string | undefined {
+  const { catalog, sampled } = source;
+  const type = itemTypeOf(catalog, column.type);
   if (SEARCH_TYPES.includes(type.name)) return "search terms, which may stem from hidden columns";
-  if (looksSecret(column.name)) return "looks like a secret";
-  const within = type.attributes?.find((attribute) => whyPrivate(source, attribute));
-  return (
-    whyTaggedPrivate(column) ?? (within && `holds ${within.name}, which partners should not see`)
-  );
-}
+  const own = whySensitive(catalog, { relation, column }, sampled);
+  if (own !== undefined) return `it ${own}`;
 
-/** `@omit` does not pass on: it often hides the very inputs of a column that is meant to be seen. */
-function sensitiveOrigin(source: Source, { origins }: Column): string | undefined {
-  return origins
-    .map((origin) => {
-      const table = source.tables.find(({ name }) => name === origin.table);
-      const column = table?.columns.find(({ name }) => name === origin.column);
-      if (!table || !column) return undefined;
-      const isSensitive = isPii(table) || isPii(column) || looksSecret(column.name);
-      return isSensitive ? `${table.name}.${column.name}` : sensitiveOrigin(source, column);
-    })
-    .find(Boolean);
+  const composite = compositeOf(catalog, type.oid);
+  const within = composite?.columns.find((attribute) => whyWithheld(source, composite, attribute));
+  if (within) return `it holds ${within.name}, which partners should not see`;
+  // `@omit` does not pass on: it often hides the very inputs of a column that is meant to be seen.
+  const origin = lineageOf(catalog, relation, column).columns.find((each) =>
+    whySensitive(catalog, each, sampled),
+  );
+  return origin
+    ? `it comes from ${origin.relation.name}.${origin.column.name}, which is sensitive`
+    : whyTaggedPrivate(column);
 }

@@ -2,14 +2,27 @@ import type { Exemption } from "../rehearsal.ts";
 
 export interface ConfigChoices {
   naming: "simple" | "v4";
+  hasMutations: boolean;
   historySchema: string;
   exemptions: Exemption[];
 }
 
+/** As `PRESETS` writes it. */
+export const REQUIRED_ARGUMENTS: GraphileConfig.Preset = { gather: { pgStrictFunctions: true } };
+
+const PRESETS = `      // A function's argument is required unless it has a default.
+      presets: [{ gather: { pgStrictFunctions: true } }],
+`;
+
 const text = JSON.stringify;
 
 /** Its only import is of a type, so it loads wherever the package is installed. */
-export function renderConfig({ naming, historySchema, exemptions }: ConfigChoices): string {
+export function renderConfig({
+  naming,
+  hasMutations,
+  historySchema,
+  exemptions,
+}: ConfigChoices): string {
   return `import type { UserConfig } from "stillgate";
 
 // Secrets belong in the environment: DATABASE_URL, MIGRATION_DATABASE_URL.
@@ -17,7 +30,9 @@ export default {
   endpoints: {
     // Off, as it would serve your tables themselves. It needs roles, grants and policies first.
     internal: false,
-    v1: { naming: ${text(naming)} },
+    v1: {
+      naming: ${text(naming)},
+${hasMutations ? PRESETS : ""}    },
   },
   migrations: { schema: ${text(historySchema)} },
 ${exemptions.length > 0 ? renderAudit(exemptions) : ""}} satisfies UserConfig;

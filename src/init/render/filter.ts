@@ -1,81 +1,113 @@
-import type { Link, Ownership } from "../design/model.ts";
-import type { Type } from "../source/model.ts";
-import { identifier, qualified } from "./sql.ts";
+import type { Type } from "../../catalog/model.ts";
+import type { ByLinks, Design, Link, Ownership, Table } from "../design/model.ts";
+import { lookupsOf, partnerIdIn } from "../design/ownership.ts";
+import { qualified } from "./sql.ts";
 
-// As sub-selects, these are evaluated once a statement and not once a row.
-const INTEGER = "(select api_claims.partner_integer())";
-const UUID = "(select api_claims.partner_uuid())";
-const TEXT = "(select api_claims.partner_text())";
+const TEXT = "api_claims.partner_text()";
+const INTEGER = "api_claims.partner_integer()";
 
 const CLAIM_FOR: Record<string, string> = {
   int2: INTEGER,
   int4: INTEGER,
   int8: INTEGER,
   numeric: INTEGER,
-  uuid: UUID,
+  uuid: "api_claims.partner_uuid()",
   text: TEXT,
   varchar: TEXT,
   bpchar: `${TEXT}::bpchar`,
 };
 
-/** The alias of the view's own table. */
-export const OWN = "own";
+/** The calling partner's id as a value of the type, if the type is one that has its own function. */
+export function typedClaim({ schema, name }: Type): string | undefined {
+  return schema === "pg_catalog" ? CLAIM_FOR[name] : undefined;
+}
 
-/** The condition that admits the calling partner's rows. */
-export function filterOf(schema: string, ownership: Ownership, depth = 0): string {
-  switch (ownership.by) {
-    case "nobody":
-      return "false";
-    case "everyone":
-      return `${TEXT} is not null`;
-    case "column":
-      return matchesClaim(columnAt(depth, ownership.column), ownership.type);
-    case "parents":
-      return allParents(schema, ownership.links, depth).join(`${lineAt(depth, 1)}and `);
+/** The column and the calling partner's id, in one type. */
+export function operandsOf(column: string, type: Type): [string, string] {
+  const claim = typedClaim(type);
+  return claim ? [column, claim] : [`${column}::text`, TEXT];
+}
+
+/** The condition of a table's policy. It leaves a parent's rows to the parent's own policy. */
+export function policyFilter({ access }: Design, table: Table, ownership: Ownership): string {
+  return filterOf(table, ownership, {
+    isSettled: (link) => access.get(link.other)?.hasPolicy ?? false,
+    // Given EXISTS, the planner would hash all of the partner's parents to answer one page.
+    lookUp: (query, link) => `(select true ${query}${link.isReverse ? " limit 1" : ""})`,
+  });
+}
+
+/** The WHERE of a table's view, if it needs one. */
+export function viewFilter(
+  { access }: Design,
+  table: Table,
+  ownership: Ownership,
+): string | undefined {
+  // The policy of a table that forces them has an OR in it, and so uses no index.
+  const leadsToIndex = (each: Table): boolean => !each.forcesRls && !!access.get(each)?.hasPolicy;
+  // A join lets the planner start from a small partner's parents, which a policy cannot. Any other
+  // repeat of a policy would only make it expect too few rows.
+  const canJoin =
+    ownership.by === "links" && isConjunction(ownership) && lookupsOf(ownership).length > 0;
+  if (leadsToIndex(table) && !canJoin) return undefined;
+  return filterOf(table, ownership, {
+    isSettled: (link) => leadsToIndex(link.other) && link.ownership.by === "column",
+    lookUp: (query) => `exists (select ${query})`,
+  });
+}
+
+interface Style {
+  /** Whether it is enough that the other table has the row. */
+  isSettled: (link: Link) => boolean;
+  lookUp: (query: string, link: Link) => string;
+}
+
+/** No table comes twice in a path, so its name can stand for it. */
+function filterOf(table: Table, ownership: Ownership, style: Style, depth = 1): string {
+  // As a sub-select, the claim is read once a statement and not once a row.
+  if (ownership.by === "everyone") return `(select ${TEXT}) is not null`;
+  if (ownership.by === "column") {
+    const [column, claim] = operandsOf(columnOf(table, ownership.column), ownership.type);
+    return `${column} = (select ${claim})`;
   }
-}
-
-function matchesClaim(column: string, { schema, name }: Type): string {
-  const claim = schema === "pg_catalog" ? CLAIM_FOR[name] : undefined;
-  return claim ? `${column} = ${claim}` : `${column}::text = ${TEXT}`;
-}
-
-/** Every parent that the row has is the partner's, and it has at least one. */
-function allParents(schema: string, links: Link[], depth: number): string[] {
-  if (links.length === 1 || !links.some(({ isOptional }) => isOptional)) {
-    return links.map((link) => ownsParent(schema, link, depth));
-  }
-  const isUnset = ({ key }: Link): string =>
-    key.columns.map((column) => `${columnAt(depth, column)} is null`).join(" or ");
+  const line = `\n${"  ".repeat(depth)}`;
+  const owns = (link: Link): string => {
+    const column = partnerIdIn(link);
+    if (column) return filterOf(table, column, style);
+    const rest = style.isSettled(link)
+      ? ""
+      : `${line}  and ${filterOf(link.other, link.ownership, style, depth + 1)}`;
+    return style.lookUp(`from ${otherTableOf(link)} where ${joinOf(table, link)}${rest}`, link);
+  };
+  const { links, needs } = ownership;
+  if (isConjunction(ownership)) return links.map(owns).join(`${line}and `);
+  if (needs === "any") return `(${links.map(owns).join(`${line}or `)})`;
+  // Every parent that the row has is the partner's, and it has at least one.
   return [
-    `not (${links.map((link) => `(${isUnset(link)})`).join(" and ")})`,
-    ...links.map((link) => `(${isUnset(link)} or ${ownsParent(schema, link, depth)})`),
-  ];
+    `not (${links.map((link) => `(${isUnset(table, link)})`).join(" and ")})`,
+    ...links.map((link) => `(${isUnset(table, link)} or ${owns(link)})`),
+  ].join(`${line}and `);
 }
 
-function ownsParent(schema: string, { key, parent, ownership }: Link, depth: number): string {
-  // A foreign key does not reach child tables, whose rows may repeat an id for another partner.
-  const table = `${parent.isInherited ? "only " : ""}${qualified(schema, parent.name)}`;
-  const joins = key.references.map(
-    (reference, at) =>
-      `${columnAt(depth + 1, reference)} = ${columnAt(depth, key.columns[at] ?? "")}`,
-  );
-  const conditions = [...joins, filterOf(schema, ownership, depth + 1)];
-  return [
-    `exists (${lineAt(depth, 2)}select from ${table} as ${aliasAt(depth + 1)}`,
-    `${lineAt(depth, 2)}where ${conditions.join(`${lineAt(depth, 3)}and `)}`,
-    `${lineAt(depth, 1)})`,
-  ].join("");
+function isConjunction({ links, needs }: ByLinks): boolean {
+  return needs === "all" && (links.length === 1 || !links.some(({ isOptional }) => isOptional));
 }
 
-function aliasAt(depth: number): string {
-  return depth === 0 ? OWN : `parent_${depth}`;
+function isUnset(table: Table, { columns }: Link): string {
+  return columns.map((column) => `${columnOf(table, column)} is null`).join(" or ");
 }
 
-function columnAt(depth: number, column: string): string {
-  return `${aliasAt(depth)}.${identifier(column)}`;
+/** A foreign key does not reach child tables, whose rows may repeat an id for another partner. */
+export function otherTableOf({ other }: Link): string {
+  return `${other.isInherited ? "only " : ""}${other.id}`;
 }
 
-function lineAt(depth: number, steps: number): string {
-  return `\n${"  ".repeat(2 * depth + steps)}`;
+export function joinOf(table: Table, { columns, other, otherColumns }: Link): string {
+  return otherColumns
+    .map((name, at) => `${columnOf(other, name)} = ${columnOf(table, columns[at] ?? "")}`)
+    .join(" and ");
+}
+
+export function columnOf(table: Table, column: string): string {
+  return qualified(table.name, column);
 }

@@ -1,73 +1,58 @@
-import pg from "pg";
+import type { Catalog } from "../../catalog/model.ts";
+import { descriptionOf } from "../design/comments.ts";
 import { domainOf } from "../design/enums.ts";
 import type { Design, Enum, Field, Relation, View, ViewKey } from "../design/model.ts";
-import { lookupsOf } from "../design/ownership.ts";
-import { descriptionOf } from "../source/comments.ts";
-import type { Table } from "../source/model.ts";
-import { filterOf, OWN } from "./filter.ts";
-import { commentOn, identifier, qualified } from "./sql.ts";
+import { claim } from "../design/scope.ts";
+import type { Files } from "../files.ts";
+import { viewFilter } from "./filter.ts";
+import { renderMutations } from "./mutations.ts";
+import { API, commentOn, filled, identifier, listed, literal, qualified } from "./sql.ts";
 
-const API = "api_v1";
-
-const VIEWS_HEAD = `-- What partners read. This file runs again whenever it changes.
---
--- Each view's WHERE is all that keeps one partner from another's rows, and security_barrier makes
--- it run before anything that a request adds. Give every new view both.
+const SCHEMA_HEAD = `-- What partners read is in this folder, a file for each table. A file runs again when it changes.
+-- Whose rows are whose is in db/R__api_whose_rows.sql.
 --
 -- A new column goes last, and stays invisible until \`stillgate freeze\` accepts it.
 -- A COMMENT is shown to partners, and replaces the whole of the previous one, its @tags included.
 create schema if not exists ${API} authorization api_owner;
 grant usage on schema ${API} to api_partner;`;
 
-const POLICIES_HEAD = `-- These tables had row-level security already, which would show api_owner nothing. The views of
--- db/api_v1/ pick the partner's rows. No other role is affected.`;
-
-export function renderViews({ schema, views, enums }: Design): string {
-  const blocks = [...enums.map(renderEnum), ...views.map((view) => renderView(schema, view))];
-  return `${[VIEWS_HEAD, ...blocks].join("\n\n")}\n`;
+/** The version's files, the schema's first. */
+export function renderVersion(catalog: Catalog, design: Design): Files {
+  const files: Files = {
+    [`db/${API}/R__v1_10_schema.sql`]: `${[SCHEMA_HEAD, ...design.enums.map(renderEnum)].join("\n\n")}\n`,
+  };
+  const stems = new Set<string>();
+  for (const view of design.views) {
+    // A file system may ignore letter case.
+    const stem = claim(stems, [view.name.toLowerCase()], (each) => [`file:${each}`]);
+    const mutations = view.writes ? `\n\n${renderMutations(catalog, view, view.writes)}` : "";
+    files[`db/${API}/R__v1_20_${stem}.sql`] = `${renderView(design, view)}${mutations}\n`;
+  }
+  return files;
 }
 
-/** Undefined if no table needs one. */
-export function renderPolicies({ schema, views }: Design): string | undefined {
-  const policies = [...new Set(views.flatMap(tablesBeneath))]
-    .filter(({ hasRowSecurity }) => hasRowSecurity)
-    .map(({ name }) => qualified(schema, name))
-    .map(
-      (table) =>
-        `drop policy if exists partner_api on ${table};\n` +
-        `create policy partner_api on ${table} for select to api_owner using (true);`,
-    );
-  return policies.length > 0 ? `${POLICIES_HEAD}\n${policies.join("\n\n")}\n` : undefined;
-}
-
-function tablesBeneath({ table, ownership }: View): Table[] {
-  return [...new Set([table, ...lookupsOf(ownership)])];
-}
-
-function renderView(schema: string, view: View): string {
+function renderView(design: Design, view: View): string {
   const { table, fields, keys, relations, ownership } = view;
   const name = qualified(API, view.name);
-  const tables = tablesBeneath(view).map((each) => qualified(schema, each.name));
+  const filter = viewFilter(design, table, ownership);
+  const needsBarrier = design.access.get(table)?.obstacle !== undefined;
   // Sharing a table must not share its children, whose rows may be partners' own.
   const only = table.isInherited && ownership.by === "everyone" ? "only " : "";
   const tags = [...keys.map(keyTag), ...relations.map(relationTag)];
+  const notNull = fields.filter(({ column }) => column.notNull).map((field) => field.name);
   return [
-    ...(ownership.by === "nobody" ? ["-- Shows no row until its WHERE says whose they are."] : []),
-    `create or replace view ${name} with (security_barrier) as`,
-    `select\n${fields.map((field) => `  ${selectItem(field)}`).join(",\n")}`,
-    `from ${only}${qualified(schema, table.name)} as ${OWN}`,
-    `where ${filterOf(schema, ownership)};`,
+    ...(needsBarrier
+      ? ["-- No policy binds it: the WHERE and the barrier are all that keep partners apart."]
+      : []),
+    `create or replace view ${name} ${needsBarrier ? "with (security_barrier) " : ""}as`,
+    `select\n${filled(fields.map(selectItem), "  ")}`,
+    `from ${only}${table.id}${filter === undefined ? "" : `\nwhere ${filter}`};`,
     "",
     ...commentOn(`view ${name}`, tags, descriptionOf(table.comment)),
     ...fields.flatMap(({ name: field, column }) =>
-      commentOn(
-        `column ${name}.${identifier(field)}`,
-        column.notNull ? ["@notNull"] : [],
-        descriptionOf(column.comment),
-      ),
+      commentOn(`column ${name}.${identifier(field)}`, [], descriptionOf(column.comment)),
     ),
-    `grant select on ${tables.join(", ")} to api_owner;`,
-    ...handOver(name),
+    publish(name, notNull),
   ].join("\n");
 }
 
@@ -82,15 +67,16 @@ function renderEnum(served: Enum): string {
     `select unnest(${labels})::text as label;`,
     "",
     ...commentOn(`view ${name}`, tags, descriptionOf(type.comment)),
-    ...handOver(name),
+    publish(name, []),
     `do $$ begin`,
-    `  if to_regtype(${pg.escapeLiteral(domain)}) is null then create domain ${domain} as text; end if;`,
+    `  if to_regtype(${literal(domain)}) is null then create domain ${domain} as text; end if;`,
     `end $$;`,
   ].join("\n");
 }
 
-function handOver(view: string): string[] {
-  return [`alter view ${view} owner to api_owner;`, `grant select on ${view} to api_partner;`];
+function publish(view: string, notNull: string[]): string {
+  const columns = notNull.length > 0 ? `, not_null => '${listed(notNull)}'` : "";
+  return `call api_tools.publish_view(${literal(view)}${columns});`;
 }
 
 function selectItem(field: Field): string {

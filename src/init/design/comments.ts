@@ -1,3 +1,6 @@
+import type { Described } from "../../catalog/model.ts";
+import { isPii } from "../../catalog/tags.ts";
+
 const TAG_LINE = /^\s*@\w+(?:\s|$)/;
 const OMITS_READING =
   /^\s*@(?:omit\s*$|omit\s.*\bread\b|behavior\s(?:.*\s)?-(?:\*|select)(?:\s|$))/;
@@ -22,13 +25,8 @@ export function descriptionOf(comment: string | null): string {
     .trim();
 }
 
-/** On any line, as the audit reads it. */
-export function isPii({ comment }: { comment: string | null }): boolean {
-  return /^\s*@pii(?:\s|$)/m.test(comment ?? "");
-}
-
 /** Why its comment keeps a table or column from partners, if it does. */
-export function whyTaggedPrivate(object: { comment: string | null }): string | undefined {
+export function whyTaggedPrivate(object: Described): string | undefined {
   if (isPii(object)) return "tagged @pii";
   const { tags } = split(object.comment);
   return tags.some((line) => OMITS_READING.test(line)) ? "omitted by a smart tag" : undefined;

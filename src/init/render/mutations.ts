@@ -1,0 +1,195 @@
+import { PUBLIC, type Catalog } from "../../catalog/model.ts";
+import { holds } from "../../catalog/privileges.ts";
+import { baseTypeOf, itemTypeOf } from "../../catalog/types.ts";
+import { domainOf } from "../design/enums.ts";
+import type { Field, View, Writes } from "../design/model.ts";
+import { claim } from "../design/scope.ts";
+import { isRequired } from "../design/writes.ts";
+import { operandsOf, typedClaim } from "./filter.ts";
+import { API, dollarQuoted, identifier, listed, literal, qualified } from "./sql.ts";
+
+const HEAD = `-- These run as api_owner, whose policy shows only the caller's rows and lets a row refer only to
+-- those. So a function needs no tenant filter: copy one to write your own.`;
+
+/** What the functions of one table share. */
+interface Context {
+  catalog: Catalog;
+  view: View;
+  writes: Writes;
+  /** The variable that holds the view's row. */
+  result: string;
+}
+
+interface Mutation {
+  verb: string;
+  parameters: string[];
+  statements: string[];
+  description: string;
+}
+
+export function renderMutations(catalog: Catalog, view: View, writes: Writes): string {
+  const context = { catalog, view, writes, result: freeName(view, "result") };
+  const mutations = [
+    writes.create && createOf(context, writes.create),
+    writes.update && updateOf(context, writes.update),
+    writes.delete && deleteOf(context),
+  ];
+  return `${HEAD}\n${mutations.flatMap((each) => (each ? renderFunction(context, each) : [])).join("\n\n")}`;
+}
+
+function createOf(context: Context, fields: Field[]): Mutation {
+  const { catalog, view, writes, result } = context;
+  const { table, ownership } = view;
+  const row = new Map<string, string>();
+  if (ownership.by === "column") {
+    const [, id] = operandsOf(ownership.column, ownership.type);
+    row.set(ownership.column, typedClaim(ownership.type) ? id : `${id}::${ownership.type.cast}`);
+  }
+  for (const field of fields) {
+    const [value, fallback] = [storedValue(catalog, field), field.column.default];
+    row.set(field.column.name, fallback === null ? value : `coalesce(${value}, ${fallback})`);
+  }
+  const required = fields.filter(({ column }) => isRequired(column));
+  const links =
+    ownership.by === "links" && ownership.links.every(({ isOptional }) => isOptional)
+      ? ownership.links
+      : [];
+  const parents = fields.filter(({ column }) =>
+    links.some(({ columns }) => columns.includes(column.name)),
+  );
+  return {
+    verb: "create",
+    parameters: [
+      ...required.map((field) => parameterOf(catalog, field)),
+      ...fields
+        .filter((field) => !required.includes(field))
+        .map((field) => `${parameterOf(catalog, field)} default null`),
+    ],
+    statements: [
+      ...(parents.length > 0
+        ? [
+            `if num_nonnulls(${parents.map(({ name }) => identifier(name)).join(", ")}) = 0 then raise not_null_violation; end if;`,
+          ]
+        : []),
+      `insert into ${table.id} as own (${listed([...row.keys()].map(identifier), 2)})`,
+      `values (${listed([...row.values()], 2)})`,
+      `returning ${writes.key.map(({ column }) => qualified("own", column.name)).join(", ")}`,
+      `into ${writes.key.map(({ name }) => qualified(result, name)).join(", ")};`,
+      readBack(context, ({ name }) => qualified(result, name)),
+    ],
+    description: "Adds a row. What is left out, or null, gets its default.",
+  };
+}
+
+function updateOf(context: Context, fields: Field[]): Mutation {
+  const { catalog, view, writes } = context;
+  const { ownership } = view;
+  const clear = identifier(freeName(view, "clear"));
+  // Without its link, a row would be no partner's.
+  const links = ownership.by === "links" ? ownership.links.flatMap(({ columns }) => columns) : [];
+  const clearable = fields.filter(({ column }) => !column.notNull && !links.includes(column.name));
+  const assignments = fields.map((field) => {
+    const value = `coalesce(${storedValue(catalog, field)}, ${qualified("own", field.column.name)})`;
+    const unlessCleared = `case when ${literal(field.graphqlName)} = any (${clear}) then null else ${value} end`;
+    return `  ${identifier(field.column.name)} = ${clearable.includes(field) ? unlessCleared : value}`;
+  });
+  const names = clearable.map(({ graphqlName }) => graphqlName);
+  return {
+    verb: "update",
+    parameters: [
+      ...writes.key.map((field) => parameterOf(catalog, field)),
+      ...fields.map((field) => `${parameterOf(catalog, field)} default null`),
+      ...(names.length > 0 ? [`${clear} text[] default null`] : []),
+    ],
+    statements: [
+      ...(names.length > 0
+        ? [`perform api_tools.check_clear(${clear}, array[${listed(names.map(literal), 2)}]);`]
+        : []),
+      `update ${view.table.id} as own set`,
+      assignments.join(",\n  "),
+      `where ${matchesKey(context)};`,
+      readBack(context),
+    ],
+    description: `Changes one of your rows. What is left out, or null, stays as it is.${names.length > 0 ? ` To empty a field, name it in \`${clear}\`.` : ""}`,
+  };
+}
+
+function deleteOf(context: Context): Mutation {
+  const { catalog, view, writes } = context;
+  return {
+    verb: "delete",
+    parameters: writes.key.map((field) => parameterOf(catalog, field)),
+    statements: [
+      readBack(context),
+      `delete from ${view.table.id} as own where ${matchesKey(context)};`,
+    ],
+    description: "Deletes one of your rows, and returns it as it was.",
+  };
+}
+
+function renderFunction({ catalog, view, writes, result }: Context, mutation: Mutation): string {
+  const name = qualified(API, `${mutation.verb}_${writes.noun}`);
+  const row = qualified(API, view.name);
+  const body = `
+#variable_conflict use_variable
+declare
+  ${result} ${row};
+begin
+  ${mutation.statements.join("\n  ")}
+  return ${result};
+exception when no_data_found or integrity_constraint_violation then
+  perform api_tools.refuse(sqlstate);
+end
+`;
+  return `create or replace function ${name}(${listed(mutation.parameters)}) returns ${row}
+language plpgsql volatile security definer set search_path = ${searchPathFor(catalog, view)} as ${dollarQuoted(body)};
+
+comment on function ${name} is ${literal(mutation.description)};
+call api_tools.publish_function(${literal(name)});`;
+}
+
+/** The application's triggers may leave out the schema of what they name. */
+function searchPathFor({ schemas }: Catalog, { table }: View): string {
+  const schema = schemas.get(table.schema);
+  const isOpen = holds(new Set([PUBLIC]), "CREATE", schema);
+  return table.triggers.length > 0 && schema && !isOpen ? `${schema.id}, pg_temp` : "''";
+}
+
+function readBack(
+  { view, writes, result }: Context,
+  valueOf = ({ name }: Field): string => identifier(name),
+): string {
+  const matches = writes.key.map((field) => `${qualified("own", field.name)} = ${valueOf(field)}`);
+  return `select * into strict ${result} from ${qualified(API, view.name)} as own where ${matches.join(" and ")};`;
+}
+
+function matchesKey({ catalog, writes }: Context): string {
+  return writes.key
+    .map((field) => `${qualified("own", field.column.name)} = ${storedValue(catalog, field)}`)
+    .join(" and ");
+}
+
+function parameterOf(catalog: Catalog, { name, column, conversion }: Field): string {
+  const brackets = "isArray" in conversion && conversion.isArray ? "[]" : "";
+  if (conversion.to === "enum")
+    return `${identifier(name)} ${qualified(API, domainOf(conversion.enum))}${brackets}`;
+  const type =
+    conversion.to === "type" ? conversion.sql + brackets : baseTypeOf(catalog, column.type).cast;
+  return `${identifier(name)} ${type}`;
+}
+
+/** The argument as the table stores it. It is not cast to a domain, which would cut a long text. */
+function storedValue(catalog: Catalog, { name, column, conversion }: Field): string {
+  const item = itemTypeOf(catalog, column.type);
+  const isItself =
+    conversion.to === "itself" || (conversion.to === "type" && conversion.sql === item.cast);
+  if (isItself || conversion.to === "json") return identifier(name);
+  const brackets = conversion.isArray ? "[]" : "";
+  return `${identifier(name)}::text${brackets}::${item.cast}${brackets}`;
+}
+
+function freeName({ fields }: View, wanted: string): string {
+  return claim(new Set(fields.map(({ name }) => `name:${name}`)), [wanted], (each) => [
+    `name:${each}`,
+  ]);
+}
