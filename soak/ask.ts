@@ -16,13 +16,18 @@ export async function ask(
   credential: string,
   query: string,
   variables?: object,
+  headers?: Record<string, string>,
 ): Promise<Answer> {
   try {
     const outgoing = request(url, {
       method: "POST",
       agent: false,
       signal: AbortSignal.timeout(TIMEOUT_MS),
-      headers: { "content-type": "application/json", authorization: `Bearer ${credential}` },
+      headers: {
+        "content-type": "application/json",
+        authorization: `Bearer ${credential}`,
+        ...headers,
+      },
     });
     const [response] = await once(outgoing.end(JSON.stringify({ query, variables })), "response");
     outgoing.on("error", () => undefined);

@@ -25,8 +25,12 @@ export async function checkWrites(site: Site, ledger: Ledger): Promise<void> {
   for (const mark of ledger.acknowledged.difference(stored)) ledger.violate("lost", mark);
   for (const { mark, times } of rows) if (times > 1) ledger.violate("doubled", mark);
   if (ledger.acknowledged.size === 0) ledger.violate("lost", "no write was acknowledged");
+  if (ledger.keyedRetries === 0) ledger.violate("doubled", "no fault met a write with a key");
   ledger.evidence.set("lost", `${ledger.acknowledged.size} acknowledged`);
-  ledger.evidence.set("doubled", `${rows.length} stored, ${ledger.retries} retries`);
+  ledger.evidence.set(
+    "doubled",
+    `${rows.length} stored, ${ledger.retries} retries; ${ledger.keyedWrites} under a header, ${ledger.keyedRetries} retries`,
+  );
 }
 
 async function schemasOf(site: Site, { port }: Replica): Promise<unknown[]> {
@@ -54,7 +58,7 @@ export async function checkSchemas(site: Site, ledger: Ledger): Promise<void> {
   ledger.evidence.set("schema", `${site.replicas.length} replicas, 2 of which missed a NOTIFY`);
 }
 
-/** At rest a replica holds its listener, what its store pool counts, and one Redis connection. */
+/** At rest a replica holds a listener, a drift watch, its store pool and one Redis connection. */
 export async function checkConnections(site: Site, ledger: Ledger): Promise<void> {
   const held = async (): Promise<string[]> => {
     const rows = await site.query(
@@ -66,7 +70,7 @@ export async function checkConnections(site: Site, ledger: Ledger): Promise<void
   const { length: replicas } = site.replicas;
   let [names, redisClients] = [[] as string[], 0];
   const countPooled = async (): Promise<number> => {
-    const counts = site.replicas.map((replica) => replica.metric('pool_connections{pool="store"'));
+    const counts = site.replicas.map((replica) => replica.metric("pool_connections"));
     return (await Promise.all(counts)).reduce((sum, each) => sum + each);
   };
   const isAtRest = async (): Promise<boolean> => {
@@ -78,7 +82,7 @@ export async function checkConnections(site: Site, ledger: Ledger): Promise<void
     redisClients = (await site.redis.command("client", "list")).trim().split("\n").length - 1;
     return (
       names.filter((name) => name.startsWith(LISTENER_NAME)).length === replicas &&
-      names.filter((name) => name === "stillgate store").length === pooled &&
+      names.filter((name) => !/^stillgate (listener|store)/.test(name)).length <= replicas &&
       names.length === replicas + pooled &&
       redisClients === replicas
     );

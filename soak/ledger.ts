@@ -38,6 +38,9 @@ export class Ledger {
   events = 0;
   reconnections = 0;
   retries = 0;
+  /** Writes under an Idempotency-Key, and how often one of them failed and was sent again. */
+  keyedWrites = 0;
+  keyedRetries = 0;
   partnerRows = 0;
   comparedAnswers = 0;
   lastFailureAt = 0;

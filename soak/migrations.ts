@@ -59,9 +59,14 @@ export const MIGRATIONS: Migration[] = [
   },
   {
     name: "add_a_check",
-    sql: "alter table internal.results add constraint plausible check (value < 1e9) not valid",
+    sql: "alter table internal.results add constraint plausible check (sample_id > 0) not valid",
   },
   { name: "validate_it", sql: "alter table internal.results validate constraint plausible" },
+  {
+    name: "reject_what_was_accepted",
+    breaks: true,
+    sql: "alter table internal.results add constraint small check (value < 1e9) not valid",
+  },
   { name: "rewrite_data", breaks: true, sql: "update internal.samples set name = upper(name)" },
   { name: "index_under_a_lock", sql: "create index on internal.custody_events (location)" },
   { name: "revoke_a_view", breaks: true, sql: "revoke select on api_v1.results from api_partner" },

@@ -59,6 +59,7 @@ export class Traffic {
       (partner: number) => this.#asPartner(partner, NEWEST_RESULTS),
       (partner: number) => this.#recordResult(partner),
       () => this.#recordMove(),
+      () => this.#recordMoveUnderKey(),
     ];
     const startedAt = performance.now();
     let sent = 0;
@@ -94,16 +95,44 @@ export class Traffic {
     if (data) this.#ledger.violate("contract", "Sample.shelf was served");
   }
 
-  /** Retries under the same idempotency key, as a partner should. */
+  /** The function has a key of its own. */
   async #recordResult(partner: number): Promise<void> {
     const variables = { sample: firstSampleOf(partner), mark: randomUUID() };
+    await this.#retry(variables.mark, "retries", () =>
+      this.#asPartner(partner, RECORD_RESULT, variables),
+    );
+  }
+
+  /** Only the header keeps it from being stored again. It is repeated as if its answer were lost. */
+  async #recordMoveUnderKey(): Promise<void> {
+    const mark = randomUUID();
+    const headers = { "idempotency-key": mark };
+    const send = (): Promise<Answer> =>
+      this.#send("/graphql", this.#site.staffToken, RECORD_MOVE, { mark }, { headers });
+    this.#ledger.keyedWrites++;
+    const first = await this.#retry(mark, "keyedRetries", send);
+    await sleep(RETRY_MS);
+    const repeat = await this.#retry(mark, "keyedRetries", send);
+    if (!isDeepStrictEqual(repeat, first))
+      this.#ledger.violate("doubled", `${mark} got two answers`);
+  }
+
+  async #retry(
+    mark: string,
+    count: "retries" | "keyedRetries",
+    send: () => Promise<Answer>,
+  ): Promise<unknown> {
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const { error } = await this.#asPartner(partner, RECORD_RESULT, variables);
-      if (!error) return void this.#ledger.acknowledged.add(variables.mark);
-      this.#ledger.retries++;
+      const { data, error } = await send();
+      if (!error) {
+        this.#ledger.acknowledged.add(mark);
+        return data;
+      }
+      this.#ledger[count]++;
       await sleep(RETRY_MS);
     }
     this.#ledger.violate("failed", `a write still failed after ${MAX_ATTEMPTS} attempts`);
+    return undefined;
   }
 
   async #recordMove(): Promise<void> {
@@ -119,7 +148,7 @@ export class Traffic {
     expectedError?: string,
   ): Promise<Answer> {
     const key = this.#site.keys.get(partner)!;
-    const answer = await this.#send("/v1/graphql", key, query, variables, expectedError);
+    const answer = await this.#send("/v1/graphql", key, query, variables, { expectedError });
     for (const [, owner] of JSON.stringify(answer).matchAll(/"partnerId":(\d+)/g)) {
       this.#ledger.partnerRows++;
       if (Number(owner) === partner) continue;
@@ -133,10 +162,10 @@ export class Traffic {
     credential: string,
     query: string,
     variables?: object,
-    expectedError?: string,
+    { expectedError, headers }: { expectedError?: string; headers?: Record<string, string> } = {},
   ): Promise<Answer> {
     const sentAt = performance.now();
-    const answer = await ask(this.#site.nginx.url + path, credential, query, variables);
+    const answer = await ask(this.#site.nginx.url + path, credential, query, variables, headers);
     const failure = answer.error === expectedError ? undefined : answer.error;
     this.#ledger.request(performance.now() - sentAt, failure);
     return answer;

@@ -10,6 +10,8 @@ import type { Log } from "./telemetry/log.ts";
 export interface RunningGateway {
   core: GatewayCore;
   urls: { api: string; internal: string; ops: string };
+  /** What the public port is bound to. A URL names loopback where this is every address. */
+  host: string;
   /** Fails readiness, finishes what is running, and releases everything. */
   stop(): Promise<void>;
 }
@@ -61,6 +63,7 @@ export async function openPorts(config: ServingConfig, log?: Log): Promise<Runni
     return {
       core,
       urls: { api, internal, ops: ops.url },
+      host,
       async stop() {
         core.isDraining = true;
         for (const server of servers) server.drain();

@@ -45,7 +45,7 @@ groups:
       # By code and not by status: GraphQL answers a field that failed with 200.
       - alert: StillgateErrorRate
         expr: |
-          sum by (endpoint) (rate(stillgate_errors_total{code=~"INTERNAL_ERROR|DATABASE_BUSY|DATABASE_UNAVAILABLE|SCHEMA_UNAVAILABLE|IDENTITY_PROVIDER_UNAVAILABLE"}[5m]))
+          sum by (endpoint) (rate(stillgate_errors_total{code=~"INTERNAL_ERROR|DATABASE_BUSY|DATABASE_UNAVAILABLE|SCHEMA_UNAVAILABLE|IDEMPOTENCY_UNAVAILABLE|IDENTITY_PROVIDER_UNAVAILABLE"}[5m]))
             / sum by (endpoint) (rate(stillgate_requests_total[5m])) > 0.01
         for: 5m
         labels: { severity: page }

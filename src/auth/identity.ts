@@ -31,6 +31,8 @@ export function pgSettingsFor(
     statement_timeout: String(endpoint.limits.statementTimeoutMs),
     // Compiling takes longer than nearly any statement of an API runs.
     jit: "off",
+    // Below 1, PostgreSQL rounds each float that it writes.
+    extra_float_digits: "1",
   };
   for (const [name, value] of Object.entries(claims)) {
     if (value == null || !SETTING_NAME.test(name)) continue;

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
 import { StillgateError } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
 import {
@@ -24,7 +24,7 @@ export function isKey(credential: string): boolean {
 
 /** A key is too random to guess, so a fast hash is enough. */
 export function hashKey(key: string): string {
-  return createHash("sha256").update(key).digest("hex");
+  return hash("sha256", key);
 }
 
 export function keyState(key: StoredKey): "active" | "expired" | "revoked" {

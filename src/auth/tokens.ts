@@ -2,16 +2,13 @@ import { randomUUID } from "node:crypto";
 import { errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey, SignJWT } from "jose";
 import { LRUCache } from "lru-cache";
 import { usageError } from "../common/errors.ts";
+import { digitsAsText, parseExactJson } from "../common/exact-json.ts";
 import { Refusal } from "../common/refusal.ts";
-import type { EndpointSettings, JwtSettings } from "../config/endpoints.ts";
+import { type EndpointSettings, type JwtSettings, signingAlgorithm } from "../config/endpoints.ts";
 import { remoteKeys } from "./jwks.ts";
 
 /** Also how long a token outlives the removal of its key from a JWKS that has been fetched anew. */
 const VERIFIED_FOR_MS = 10_000;
-
-export function signingAlgorithm({ algorithms }: JwtSettings): string {
-  return algorithms?.find((algorithm) => algorithm.startsWith("HS")) ?? "HS256";
-}
 
 /** `expiresAt` is in epoch seconds. */
 export async function signToken(
@@ -65,17 +62,28 @@ export function createTokenVerifier(jwt: JwtSettings): TokenVerifier {
   };
   const verified = new LRUCache<string, JWTPayload>({ max: 1000, ttl: VERIFIED_FOR_MS });
 
+  const { clockToleranceSeconds: clockTolerance } = jwt;
+  const rules = { issuer, audience, algorithms, clockTolerance, requiredClaims: ["exp"] };
+
   return async (token) => {
     const known = verified.get(token);
     if (known) return known;
     try {
-      const rules = { issuer, audience, algorithms, requiredClaims: ["exp"] };
       const { payload } = await jwtVerify(token, keyFor, rules);
-      verified.set(token, payload);
-      return payload;
+      // The tolerance is for an issuer whose clock runs ahead. It lengthens no token's life.
+      if ((payload.exp ?? 0) * 1000 <= Date.now()) return undefined;
+      const claims = exactClaims(token);
+      verified.set(token, claims);
+      return claims;
     } catch (error) {
       if (error instanceof Refusal) throw error;
       return undefined;
     }
   };
+}
+
+/** jose reads numbers into doubles, where a bigint id could become its neighbour. */
+function exactClaims(token: string): JWTPayload {
+  const json = new TextDecoder().decode(Buffer.from(token.split(".")[1] ?? "", "base64url"));
+  return digitsAsText(parseExactJson(json)) as JWTPayload;
 }

@@ -3,10 +3,11 @@ import { getNamedType, OperationTypeNode } from "graphql";
 import { unauthenticated } from "../auth/authenticator.ts";
 import { type Identity, pgSettingsFor } from "../auth/identity.ts";
 import { Refusal } from "../common/refusal.ts";
-import type { CallContext } from "../endpoints/context.ts";
+import type { CallContext } from "../execute/context.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
-import type { Call, ServedSchema } from "../endpoints/served-schema.ts";
+import type { Call, ServedSchema } from "../execute/served-schema.ts";
 import { countHit } from "../limits/rate.ts";
+import type { SqlWatcher } from "../postgres/watcher.ts";
 import type { Params } from "./params.ts";
 import type { Services } from "./services.ts";
 
@@ -82,10 +83,16 @@ function isOpenToStrangers(
   );
 }
 
-export function contextFor({ endpoint, identity }: Caller, { operation }: Call): CallContext {
+export function contextFor(
+  { endpoint, identity }: Caller,
+  { operation }: Call,
+  watcher: SqlWatcher | undefined,
+): CallContext {
+  // A standby may not have the row yet that a mutation wrote or an event announced.
+  const lend =
+    operation.type === OperationTypeNode.QUERY ? endpoint.pools.reader : endpoint.pools.primary;
   return {
-    // A standby may not have the row yet that a mutation wrote or an event announced.
-    withPgClient: operation.type === OperationTypeNode.QUERY ? endpoint.reader : endpoint.primary,
+    withPgClient: (settings, work) => lend(settings, work, watcher),
     pgSettings: pgSettingsFor(identity, endpoint.settings),
     claims: identity.claims,
   };

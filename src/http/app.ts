@@ -4,7 +4,7 @@ import helmet from "helmet";
 import { Refusal } from "../common/refusal.ts";
 import { nextTurn } from "../common/turn.ts";
 import { schemaUnavailable } from "../endpoints/endpoint.ts";
-import { MASKED } from "../endpoints/errors.ts";
+import { MASKED } from "../execute/errors.ts";
 import { graphqlHandler } from "./graphql.ts";
 import { createRateLimiter } from "./rate-limit.ts";
 import { referenceHandler } from "./reference.ts";

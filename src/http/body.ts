@@ -40,10 +40,19 @@ function bodyParsedByHost(body: unknown): Buffer {
   }
   if (Buffer.isBuffer(body)) return body;
   try {
-    return Buffer.from(typeof body === "string" ? body : JSON.stringify(body));
-  } catch {
+    return Buffer.from(typeof body === "string" ? body : JSON.stringify(body, refuseRounded));
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
     throw new Refusal("TOO_DEEP", "The body nests too deeply. Flatten it.");
   }
+}
+
+/** The host's parser has made doubles of all numbers, and an id this large may now be another. */
+function refuseRounded(_key: string, value: unknown): unknown {
+  const size = typeof value === "number" ? Math.abs(value) : 0;
+  if (size <= Number.MAX_SAFE_INTEGER || (size > 2 ** 63 && size < Infinity)) return value;
+  const message = "This server cannot read every digit of so large a number. Send it as a string.";
+  throw new Refusal("BAD_USER_INPUT", message);
 }
 
 function read(request: IncomingMessage, maxBytes: number): Promise<Buffer> {

@@ -7,6 +7,7 @@ const EXPOSED = [
   "RateLimit-Policy",
   "Retry-After",
   "X-Request-Id",
+  "Idempotent-Replayed",
   "Deprecation",
   "Sunset",
   "Link",

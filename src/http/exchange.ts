@@ -1,10 +1,13 @@
 import { randomUUID } from "node:crypto";
-import type { ExecutionResult, GraphQLError } from "graphql";
+import { type ExecutionResult, type GraphQLError, OperationTypeNode } from "graphql";
 import type { Identity } from "../auth/identity.ts";
 import { Refusal, type ResponseError } from "../common/refusal.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
-import { disclose, MASKED, responseError, rootCause } from "../endpoints/errors.ts";
-import type { Operation } from "../endpoints/operation.ts";
+import { disclose, MASKED, responseError, rootCause } from "../execute/errors.ts";
+import type { Operation } from "../execute/operation.ts";
+import { Canceller } from "../postgres/cancel.ts";
+import type { SqlWatcher } from "../postgres/watcher.ts";
+import type { RequestTrace } from "../telemetry/tracing.ts";
 import { concealFrom } from "./admission.ts";
 import type { Services } from "./services.ts";
 
@@ -13,6 +16,15 @@ const REQUEST_ID = /^[\w.-]{8,64}$/;
 
 /** One failed statement can fail a field in every row. */
 const MAX_ERRORS = 100;
+
+/** nginx's status for a request whose caller hung up. It is recorded, and never sent. */
+export const CALLER_GONE = 499;
+
+/** What came with a request: its HTTP headers and method, or a socket message's `extensions`. */
+interface Envelope {
+  headers: Record<string, unknown>;
+  method?: string;
+}
 
 export interface Answer {
   data?: unknown;
@@ -24,10 +36,16 @@ export interface Answer {
 export class Exchange {
   readonly id: string;
   identity: Identity | undefined;
+  /** The answer is the one that an earlier request with the same Idempotency-Key got. */
+  isRepeat = false;
+  /** Follows the operation's SQL, where anything needs to. */
+  watcher: SqlWatcher | undefined;
   readonly #services: Services;
   readonly #endpoint: Endpoint;
   readonly #transport: "http" | "websocket";
   readonly #startedAt = performance.now();
+  readonly #trace: RequestTrace | undefined;
+  #canceller: Canceller | undefined;
   #operation: Operation | undefined;
   #code: string | undefined;
   #hasEnded = false;
@@ -36,20 +54,40 @@ export class Exchange {
     services: Services,
     endpoint: Endpoint,
     transport: "http" | "websocket",
-    id?: unknown,
+    { headers, method }: Envelope,
   ) {
+    const id = transport === "http" ? headers["x-request-id"] : undefined;
     this.id = typeof id === "string" && REQUEST_ID.test(id) ? id : randomUUID();
     this.#services = services;
     this.#endpoint = endpoint;
     this.#transport = transport;
+    this.#trace = services.tracer?.begin({
+      route: endpoint.settings.path,
+      method,
+      carrier: headers,
+    });
+    this.watcher = this.#trace;
+  }
+
+  /** Whether it is a query that was stopped, and so has no answer. */
+  get isCancelled(): boolean {
+    return this.#canceller?.isCancelled ?? false;
   }
 
   /** The operation is about to run. */
   begin(operation: Operation): void {
     this.#operation = operation;
+    if (operation.type === OperationTypeNode.QUERY) {
+      this.watcher = this.#canceller = new Canceller(this.#trace);
+    }
     const partner = this.identity?.partner;
     if (partner === undefined) return;
     this.#services.usage?.record(this.#endpoint.settings.name, partner, operation.coordinates);
+  }
+
+  /** The caller has gone. A query stops; a mutation runs to its end. */
+  abandon(): void {
+    this.#canceller?.cancel();
   }
 
   answer({ data, errors, extensions }: ExecutionResult): Answer {
@@ -88,17 +126,21 @@ export class Exchange {
     const ms = performance.now() - this.#startedAt;
     metrics.requests.inc({ endpoint, transport, operation, status });
     metrics.duration.observe({ endpoint }, ms / 1000);
+    const [name, code] = [this.#operation?.name?.slice(0, 100), this.#code];
+    this.#trace?.end({ requestId, endpoint, transport, operation, name, status, code });
     log.info(
       {
         requestId,
+        traceId: this.#trace?.traceId,
         endpoint,
         transport,
         operation,
-        name: this.#operation?.name?.slice(0, 100),
+        name,
         caller: identity?.partner === undefined ? identity?.subject : `partner:${identity.partner}`,
         keyId: identity?.kind === "key" ? identity.credentialId : undefined,
         status,
-        code: this.#code,
+        code,
+        repeat: this.isRepeat || undefined,
         ms: Math.round(ms * 10) / 10,
       },
       "request",
@@ -112,7 +154,10 @@ export class Exchange {
     if (!logged.has(cause)) {
       logged.add(cause);
       this.#count(disclosure.code, disclosure.label ?? disclosure.code);
-      if (disclosure.isMasked) this.#logError(cause);
+      if (disclosure.isMasked) {
+        this.#logError(cause);
+        this.#endpoint.noteFailure(cause);
+      }
     }
     // Partners' endpoints mask even under `dev`, so that what one sees there is what they will see.
     const isShown = this.#services.config.development && settings.kind === "internal";
@@ -127,6 +172,7 @@ export class Exchange {
 
   #logError(error: unknown): void {
     const endpoint = this.#endpoint.settings.name;
-    this.#services.log.error({ requestId: this.id, endpoint, error }, "request failed");
+    const [requestId, traceId] = [this.id, this.#trace?.traceId];
+    this.#services.log.error({ requestId, traceId, endpoint, error }, "request failed");
   }
 }

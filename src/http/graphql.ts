@@ -3,11 +3,13 @@ import type { ExecutionResult } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { nextTurn } from "../common/turn.ts";
 import { type Endpoint, schemaUnavailable } from "../endpoints/endpoint.ts";
-import { rootCause } from "../endpoints/errors.ts";
+import { rootCause } from "../execute/errors.ts";
 import { admit, type Caller, contextFor } from "./admission.ts";
 import { readJsonBody } from "./body.ts";
 import { applyCors } from "./cors.ts";
-import { Exchange } from "./exchange.ts";
+import { type Answer, CALLER_GONE, Exchange } from "./exchange.ts";
+import { keyedRequestOf } from "./idempotency/key.ts";
+import { runOnce } from "./idempotency/once.ts";
 import { identify, sessionOf } from "./identity.ts";
 import { assertInService, lifecycleHeaders } from "./lifecycle.ts";
 import { type Params, paramsFromUrl, toParams } from "./params.ts";
@@ -24,7 +26,7 @@ const ANONYMOUS_BODY_BYTES = 65_536;
 export function graphqlHandler(services: Services, limitRate: RateLimiter): EndpointHandler {
   return async (endpoint, request, response) => {
     if (applyCors(request, response, endpoint.settings)) return;
-    const exchange = new Exchange(services, endpoint, "http", request.headers["x-request-id"]);
+    const exchange = new Exchange(services, endpoint, "http", request);
     response.setHeader("X-Request-Id", exchange.id);
     const announceLifecycle = (partner?: string): void => {
       response.setHeaders(new Map(lifecycleHeaders(services, endpoint, partner, request.baseUrl)));
@@ -41,10 +43,15 @@ export function graphqlHandler(services: Services, limitRate: RateLimiter): Endp
       assertInService(services, endpoint, identity.partner, request.baseUrl);
       if (!type) throw notAcceptable();
       const caller = { endpoint, identity, request, transport: methodOf(request) };
-      const result = await run(services, caller, response, exchange);
+      const answer = await run(services, caller, response, exchange);
+      if (answer === undefined) {
+        exchange.end(CALLER_GONE);
+        return;
+      }
       await nextTurn();
       const mayCompress = services.config.compression;
-      sendAnswer(response, exchange.answer(result), { type, mayCompress });
+      if (exchange.isRepeat) response.setHeader("Idempotent-Replayed", "true");
+      sendAnswer(response, answer, { type, mayCompress });
     } catch (error) {
       sendRefusal(response, exchange.refuse(error), type);
     }
@@ -66,19 +73,23 @@ async function readParams({ endpoint, identity, request, transport }: Caller): P
   return toParams(await readJsonBody(request, maxBytes));
 }
 
+/** The answer, as JSON text if it is one to store. Undefined if the caller has gone. */
 async function run(
   services: Services,
   caller: Caller,
   response: Response,
   exchange: Exchange,
-): Promise<ExecutionResult> {
+): Promise<Answer | string | undefined> {
   const { endpoint, identity, request } = caller;
   const params = await readParams(caller);
   await nextTurn();
   const served = endpoint.current();
   const call = await admit(services, caller, served, params);
+  const keyed = keyedRequestOf(request.headers["idempotency-key"], caller, call);
   exchange.begin(call.operation);
-  const context = contextFor(caller, call);
+  if (response.destroyed) exchange.abandon();
+  else response.on("close", () => response.writableEnded || exchange.abandon());
+  const context = contextFor(caller, call, exchange.watcher);
   context.session = sessionOf(services, endpoint, identity, response);
   const explain =
     services.config.development &&
@@ -87,13 +98,18 @@ async function run(
   const requestContext = {
     node: { req: request, res: response },
   } as Partial<Grafast.RequestContext>;
-  const result = (await served.run(call, context, {
-    explain,
-    requestContext,
-    mayBeText: true,
-  })) as ExecutionResult;
-  assertDatabaseReached(result);
-  return served.finish(call, result);
+  const options = { explain, requestContext, mayBeText: true };
+  const answerTo = (result: ExecutionResult): Answer => {
+    assertDatabaseReached(result);
+    return exchange.answer(served.finish(call, result));
+  };
+  if (keyed) {
+    return runOnce({ services, caller, exchange, keyed }, async (withPgClient) =>
+      answerTo((await served.run(call, { ...context, withPgClient }, options)) as ExecutionResult),
+    );
+  }
+  const result = (await served.run(call, context, options)) as ExecutionResult;
+  return exchange.isCancelled ? undefined : answerTo(result);
 }
 
 /** With nothing to show for want of a connection, the answer is a 503 that clients will retry. */

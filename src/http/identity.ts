@@ -4,7 +4,7 @@ import { assertTrustedOrigin, readSessionCookie, sessionCookie } from "../auth/c
 import type { Identity } from "../auth/identity.ts";
 import { isKey } from "../auth/keys.ts";
 import { signToken } from "../auth/tokens.ts";
-import type { Session } from "../endpoints/context.ts";
+import type { Session } from "../execute/context.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import { countHit } from "../limits/rate.ts";
 import type { Services } from "./services.ts";

@@ -1,3 +1,4 @@
+import { ExactNumber, parseExactJson } from "../common/exact-json.ts";
 import { isRecord } from "../common/records.ts";
 import { Refusal } from "../common/refusal.ts";
 
@@ -10,6 +11,8 @@ export interface Params {
 }
 
 type Fields = Record<string, unknown>;
+
+const PARAMETERS = ["query", "documentId", "operationName", "variables", "extensions"];
 
 export function toParams(fields: unknown): Params {
   if (!isRecord(fields)) {
@@ -26,7 +29,12 @@ export function toParams(fields: unknown): Params {
 }
 
 export function paramsFromUrl(url: string): Params {
-  const fields: Fields = Object.fromEntries(new URLSearchParams(/\?.*/s.exec(url)?.[0]));
+  const search = /\?.*/s.exec(url)?.[0] ?? "";
+  assertUtf8(search);
+  const parameters = new URLSearchParams(search);
+  const repeated = PARAMETERS.find((name) => new Set(parameters.getAll(name)).size > 1);
+  if (repeated) throw new Refusal("BAD_REQUEST", `"${repeated}" is given twice. Give it once.`);
+  const fields: Fields = Object.fromEntries(parameters);
   for (const name of ["variables", "extensions"]) {
     const text = fields[name];
     fields[name] =
@@ -35,10 +43,22 @@ export function paramsFromUrl(url: string): Params {
   return toParams(fields);
 }
 
+/** URLSearchParams would put U+FFFD for the bytes that it cannot read. */
+function assertUtf8(search: string): void {
+  try {
+    for (const escapes of search.match(/(?:%[\da-f]{2})+/gi) ?? []) decodeURIComponent(escapes);
+  } catch {
+    throw new Refusal("BAD_REQUEST", "The URL's escapes are not UTF-8. Use that encoding.");
+  }
+}
+
 export function parseJson(text: string, what: string): unknown {
   try {
-    return JSON.parse(text);
-  } catch {
+    return parseExactJson(text, "spellings");
+  } catch (error) {
+    if (error instanceof RangeError) {
+      throw new Refusal("TOO_DEEP", `${what} nests too deeply. Flatten it.`);
+    }
     throw new Refusal("BAD_REQUEST", `${what} is not valid JSON.`);
   }
 }
@@ -51,6 +71,6 @@ function textIn(fields: Fields, name: string): string | undefined {
 
 function objectIn(fields: Fields, name: string): Fields {
   const value = fields[name] ?? {};
-  if (isRecord(value)) return value;
+  if (isRecord(value) && !(value instanceof ExactNumber)) return value;
   throw new Refusal("BAD_REQUEST", `"${name}" must be an object.`);
 }

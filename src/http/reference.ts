@@ -30,7 +30,7 @@ export function referenceHandler(services: Services, limitRate: RateLimiter): Re
   return async ({ kind, endpoint }, request, response) => {
     const { settings } = endpoint;
     if (applyCors(request, response, settings)) return;
-    const exchange = new Exchange(services, endpoint, "http", request.headers["x-request-id"]);
+    const exchange = new Exchange(services, endpoint, "http", request);
     response.setHeader("X-Request-Id", exchange.id);
     const successor = successorLink(services, endpoint, request);
     try {
@@ -53,6 +53,7 @@ export function referenceHandler(services: Services, limitRate: RateLimiter): Re
           schema: endpoint.current().visible,
           lifecycle: contract.lifecycle,
           reader,
+          idempotency: services.config.idempotency,
           url: fullUrl(services, endpoint, request),
           sdlHref: relativeHref(request, besides(endpoint, "schema.graphql")),
           successor,

@@ -1,5 +1,6 @@
 import compression from "compression";
 import type { Request, Response } from "express";
+import { restoreNumbers } from "../common/exact-json.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { Answer } from "./exchange.ts";
 
@@ -36,15 +37,30 @@ export function sendJson(
   send(response, status, JSON.stringify(body), options);
 }
 
+/** An answer that is text has come from `answerText`. */
+export function sendAnswer(
+  response: Response,
+  answer: Answer | string,
+  options: SendOptions,
+): void {
+  if (typeof answer === "string") send(response, 200, answer, options);
+  else send(response, statusOf(answer, options.type), answerText(answer), options);
+}
+
+/** GraphQL over HTTP: under the newer media type, an answer without `data` is no success. */
+function statusOf({ data, errors }: Answer, type: string | undefined): number {
+  if (data !== undefined || type !== GRAPHQL_JSON) return 200;
+  return errors?.some(({ extensions }) => extensions?.code === "INTERNAL_ERROR") ? 500 : 400;
+}
+
 /** Its `data` may be JSON text already. */
-export function sendAnswer(response: Response, answer: Answer, options: SendOptions): void {
-  const { errors, data, extensions } = answer;
+export function answerText({ errors, data, extensions }: Answer): string {
   const members = [
     errors && `"errors":${JSON.stringify(errors)}`,
     data !== undefined && `"data":${typeof data === "string" ? data : JSON.stringify(data)}`,
     extensions && `"extensions":${JSON.stringify(extensions)}`,
   ];
-  send(response, 200, `{${members.filter(Boolean).join()}}`, options);
+  return restoreNumbers(`{${members.filter(Boolean).join()}}`);
 }
 
 function send(

@@ -6,9 +6,10 @@ import {
   type Server,
   type ServerOptions,
 } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { AddressInfo, Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
+import { afterPatience } from "../common/patience.ts";
 import { Refusal } from "../common/refusal.ts";
 import { refuseUpgrade } from "./sockets/dispatcher.ts";
 
@@ -16,6 +17,8 @@ export type UpgradeHandler = (request: IncomingMessage, socket: Duplex, head: Bu
 
 /** Longer than the idle time of common load balancers, so that they close first. */
 const KEEP_ALIVE_MS = 75_000;
+/** At a shutdown, how long a new connection has to begin its first request. */
+const FIRST_BYTE_MS = 1000;
 
 interface Options {
   host: string;
@@ -30,6 +33,7 @@ interface Options {
 /** A listening port that can be drained. */
 export class HttpServer {
   readonly #server: Server;
+  readonly #sockets = new Set<Socket>();
   #isDraining = false;
 
   static async listen(options: Options): Promise<HttpServer> {
@@ -69,6 +73,9 @@ export class HttpServer {
       if (this.#isDraining) response.setHeader("Connection", "close");
       handler(request, response);
     });
+    this.#server.on("connection", (socket) => {
+      this.#sockets.add(socket.on("close", () => this.#sockets.delete(socket)));
+    });
     if (!upgrade) return;
     this.#server.on("upgrade", (request, socket, head) => {
       if (upgrade(request, socket, head)) return;
@@ -94,7 +101,12 @@ export class HttpServer {
     const closed = new Promise((resolve) => server.close(resolve));
     const sweep = setInterval(() => server.closeIdleConnections(), 50);
     const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
+    // Node does not count as idle a connection that a client has opened in reserve.
+    const cancelDrop = afterPatience(FIRST_BYTE_MS, () => {
+      for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
+    });
     await closed;
+    cancelDrop();
     clearInterval(sweep);
     clearTimeout(deadline);
   }

@@ -3,6 +3,7 @@ import type { Endpoints } from "../endpoints/endpoints.ts";
 import type { Counters } from "../limits/counters.ts";
 import type { Queryable } from "../postgres/client.ts";
 import type { Listener } from "../postgres/listener.ts";
+import type { Tracer } from "../telemetry/tracing.ts";
 import type { UsageRecorder } from "../usage/recorder.ts";
 import type { AddressReader } from "./address.ts";
 
@@ -11,6 +12,8 @@ export interface Services extends EndpointServices {
   endpoints: Endpoints;
   counters: Counters;
   listener: Listener;
+  /** Set at the start, if traces are asked for. */
+  tracer?: Tracer | undefined;
   usage: UsageRecorder | undefined;
   /** The pool for the gateway's own schema. */
   store: Queryable;

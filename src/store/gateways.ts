@@ -1,4 +1,5 @@
 import type { Queryable } from "../postgres/client.ts";
+import { instant, toDate, type WithInstants } from "./instants.ts";
 
 /** How an endpoint came out of a reload. */
 export interface EndpointStatus {
@@ -53,9 +54,9 @@ export async function runningGateways(
   client: Queryable,
   awaited: string[] = [],
 ): Promise<GatewayReport[]> {
-  const { rows } = await client.query<GatewayReport>(
-    `select id, host, pid, started_at as "startedAt", reloaded_at as "reloadedAt",
-       reload_generation as "reloadGeneration", endpoints
+  const { rows } = await client.query<WithInstants<GatewayReport>>(
+    `select id, host, pid, ${instant("started_at")} as "startedAt",
+       ${instant("reloaded_at")} as "reloadedAt", reload_generation as "reloadGeneration", endpoints
      from stillgate.gateways
      where seen_at > now() - interval '3 seconds'
        or (seen_at > now() - interval '20 seconds' or id = any ($2))
@@ -63,5 +64,9 @@ export async function runningGateways(
      order by started_at, id`,
     [LISTENER_NAME, awaited],
   );
-  return rows;
+  return rows.map((row) => ({
+    ...row,
+    startedAt: toDate(row.startedAt),
+    reloadedAt: toDate(row.reloadedAt),
+  }));
 }

@@ -1,4 +1,5 @@
 import type { Queryable } from "../postgres/client.ts";
+import { instant, toDate, type WithInstants } from "./instants.ts";
 
 /** What a key may do. Rotation carries it over. */
 export interface KeyGrant {
@@ -20,8 +21,20 @@ export interface StoredKey extends KeyGrant {
 }
 
 const COLUMNS = `id, partner, label, read_only as "readOnly", versions, rate_limit as "rateLimit",
-  created_at as "createdAt", expires_at as "expiresAt", revoked_at as "revokedAt",
-  last_used_at as "lastUsedAt"`;
+  ${instant("created_at")} as "createdAt", ${instant("expires_at")} as "expiresAt",
+  ${instant("revoked_at")} as "revokedAt", ${instant("last_used_at")} as "lastUsedAt"`;
+
+type KeyRow = WithInstants<StoredKey>;
+
+function toKey(row: KeyRow): StoredKey {
+  return {
+    ...row,
+    createdAt: toDate(row.createdAt),
+    expiresAt: toDate(row.expiresAt),
+    revokedAt: toDate(row.revokedAt),
+    lastUsedAt: toDate(row.lastUsedAt),
+  };
+}
 
 const IS_ACTIVE = "revoked_at is null and (expires_at is null or expires_at > now())";
 
@@ -41,25 +54,25 @@ export async function insertKey(
 }
 
 export async function listKeys(client: Queryable): Promise<StoredKey[]> {
-  const { rows } = await client.query<StoredKey>(
+  const { rows } = await client.query<KeyRow>(
     `select ${COLUMNS} from stillgate.api_keys order by created_at, id`,
   );
-  return rows;
+  return rows.map(toKey);
 }
 
 export async function activeKeys(client: Queryable): Promise<(StoredKey & { hash: string })[]> {
-  const { rows } = await client.query<StoredKey & { hash: string }>(
+  const { rows } = await client.query<KeyRow & { hash: string }>(
     `select hash, ${COLUMNS} from stillgate.api_keys where ${IS_ACTIVE} order by created_at, id`,
   );
-  return rows;
+  return rows.map((row) => ({ ...toKey(row), hash: row.hash }));
 }
 
 export async function lockKey(client: Queryable, id: string): Promise<StoredKey | undefined> {
-  const { rows } = await client.query<StoredKey>(
+  const { rows } = await client.query<KeyRow>(
     `select ${COLUMNS} from stillgate.api_keys where id = $1 for update`,
     [id],
   );
-  return rows[0];
+  return rows.map(toKey)[0];
 }
 
 export async function markRevoked(client: Queryable, id: string): Promise<void> {

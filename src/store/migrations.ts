@@ -90,4 +90,26 @@ export const STORE_MIGRATIONS: readonly string[] = [
     on stillgate.gateways, stillgate.usage, stillgate.usage_batches, stillgate.ended_sessions
     to stillgate_gateway;
   `,
+  `
+  -- Each format since the first. state.format stays at the oldest that a release must know in order
+  -- to use this schema: updating that row would stall sign-outs for as long as the gate runs.
+  create table stillgate.upgrades (
+    format integer primary key,
+    applied_at timestamptz not null default now()
+  );
+
+  -- The answer to each mutation that came with an Idempotency-Key, written in its transaction.
+  create table stillgate.idempotency_keys (
+    id bytea primary key,
+    endpoint text not null,
+    caller text not null,
+    request_hash bytea not null,
+    answer text not null,
+    expires_at timestamptz not null
+  );
+  create index on stillgate.idempotency_keys (expires_at);
+
+  grant select on stillgate.upgrades to stillgate_gateway;
+  grant select, insert, update, delete on stillgate.idempotency_keys to stillgate_gateway;
+  `,
 ];

@@ -1,13 +1,13 @@
 import type pg from "pg";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { withClient, withTransaction } from "../postgres/client.ts";
-import { ensureStore } from "./schema.ts";
+import { ensureUsableStore } from "./schema.ts";
 
-/** One transaction as the owner, on a store that exists and is up to date. */
+/** One transaction as the owner, on a store that exists. */
 export function withStore<T>(config: Config, work: (client: pg.Client) => Promise<T>): Promise<T> {
   return withClient(ownerUrl(config), (client) =>
     withTransaction(client, async () => {
-      await ensureStore(client);
+      await ensureUsableStore(client);
       return work(client);
     }),
   );

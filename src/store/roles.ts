@@ -5,9 +5,19 @@ import type { Queryable } from "../postgres/client.ts";
 /** Holds all that a serving login needs: the store, and the right to become each caller's role. */
 const GATEWAY_ROLE = "stillgate_gateway";
 
+const NEEDS_CREATEROLE =
+  "Give the migration user CREATEROLE, or have an administrator run that statement.";
+
 export async function ensureGatewayRole(client: Queryable): Promise<void> {
   if (await roleExists(client, GATEWAY_ROLE)) return;
-  await changeRoles(client, `create role ${GATEWAY_ROLE} nologin noinherit`);
+  await changeRoles(client, `create role ${GATEWAY_ROLE} nologin noinherit`, NEEDS_CREATEROLE);
+}
+
+interface MissingGrant {
+  role: string;
+  member: string;
+  grantor: string;
+  lacksAdmin: boolean;
 }
 
 /**
@@ -19,12 +29,14 @@ export async function grantServingRoles(
   roles: string[],
   logins: string[],
 ): Promise<void> {
-  const { rows } = await client.query<{ role: string; member: string }>(
+  const { rows } = await client.query<MissingGrant>(
     `with wanted (role, member) as (
        select unnest($2::text[]), $1
        union select $1, unnest($3::text[] || current_user::text)
      )
-     select wanted.role, wanted.member
+     select wanted.role, wanted.member, current_user as "grantor",
+       current_setting('server_version_num')::int >= 160000
+         and not pg_has_role(role.oid, 'usage with admin option') as "lacksAdmin"
      from wanted
      join pg_catalog.pg_roles role on role.rolname = wanted.role
      join pg_catalog.pg_roles member on member.rolname = wanted.member
@@ -34,11 +46,18 @@ export async function grantServingRoles(
     [GATEWAY_ROLE, roles, logins],
   );
   for (const { role, member } of rows) {
-    await changeRoles(
-      client,
-      `grant ${pg.escapeIdentifier(role)} to ${pg.escapeIdentifier(member)}`,
-    );
+    const statement = `grant ${pg.escapeIdentifier(role)} to ${pg.escapeIdentifier(member)}`;
+    await changeRoles(client, statement, remedyFor(rows));
   }
+}
+
+/** Since PostgreSQL 16, CREATEROLE does not reach roles that another database's owner has made. */
+function remedyFor(grants: MissingGrant[]): string {
+  const foreign = grants.filter(({ lacksAdmin }) => lacksAdmin);
+  if (!foreign[0]) return NEEDS_CREATEROLE;
+  const roles = [...new Set(foreign.map(({ role }) => pg.escapeIdentifier(role)))].join(", ");
+  const grant = `grant ${roles} to ${pg.escapeIdentifier(foreign[0].grantor)} with admin option`;
+  return `The migration user lacks ADMIN OPTION on a role that another user made. As that user or a superuser, run: ${grant}`;
 }
 
 async function roleExists(client: Queryable, role: string): Promise<boolean> {
@@ -47,14 +66,14 @@ async function roleExists(client: Queryable, role: string): Promise<boolean> {
 }
 
 /** Roles belong to the whole server, so another database may be making the same change. */
-async function changeRoles(client: Queryable, statement: string): Promise<void> {
+async function changeRoles(client: Queryable, statement: string, hint: string): Promise<void> {
   await client.query("savepoint change_roles");
   try {
     await client.query(statement);
   } catch (cause) {
     if (codeOf(cause) === "42501") {
       throw new StillgateError("ROLE_DENIED", `Cannot run "${statement}": ${messageOf(cause)}`, {
-        hint: "Give the migration user CREATEROLE, or have an administrator run that statement.",
+        hint,
         cause,
       });
     }

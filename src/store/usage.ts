@@ -1,4 +1,5 @@
 import type { Queryable } from "../postgres/client.ts";
+import { instant, toDate, type WithInstants } from "./instants.ts";
 
 /** The coordinate under which whole operations are counted. */
 export const OPERATIONS = "";
@@ -54,16 +55,16 @@ export type UsageTotal = Omit<UsageCount, "day"> & { day: string | null };
 /** The latest call first. */
 export async function readUsage(client: Queryable, query: UsageQuery): Promise<UsageTotal[]> {
   const { versions, coordinates, partner, days, daily = false } = query;
-  const { rows } = await client.query<UsageTotal>(
+  const { rows } = await client.query<WithInstants<UsageTotal>>(
     `select version, coordinate, partner, case when $5 then to_char(day, 'YYYY-MM-DD') end as day,
-       sum(calls)::float8 as calls, max(last_called_at) as "lastCalledAt"
+       to_json(sum(calls)) as calls, ${instant("max(last_called_at)")} as "lastCalledAt"
      from stillgate.usage
      where version = any ($1)
        and ($2::text[] is null or coordinate = any ($2))
        and ($3::text is null or partner = $3)
        and ($4::int is null or day > (now() at time zone 'UTC')::date - $4::int)
-     group by 1, 2, 3, 4 order by 6 desc, 1, 2, 3`,
+     group by 1, 2, 3, 4 order by max(last_called_at) desc, 1, 2, 3`,
     [versions, coordinates, partner, days, daily],
   );
-  return rows;
+  return rows.map((row) => ({ ...row, lastCalledAt: toDate(row.lastCalledAt) }));
 }

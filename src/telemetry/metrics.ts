@@ -21,6 +21,11 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly operations = this.#counter("operations_total", "Operations, by what ran them.", [
+    "endpoint",
+    "path",
+  ]);
+
   readonly errors = this.#counter("errors_total", "Errors in responses, by code.", [
     "endpoint",
     "code",

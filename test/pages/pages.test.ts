@@ -4,7 +4,7 @@ import { request } from "node:http";
 import { describe, expect, test } from "@jest/globals";
 import { buildSchema } from "graphql";
 import { versionSettings } from "../../src/config/endpoints.ts";
-import { disclose } from "../../src/endpoints/errors.ts";
+import { disclose } from "../../src/execute/errors.ts";
 import { consolePage } from "../../src/pages/console/page.ts";
 import { html, render } from "../../src/pages/html.ts";
 import { exampleOf } from "../../src/pages/reference/examples.ts";

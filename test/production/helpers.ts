@@ -3,9 +3,7 @@ import { eventually } from "../support/process.ts";
 import { canRun } from "../support/services.ts";
 
 /** Probes every half second, so that a silent listener is found out quickly. */
-export const QUICK_PROBES = {
-  "stillgate.config.json": JSON.stringify({ database: { listenProbeMs: 500 } }),
-};
+export const QUICK_PROBES = { database: { listenProbeMs: 500 } };
 
 export function describeWith(program, name, tests) {
   (canRun(`"${name}"`, program) ? describe : describe.skip)(name, tests);

@@ -29,7 +29,9 @@ describe("the listener's connection", () => {
   let database, proxy, gateway;
 
   beforeAll(async () => {
-    const laboratory = await createLaboratory(QUICK_PROBES);
+    const laboratory = await createLaboratory({
+      "stillgate.config.json": JSON.stringify(QUICK_PROBES),
+    });
     database = laboratory.database;
     proxy = await startTcpProxy(database.url);
     gateway = await laboratory.serve({ LISTEN_DATABASE_URL: proxy.url });
@@ -168,8 +170,7 @@ describeWith("pgbouncer", "behind PgBouncer in transaction mode", () => {
 
   test("a gateway that lacks the two settings names each of them", async () => {
     await gateway.kill();
-    laboratory.write(QUICK_PROBES);
-    const unaware = await laboratory.serve({ DATABASE_URL: pooler.url });
+    const unaware = await laboratory.servePartners({ DATABASE_URL: pooler.url }, QUICK_PROBES);
     await Promise.all(keys.map(({ key }) => unaware.partner(key)(SAMPLES)));
     await logged(unaware, /PREPARED_STATEMENTS=false/);
     await logged(unaware, /LISTEN_DATABASE_URL/);
@@ -191,7 +192,10 @@ describeWith("pg_basebackup", "with a streaming standby, and the logins of ops/r
   beforeAll(async () => {
     primary = await startPostgres();
     const env = { OWNER_PASSWORD: "it's the owner's", GATEWAY_PASSWORD: "the gateway's" };
-    const roles = ["-X", "-f", join(repository, "ops/roles.sql"), primary.url];
+    // As on a managed server, the administrator is no superuser.
+    await primary.query("create role admin login createrole createdb");
+    const asAdmin = primary.url.replace("postgres@", "admin@");
+    const roles = ["-X", "-f", join(repository, "ops/roles.sql"), asAdmin];
     expect(await startProcess(findProgram("psql"), roles, { env }).exited).toBe(0);
 
     const laboratory = await createLaboratory({}, { migrated: false });

@@ -29,7 +29,12 @@ export class ConsoleSessions {
     this.#services = services;
     this.#tokenDigest = digestOf(token);
     const secret = createHmac("sha256", token).update(COOKIE).digest("hex");
-    this.#jwt = { secret, issuer: "stillgate", audience: "stillgate:console" };
+    this.#jwt = {
+      secret,
+      issuer: "stillgate",
+      audience: "stillgate:console",
+      clockToleranceSeconds: 0,
+    };
     this.#verify = createTokenVerifier(this.#jwt);
   }
 

@@ -2,10 +2,12 @@
 // forgets a cancelled operation that is still running, which the limits must go on counting, and
 // gives that operation's answer to the next one that takes its id.
 import type { IncomingMessage } from "node:http";
-import { CloseCode, type Message, MessageType, parseMessage } from "graphql-ws";
+import { setTimeout as sleep } from "node:timers/promises";
+import { CloseCode, type Message, MessageType, validateMessage } from "graphql-ws";
 import type { WebSocket } from "ws";
 import { unauthenticated } from "../../auth/authenticator.ts";
 import type { Identity } from "../../auth/identity.ts";
+import { parseExactJson } from "../../common/exact-json.ts";
 import { Refusal } from "../../common/refusal.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
 import { Exchange } from "../exchange.ts";
@@ -16,7 +18,7 @@ import { Outbox } from "./outbox.ts";
 import { assertStillWelcome, countRequest } from "./standing.ts";
 
 /** Standard close codes on which graphql-ws clients reconnect. */
-export const SERVICE_RESTART = 1012;
+const SERVICE_RESTART = 1012;
 const TRY_AGAIN_LATER = 1013;
 
 const INIT_WAIT_MS = 5000;
@@ -38,6 +40,8 @@ export class Connection {
   readonly #operations: Multiplexer;
   readonly #initTimer: NodeJS.Timeout;
   #hasInit = false;
+  /** Set from the moment that the gateway has decided to close the socket. */
+  #closing: Promise<void> | undefined;
 
   constructor(options: Options) {
     this.#options = options;
@@ -56,23 +60,40 @@ export class Connection {
       .on("error", () => undefined);
   }
 
-  get isBusy(): boolean {
-    return this.#operations.isBusy;
+  /**
+   * Takes no more operations, and closes once the running ones are answered: a client that
+   * reconnects sends again what was not, and a mutation would commit twice.
+   */
+  close(code: number, reason: string): void {
+    this.#closing ??= this.#closeWhenAnswered(code, reason);
   }
 
-  close(code: number, reason: string): void {
-    this.#stopAll();
-    this.#options.socket.close(code, reason);
+  /** Settles once the socket has been told to close. */
+  async restart(): Promise<void> {
+    this.close(SERVICE_RESTART, "Reconnect");
+    await this.#closing;
   }
 
   /** Closes the socket unless its credential and its version are still good. */
   async review(): Promise<void> {
     try {
-      if (this.identity)
+      if (this.identity && !this.#closing)
         await assertStillWelcome(this.#options.services, this.endpoint, this.identity);
     } catch (error) {
       this.#closeFor(error instanceof Refusal ? error : undefined);
     }
+  }
+
+  async #closeWhenAnswered(code: number, reason: string): Promise<void> {
+    const { socket, services } = this.#options;
+    this.#operations.windDown();
+    const deadline = Date.now() + services.config.shutdown.graceMs;
+    while (this.#operations.isBusy && Date.now() < deadline) await sleep(20);
+    // On this code clients give up, and leave it to their user to find out what happened.
+    if (this.#operations.owesMutation)
+      socket.close(CloseCode.InternalServerError, "MUTATION_UNANSWERED");
+    else socket.close(code, reason);
+    this.#stopAll();
   }
 
   #receive(text: string): void {
@@ -85,6 +106,7 @@ export class Connection {
         else void this.#initialise(message.payload ?? {});
         break;
       case MessageType.Subscribe:
+        if (this.#closing) break;
         if (!this.identity) this.close(CloseCode.Unauthorized, "Unauthorized");
         else if (this.#operations.has(message.id))
           this.close(CloseCode.SubscriberAlreadyExists, "Id is in use");
@@ -106,7 +128,7 @@ export class Connection {
   async #initialise(payload: Record<string, unknown>): Promise<void> {
     this.#hasInit = true;
     const { services, endpoint, request, claimSlot } = this.#options;
-    const exchange = new Exchange(services, endpoint, "websocket");
+    const exchange = new Exchange(services, endpoint, "websocket", { headers: request.headers });
     try {
       const identity = await identify(services, endpoint, request, authorizationIn(payload));
       if (identity.kind === "anonymous") throw unauthenticated("Sign in over HTTP first.");
@@ -133,6 +155,7 @@ export class Connection {
   }
 
   #closeBehind(): void {
+    if (this.#closing) return;
     const code = "BACKLOG_FULL";
     this.#options.services.metrics.errors.inc({ endpoint: this.endpoint.settings.name, code });
     this.close(TRY_AGAIN_LATER, code);
@@ -146,7 +169,7 @@ export class Connection {
 
 function messageIn(text: string): Message | undefined {
   try {
-    return parseMessage(text);
+    return validateMessage(parseExactJson(text, "spellings"));
   } catch {
     return undefined;
   }

@@ -10,7 +10,7 @@ import { type Endpoint, schemaUnavailable } from "../../endpoints/endpoint.ts";
 import { overLimit } from "../../limits/size.ts";
 import { findRoute, localUrl, type Port } from "../routes.ts";
 import type { Services } from "../services.ts";
-import { Connection, SERVICE_RESTART } from "./connection.ts";
+import { Connection } from "./connection.ts";
 
 const REVIEW_EVERY_MS = 400;
 /** Keeps proxies from closing a quiet socket, and finds peers that have vanished. */
@@ -70,11 +70,9 @@ export class SocketDispatcher {
   }
 
   /** Tells every client to reconnect, each once its queries and mutations have been answered. */
-  async restartAll(graceMs: number): Promise<void> {
-    const deadline = Date.now() + graceMs;
+  async restartAll(): Promise<void> {
     const closing = [...this.#open].map(async ([socket, { connection }]) => {
-      while (connection.isBusy && Date.now() < deadline) await sleep(20);
-      connection.close(SERVICE_RESTART, "Reconnect");
+      await connection.restart();
       const waitUntil = Date.now() + CLOSE_WAIT_MS;
       while (this.#open.has(socket) && Date.now() < waitUntil) await sleep(20);
       socket.terminate();
@@ -82,9 +80,9 @@ export class SocketDispatcher {
     await Promise.all(closing);
   }
 
-  async close(graceMs: number): Promise<void> {
+  async close(): Promise<void> {
     this.#isClosing = true;
-    await Promise.all([...this.#stopTimers.map((stop) => stop()), this.restartAll(graceMs)]);
+    await Promise.all([...this.#stopTimers.map((stop) => stop()), this.restartAll()]);
   }
 
   #accept(endpoint: Endpoint, request: IncomingMessage, socket: WebSocket, address: string): void {

@@ -1,6 +1,7 @@
 import { SafeError } from "postgraphile/grafast";
-import type { Subscriber } from "../../endpoints/context.ts";
+import type { Subscriber } from "../../execute/context.ts";
 import type { Listener } from "../../postgres/listener.ts";
+import { withExactKeys } from "../../schema/values/keys.ts";
 
 /** PostgreSQL cuts longer names short, which could join two callers' channels. */
 const MAX_CHANNEL_BYTES = 63;
@@ -79,7 +80,8 @@ export class Inbox {
       wake: () => undefined,
       ...this.#listener.listen(channel, (payload) => {
         // Plans parse each payload as JSON, and a bare NOTIFY has none.
-        if (queue.payloads.length < this.#capacity) queue.payloads.push(payload || "{}");
+        if (queue.payloads.length < this.#capacity)
+          queue.payloads.push(withExactKeys(payload || "{}"));
         else this.#onOverflow();
         queue.wake();
       }),

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from "node:http";
-import { type Message, MessageType } from "graphql-ws";
+import { type Message, MessageType, type SubscribePayload } from "graphql-ws";
 import type { Identity } from "../../auth/identity.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
 import { overLimit } from "../../limits/size.ts";
-import { Exchange } from "../exchange.ts";
+import { CALLER_GONE, Exchange } from "../exchange.ts";
 import { toParams } from "../params.ts";
 import type { Services } from "../services.ts";
 import { SocketOperation } from "./operation.ts";
@@ -36,9 +36,13 @@ export class Multiplexer {
     this.#options = options;
   }
 
-  /** Whether a query or mutation is under way. */
+  /** Whether the client still waits for anything. */
   get isBusy(): boolean {
-    return [...this.#running].some(({ operation }) => !operation?.isSubscription);
+    return this.#slots.size > 0;
+  }
+
+  get owesMutation(): boolean {
+    return [...this.#slots.values()].some(({ operation }) => operation?.isMutation);
   }
 
   has(id: string): boolean {
@@ -46,14 +50,19 @@ export class Multiplexer {
   }
 
   /** Answers with results or an error, and never throws. */
-  async run(identity: Identity, id: string, payload: unknown): Promise<void> {
+  async run(identity: Identity, id: string, payload: SubscribePayload): Promise<void> {
     const { services, endpoint, request, outbox, onOverflow } = this.#options;
-    const exchange = new Exchange(services, endpoint, "websocket");
+    const headers = payload.extensions?.traceparent ? payload.extensions : request.headers;
+    const exchange = new Exchange(services, endpoint, "websocket", { headers });
     exchange.identity = identity;
     const slot: Slot = {};
     this.#slots.set(id, slot);
     const reply = (message: Message): void => {
       if (!slot.isCancelled) outbox.post(message);
+    };
+    // A client sends an operation again unless it hears of its end, so no backlog may drop that.
+    const deliver = async (message: Message): Promise<void> => {
+      if (!slot.isCancelled) await outbox.deliver(message);
     };
     try {
       await countRequest(services, endpoint, identity);
@@ -62,17 +71,22 @@ export class Multiplexer {
         services,
         caller: { endpoint, identity, request, transport: "websocket" },
         params: toParams(payload),
+        idempotencyKey: payload.extensions?.idempotencyKey,
         exchange,
         onOverflow,
       });
-      if (slot.isCancelled) return;
+      if (slot.isCancelled) {
+        exchange.end(CALLER_GONE);
+        return;
+      }
       slot.operation = operation;
-      await operation.run(async (answer) => {
-        const message = { type: MessageType.Next, id, payload: answer } as Message;
-        if (operation.isSubscription) reply(message);
-        else if (!slot.isCancelled) await outbox.deliver(message);
-      });
-      reply({ type: MessageType.Complete, id });
+      const send: (message: Message) => Promise<void> | void = operation.isSubscription
+        ? reply
+        : deliver;
+      await operation.run((answer) =>
+        send({ type: MessageType.Next, id, payload: answer } as Message),
+      );
+      void send({ type: MessageType.Complete, id });
     } catch (error) {
       const refusal = exchange.refuse(error);
       reply({ type: MessageType.Error, id, payload: refusal.errors });
@@ -89,6 +103,13 @@ export class Multiplexer {
     slot.isCancelled = true;
     slot.operation?.stop();
     this.#slots.delete(id);
+  }
+
+  /** Leaves the queries and mutations that have begun. The rest are safe to send again. */
+  windDown(): void {
+    for (const [id, { operation }] of this.#slots) {
+      if (!operation || operation.isSubscription) this.cancel(id);
+    }
   }
 
   cancelAll(): void {

@@ -1,8 +1,11 @@
 import type { Message } from "graphql-ws";
 import type { WebSocket } from "ws";
+import { restoreNumbers } from "../../common/exact-json.ts";
 
 /** What holding a frame costs beyond its content, so that empty ones add up too. */
 const FRAME_BYTES = 64;
+
+const textOf = (message: Message): string => restoreNumbers(JSON.stringify(message));
 
 /** What a socket has yet to send. A peer that does not read cannot make it grow without bound. */
 export class Outbox {
@@ -20,7 +23,7 @@ export class Outbox {
 
   /** Adds to the backlog. */
   post(message: Message): void {
-    const text = JSON.stringify(message);
+    const text = textOf(message);
     this.#queue(text, (sent) => this.#socket.send(text, sent));
   }
 
@@ -29,7 +32,7 @@ export class Outbox {
    * waits here, so the limit on operations bounds these.
    */
   deliver(message: Message): Promise<void> {
-    return new Promise((resolve) => this.#socket.send(JSON.stringify(message), () => resolve()));
+    return new Promise((resolve) => this.#socket.send(textOf(message), () => resolve()));
   }
 
   #queue(content: string | Buffer, write: (sent: () => void) => void): void {

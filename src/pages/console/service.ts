@@ -1,5 +1,6 @@
 // What is served, by which replicas, on which database.
 import { compareVersions } from "../../common/versions.ts";
+import { counted } from "../../common/words.ts";
 import { stageOf } from "../../contract/lifecycle.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
 import type { HistoryRow } from "../../migrate/index.ts";
@@ -93,10 +94,6 @@ function factsOf({ settings, contract }: Endpoint, { stored, days, isCounting }:
       isCounting && traffic && `${counted(calls, "operation")}, ${counted(partners, "partner")}`,
     ],
   ];
-}
-
-function counted(number: number, noun: string): string {
-  return `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 }
 
 export function replicaPanel({ gateways, reloadGeneration }: Stored): Html {

@@ -16,6 +16,7 @@ const REFUSALS: Record<RefusalCode, string | null> = {
   INPUT_TOO_LARGE: "The arguments, or a name, are too large. Send less at a time.",
   PAGE_TOO_LARGE: "`first` or `last` is above the page size.",
   TOO_COSTLY: "The answer could hold too many objects. Ask for smaller nested pages.",
+  ANSWER_TOO_LARGE: "The answer is too large to keep for its key. Nothing changed; select less.",
   PERSISTED_QUERY_NOT_FOUND: "No registered operation has this id.",
   UNAUTHENTICATED: "The key is missing, wrong, expired or revoked.",
   VERSION_NOT_ALLOWED: "The key is for other versions.",
@@ -25,10 +26,13 @@ const REFUSALS: Record<RefusalCode, string | null> = {
   NOT_FOUND: "There is no such version or path.",
   METHOD_NOT_ALLOWED: "Use POST, or GET for a query.",
   NOT_ACCEPTABLE: "Accept `application/graphql-response+json` or `application/json`.",
+  IDEMPOTENCY_KEY_IN_USE:
+    "The first request with this key is still running. Send it again shortly.",
   VERSION_RETIRED: "This version has ended. Move to `extensions.successor`.",
   VERSION_BROWNOUT: "This version is off for a while, ahead of its end. See `Retry-After`.",
   BODY_TOO_LARGE: "The body is too large. Send less at a time.",
   UNSUPPORTED_MEDIA_TYPE: "Send uncompressed UTF-8 as `application/json`.",
+  IDEMPOTENCY_KEY_REUSED: "This key came with another request before. Use a new key.",
   RATE_LIMITED: "Too many requests. Wait for `Retry-After` seconds.",
   TOO_MANY_FAILED_CREDENTIALS: "Too many bad keys came from your address. Good ones still work.",
   TOO_MANY_SIGN_INS: null,
@@ -38,12 +42,14 @@ const REFUSALS: Record<RefusalCode, string | null> = {
   SCHEMA_UNAVAILABLE: "The API is starting. This error has no `extensions`. Try again.",
   DATABASE_BUSY: "The service is under load. Try again.",
   DATABASE_UNAVAILABLE: "The service cannot reach its database. Try again.",
+  IDEMPOTENCY_UNAVAILABLE: "Keys cannot be honoured just now, so nothing was run. Try again.",
   IDENTITY_PROVIDER_UNAVAILABLE: "Your token could not be checked. Try again.",
 };
 
 /** These come with status 200, beside whatever data could be read. */
 const FIELD_ERRORS = {
   PAGE_REQUIRED: "A collection has more rows than a page holds. Page through it with `first`.",
+  UNREPRESENTABLE_VALUE: "The field's type cannot hold what is stored, such as NaN in a `Float`.",
   STATEMENT_TIMEOUT: "The database took too long. Ask for less at a time.",
   TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",

@@ -17,7 +17,7 @@ import {
 } from "graphql";
 import { Refusal } from "../../common/refusal.ts";
 import type { Limits } from "../../config/schema.ts";
-import { Operation } from "../../endpoints/operation.ts";
+import { Operation } from "../../execute/operation.ts";
 
 export type Field = GraphQLField<unknown, unknown>;
 

@@ -1,6 +1,7 @@
 // The part of the reference that follows from the config and from who is reading.
 import type { GraphQLSchema } from "graphql";
 import type { Identity } from "../../auth/identity.ts";
+import type { Config } from "../../config/config.ts";
 import type { EndpointSettings } from "../../config/endpoints.ts";
 import { html } from "../html.ts";
 import { count, prose, table } from "../parts.ts";
@@ -47,6 +48,21 @@ export function pagingSection({ limits }: EndpointSettings): Section {
       get every row, or the error <code>PAGE_REQUIRED</code> if they do not fit a page.
     </p>`;
   return { id: "paging", title: "Paging", content };
+}
+
+export function retrySection({ retentionHours, answerBytes }: Config["idempotency"]): Section {
+  const notes = [
+    "After a timeout, a 502 or a 503, you cannot know whether a mutation took effect. Give each one an `Idempotency-Key` header with a new UUID, and send the same request with the same key until you get an answer. It runs once.",
+    "A repeat gets the first answer, errors included, with the header `Idempotent-Replayed: true`. While the first is still running, a repeat gets 409: wait a second and send it again. The key with another request gets 422.",
+    `A key has up to 255 ASCII characters, belongs to you and to this version, and is kept for ${count(retentionHours)} hours. The answer may have up to ${count(answerBytes)} bytes.`,
+    "On a WebSocket, send the key as `extensions.idempotencyKey` beside `query`. A repeat has `extensions.idempotentReplayed`.",
+  ];
+  const header = "Idempotency-Key: 3f1d6c0e-7b52-4a9e-b8c4-5e2a90d7f613";
+  const content = html`<div class="card operation">
+    <div>${notes.map((note) => html`<p>${prose(note)}</p>`)}</div>
+    <div class="example">${codeBlock("Header", header)}</div>
+  </div>`;
+  return { id: "retries", title: "Retries", content };
 }
 
 export function limitSection({ limits }: EndpointSettings, reader: Identity): Section {

@@ -1,6 +1,7 @@
 import type { GraphQLSchema } from "graphql";
 import type { Identity } from "../../auth/identity.ts";
 import type { Refusal } from "../../common/refusal.ts";
+import type { Config } from "../../config/config.ts";
 import type { EndpointSettings } from "../../config/endpoints.ts";
 import type { Lifecycle } from "../../contract/contract.ts";
 import { stageOf, sunsetFor } from "../../contract/lifecycle.ts";
@@ -8,7 +9,7 @@ import { type Content, type Html, html } from "../html.ts";
 import { brand, dialog, page, type Page } from "../page.ts";
 import { badge, fromNow, moment, notice, period } from "../parts.ts";
 import { errorSection } from "./errors.ts";
-import { callingSection, limitSection, pagingSection } from "./guide.ts";
+import { callingSection, limitSection, pagingSection, retrySection } from "./guide.ts";
 import { schemaSections, type Section } from "./schema.ts";
 import { REFERENCE_STYLE } from "./style.ts";
 
@@ -22,6 +23,7 @@ export interface Reference {
   schema: GraphQLSchema;
   lifecycle: Lifecycle;
   reader: Identity;
+  idempotency: Config["idempotency"];
   /** Where calls go, in full. */
   url: string;
   sdlHref: string;
@@ -41,6 +43,7 @@ export function referencePage(reference: Reference): Page {
   const sections = [
     callingSection(settings, schema, url),
     pagingSection(settings),
+    ...(schema.getMutationType() ? [retrySection(reference.idempotency)] : []),
     limitSection(settings, reader),
     ...generated,
     errorSection(),

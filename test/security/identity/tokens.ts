@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, jest, test } from "@jest/globals";
 import fc from "fast-check";
+import { CompactSign, decodeJwt } from "jose";
 import { remoteKeys } from "../../../src/auth/jwks.ts";
 import { internalToken } from "../../support/gateway.ts";
 import { eventually } from "../../support/process.ts";
@@ -37,6 +38,17 @@ describe("tokens", () => {
   ])("the command makes no token that is of no use: %s %s", async (flag, value, expected) => {
     const { code, json } = await lab.run(["token", flag, value, "--json"]);
     expect([code, json.error?.code]).toEqual([2, expected]);
+  });
+
+  test("a numeric claim that a double cannot hold reaches SQL with its own digits", async () => {
+    const usual = JSON.stringify(decodeJwt(await internalToken({ user_id: 2, team: 0 })));
+    const token = await new CompactSign(
+      Buffer.from(usual.replace('"team":0', '"team":9007199254740993')),
+    )
+      .setProtectedHeader({ alg: "HS256" })
+      .sign(Buffer.from(lab.env.JWT_SECRET));
+    const { data } = await gateway.internal(token)("{ claims }");
+    expect(data.claims).toBe("internal_user,2,9007199254740993");
   });
 
   test("a claim in another letter case does not overwrite the partner", async () => {

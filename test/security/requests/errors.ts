@@ -82,4 +82,12 @@ describe("errors", () => {
   ])("a caller's mistake is %s in %s", async (code, query) => {
     expect((await internal(query)).code).toBe(code);
   });
+
+  test("a Float beyond a double's range is refused, as a literal and as a variable", async () => {
+    const count = (ml) => `{ samples(first: 1, condition: { volumeMl: ${ml} }) { totalCount } }`;
+    expect((await v1(count("1e400"))).code).toBe("GRAPHQL_VALIDATION_FAILED");
+    const ask = (digits) => v1(`query ($ml: Float) ${count("$ml")}`, { ml: JSON.rawJSON(digits) });
+    expect((await ask("1e-400")).code).toBe("BAD_USER_INPUT");
+    expect((await ask("0.10000000000000001")).code).toBeUndefined();
+  });
 });

@@ -216,6 +216,13 @@ describe("limits", () => {
     expect(seen).toEqual([true, false, false, false, true, false]);
   });
 
+  test("a plan that does not tell its size is kept all the same", () => {
+    const schema = makeGrafastSchema({ typeDefs: "type Query { small: Int }" });
+    const { grafast } = planBudgetPlugin(schema, { plans: 2, steps: 400, keepFrom: "first call" });
+    const plan = {};
+    expect(grafast.middleware.establishOperationPlan(() => plan, { operation: {} })).toBe(plan);
+  });
+
   test("documents that come once displace no plan", async () => {
     const isPlanned = plannerWith({ plans: 2, steps: 400, keepFrom: "second call" });
     const small = parse("{ small }");
@@ -227,10 +234,14 @@ describe("limits", () => {
   test("statements time out and a full pool answers 503, while /graphql goes on", async () => {
     const v2 = gateway.partner(key, "v2");
     const busy = () => gateway.metric("stillgate_pool_connections", { pool: "v1", state: "busy" });
+    const waiters = `select from pg_stat_activity
+      where datname = current_database() and wait_event = 'relation'`;
     const answers = await withClient(lab.database.url, async (client) => {
       await client.query("begin; lock table internal.samples");
       const blocked = [v1(READ), v1(READ)];
-      await eventually(async () => (await busy()) === 2);
+      // The pool's own count could include the gateway's look for drift, which soon lets go.
+      await eventually(async () => (await lab.database.query(waiters)).length === 2);
+      expect(await busy()).toBe(2);
       const others = await Promise.all([v2(READ), v2(WRITE), v1(LISTED), internal(LISTED)]);
       await client.query("rollback");
       await Promise.all(blocked);

@@ -1,6 +1,7 @@
 import { beforeAll, expect } from "@jest/globals";
 import { refusalStatuses } from "../../../src/common/refusal.ts";
 import { internalToken, readResponse } from "../../support/gateway.ts";
+import { eventually } from "../../support/process.ts";
 import { createLaboratory } from "../../support/project.ts";
 
 export const LISTED = "query Listed { assays { totalCount } }";
@@ -54,22 +55,35 @@ export async function send(body, { method = "POST", search = "", headers = {} } 
   return readResponse(await fetch(`${gateway.url}/v1/graphql${search}`, init));
 }
 
-/** When one of the endpoint's connections last began a statement. */
-async function lastStatement(endpoint) {
-  const [{ at }] = await lab.database.query(
-    `select max(query_start)::text as at from pg_stat_activity
-     where datname = current_database() and application_name = $1`,
-    [`stillgate ${endpoint}`],
-  );
-  return at;
+/** The statement that one of the endpoint's connections began last, once it has ended. */
+function lastStatement(endpoint) {
+  return eventually(async () => {
+    const [last] = await lab.database.query(
+      `select query_start::text as at, query, state from pg_stat_activity
+       where datname = current_database() and application_name = $1 and query <> ''
+       order by query_start desc limit 1`,
+      [`stillgate ${endpoint}`],
+    );
+    return last?.state === "idle" && last;
+  });
 }
+
+/**
+ * A version looks for drift on its own pool, which hides what came before, so the call is repeated.
+ * If the commit were the request's own, it would come every time.
+ */
+const isDriftWatch = ({ query }) => query === "commit";
 
 export async function expectRefusedWithoutSql(endpoint, code, query, variables) {
   const call = endpoint === "v1" ? v1 : internal;
-  await call(LISTED);
-  const before = await lastStatement(endpoint);
-  const answer = await call(query, variables, { headers: MODERN });
+  const { answer, before, after } = await eventually(async () => {
+    await call(LISTED);
+    const before = await lastStatement(endpoint);
+    const answer = await call(query, variables, { headers: MODERN });
+    const after = await lastStatement(endpoint);
+    return !isDriftWatch(after) && { answer, before, after };
+  });
   expect([answer.code, answer.status]).toEqual([code, refusalStatuses[code]]);
   expect(answer.text.length).toBeLessThan(20_000);
-  expect([before, await lastStatement(endpoint)]).toEqual([expect.any(String), before]);
+  expect(after).toEqual(before);
 }

@@ -1,0 +1,103 @@
+import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
+import { codeOf } from "../../common/errors.ts";
+import { Refusal } from "../../common/refusal.ts";
+import { overLimit } from "../../limits/size.ts";
+import { SharedTransaction } from "../../postgres/shared-transaction.ts";
+import { findAnswer, holdKey, type KeyedRequest, saveAnswer } from "../../store/idempotency.ts";
+import { isStoreMissing } from "../../store/schema.ts";
+import type { Caller } from "../admission.ts";
+import type { Answer, Exchange } from "../exchange.ts";
+import { answerText } from "../respond.ts";
+import type { Services } from "../services.ts";
+
+/** Frees the key, and the mutation's locks, of a gateway that vanished in mid-transaction. */
+const IDLE_MS = 60_000;
+
+/** Failures that say nothing of the request, so that the same one may succeed next time. */
+const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "INTERNAL_ERROR"];
+
+interface Options {
+  services: Services;
+  caller: Caller;
+  exchange: Exchange;
+  keyed: KeyedRequest;
+}
+
+/** Runs the mutation, with no other way to the database than the one that it is given. */
+type Mutate = (withPgClient: WithPgClient) => Promise<Answer>;
+
+/**
+ * Gives the key's stored answer, as JSON text, or else that of `mutate`. The
+ * mutation and its key commit together or not at all, so no crash can leave one without the other.
+ */
+export function runOnce(options: Options, mutate: Mutate): Promise<Answer | string> {
+  const { services, caller, exchange, keyed } = options;
+  const { retentionHours, answerBytes } = services.config.idempotency;
+  const { statementTimeoutMs } = caller.endpoint.settings.limits;
+  const settings = {
+    statement_timeout: String(statementTimeoutMs),
+    idle_in_transaction_session_timeout: String(IDLE_MS),
+  };
+  const transact = async (client: PgClient): Promise<Answer | string> => {
+    const stored = await lookUp(client, keyed);
+    if (stored !== undefined) {
+      exchange.isRepeat = true;
+      return stored;
+    }
+    const transaction = new SharedTransaction(client, settings, 2 * statementTimeoutMs);
+    const answer = await mutate(transaction.withPgClient);
+    if (!transaction.hasWork && mayPass(answer)) return answer;
+    const text = answerText(answer);
+    if (Buffer.byteLength(text) > answerBytes) throw tooLarge(answerBytes);
+    await transaction.returnToLogin();
+    if (!(await saveAnswer(client, keyed, text, retentionHours))) throw inUse();
+    return text;
+  };
+  return caller.endpoint.pools
+    .primary(settings, transact, exchange.watcher)
+    .catch((error: unknown) => {
+      // Above READ COMMITTED, the key's row or the commit may clash with another transaction.
+      throw codeOf(error) === "40001" ? inUse() : error;
+    });
+}
+
+/** Gives the first answer, or else holds the key for this request. */
+async function lookUp(client: PgClient, keyed: KeyedRequest): Promise<string | undefined> {
+  // In this order, so that whoever held the key has committed before its answer is looked for.
+  const isHeld = await holdKey(client, keyed);
+  const stored = await findAnswer(client, keyed).catch((error: unknown) => {
+    throw isStoreMissing(error) || codeOf(error) === "42501" ? unavailable(error) : error;
+  });
+  if (stored?.isSameRequest) return stored.answer;
+  if (stored) {
+    const message = "This Idempotency-Key came with another request before. Use a new key.";
+    throw new Refusal("IDEMPOTENCY_KEY_REUSED", message);
+  }
+  if (!isHeld) throw inUse();
+  return undefined;
+}
+
+function mayPass({ data, errors = [] }: Answer): boolean {
+  if (data === undefined) return true;
+  return errors.some(({ extensions }) => PASSING.includes(extensions?.code as string));
+}
+
+function inUse(): Refusal {
+  const message = "A request with this Idempotency-Key is still running. Send it again shortly.";
+  return new Refusal("IDEMPOTENCY_KEY_IN_USE", message, { headers: { "Retry-After": "1" } });
+}
+
+function tooLarge(limit: number): Refusal {
+  const what = "The answer, which is stored for its Idempotency-Key, has more bytes than";
+  return overLimit("ANSWER_TOO_LARGE", what, limit, "Nothing was changed. Select fewer fields.");
+}
+
+/** Running the mutation all the same would break the promise that its caller retries on. */
+function unavailable(error: unknown): Refusal {
+  const cause = new Error(
+    "The endpoint's database has no stillgate.idempotency_keys that its login may use. Run: stillgate reload",
+    { cause: error },
+  );
+  const message = "Idempotency-Key cannot be honoured yet, so nothing was run. Try again.";
+  return new Refusal("IDEMPOTENCY_UNAVAILABLE", message, { cause });
+}
