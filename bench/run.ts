@@ -6,6 +6,7 @@ import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { startEmbeddedPostgres } from "../src/postgres/embedded.ts";
 import { compare } from "./scenarios/compare.ts";
+import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
 import { reload } from "./scenarios/reload.ts";
 import { scale } from "./scenarios/scale.ts";
@@ -15,12 +16,13 @@ import type { Plan } from "./support/rounds.ts";
 
 const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>> = {
   compare,
+  limits,
   scale,
   usage,
   reload,
   memory,
 };
-const PLAN: Plan = { warmUpSeconds: 10, rounds: 15, seconds: 2 };
+const PLAN: Plan = { warmUpSeconds: 4, rounds: 9, seconds: 1 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (!names.every((name) => Object.hasOwn(SCENARIOS, name))) {

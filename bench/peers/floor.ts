@@ -26,6 +26,15 @@ const ROUTES: Record<string, Route> = {
       samples: { nodes: rows.map((row) => ({ ...row, project: { name: row.project } })) },
     }),
   },
+  Family: {
+    text: `select ${FIELDS}, (
+        select json_agg(r) from (
+          select id, value from internal.results where sample_id = s.id order by id limit 10) r
+      ) as results from internal.samples s where ${OWN} order by s.id limit 50`,
+    wrap: (rows) => ({
+      samples: { nodes: rows.map((row) => ({ ...row, results: { nodes: row.results ?? [] } })) },
+    }),
+  },
   Mutation: {
     text: `update internal.samples s set status = $3 where ${OWN} and s.id = $2 returning id, status`,
     wrap: ([sample]) => ({ updateSampleStatus: { sample } }),

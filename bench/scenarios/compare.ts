@@ -1,17 +1,24 @@
 import assert from "node:assert/strict";
 import { Connection } from "../support/connection.ts";
 import { createLaboratory } from "../support/laboratory.ts";
+import { type Round, saturate } from "../support/load.ts";
 import { interleave, type Plan, ratios } from "../support/rounds.ts";
 import * as servers from "../support/servers.ts";
 import { format, median, printTable, spread, sum, verdict } from "../support/statistics.ts";
-import { type Workload, workloadsFor } from "../support/workloads.ts";
+import { unseen, type Workload, workloadsFor } from "../support/workloads.ts";
 
-/** The speed that Stillgate must have, over PostGraphile 5's and over PostGraphile 4's. */
+/** The speed that Stillgate must have, over that of PostGraphile 5, of 4, and of the floor. */
 const TARGETS: Record<string, number[]> = {
-  lookup: [2, 1.5],
-  mutation: [1.5, 1.2],
-  "nested page": [1.2, 1.2],
+  lookup: [3, 2.2, 0.7],
+  "page with parent": [2.5, 2.3, 0.7],
+  "page with children": [2.5, 2.3],
+  mutation: [2, 2, 0.7],
 };
+const LIMIT_MB = 300;
+const ALONE: Plan = { warmUpSeconds: 0.1, rounds: 5, seconds: 0.3, connections: 1 };
+const FIRST_CALLS = 100;
+
+type Workloads = [name: string, Workload][];
 
 export async function compare(serverUrl: string, plan: Plan): Promise<void> {
   const lab = await createLaboratory(serverUrl, 100_000);
@@ -20,52 +27,89 @@ export async function compare(serverUrl: string, plan: Plan): Promise<void> {
   await using four = await servers.startPostgraphile4(lab);
   await using floor = await servers.startFloor(lab);
   const all = [stillgate, five, four, floor];
-  const workloads = workloadsFor(lab);
-  await assertAgreement(all, workloads.mix);
+  const workloads = Object.entries(workloadsFor(lab));
+  for (const [, workload] of workloads) await assertAgreement(all, workload);
 
+  await underLoad(all, workloads, plan);
+  const unmixed = workloads.filter(([name]) => name !== "mix");
+  await alone(all, unmixed);
+  await firstCalls([stillgate, five, four], unmixed);
+}
+
+const middle = (rounds: Round[], key: "p50" | "p99" | "cpu"): number =>
+  median(rounds.map((round) => round[key]));
+
+async function underLoad(all: servers.Server[], workloads: Workloads, plan: Plan): Promise<void> {
   const [figures, verdicts]: (string | number)[][][] = [[], []];
-  for (const [name, workload] of Object.entries(workloads)) {
+  for (const [name, workload] of workloads) {
     const results = await interleave(
       all.map((server) => [server, workload]),
       plan,
     );
-    const middle = (at: number, key: "p50" | "p99" | "cpu"): number =>
-      median(results[at].map((round) => round[key]));
     results.forEach((rounds, at) => {
       figures.push([
         name,
         all[at].name,
         spread(rounds.map(({ perSecond }) => perSecond)),
-        format(middle(at, "p50"), 1),
-        format(middle(at, "p99"), 1),
-        format(middle(at, "cpu")),
+        format(middle(rounds, "p50"), 1),
+        format(middle(rounds, "p99"), 1),
+        format(middle(rounds, "cpu")),
         format(all[at].megabytes()),
         sum(rounds.map(({ errors }) => errors)),
       ]);
     });
-    const against = [1, 2].flatMap((peer) => {
-      const [each, target] = [ratios(results[0], results[peer]), TARGETS[name]?.[peer - 1]];
+    const [ours, ...others] = results;
+    const against = others.flatMap((theirs, at) => {
+      const [each, target] = [ratios(ours, theirs), TARGETS[name]?.[at]];
       return [
         spread(each, 2),
         target ? `${format(target, 1)}, ${verdict(median(each) >= target)}` : "none",
       ];
     });
-    const isTailNoWorse = middle(0, "p99") <= Math.min(middle(1, "p99"), middle(2, "p99"));
-    verdicts.push([name, ...against, verdict(isTailNoWorse)]);
+    const isTailAhead = others
+      .slice(0, 2)
+      .every((peer) => middle(ours, "p99") < middle(peer, "p99"));
+    verdicts.push([name, ...against, verdict(isTailAhead), verdict(all[0].megabytes() < LIMIT_MB)]);
   }
-  printTable(
-    ["Workload", "To PostGraphile 5", "Target", "To PostGraphile 4", "Target", "p99 no worse"],
-    verdicts,
-  );
+  const peers = all.slice(1).flatMap(({ name }) => [`To ${name}`, "Target"]);
+  printTable(["Workload", ...peers, "p99 ahead", `Under ${LIMIT_MB} MB`], verdicts);
   printTable(
     ["Workload", "Server", "Requests a second", "p50 ms", "p99 ms", "CPU µs", "MB", "Errors"],
     figures,
   );
 }
 
+async function alone(all: servers.Server[], workloads: Workloads): Promise<void> {
+  const rows = [];
+  for (const [name, workload] of workloads) {
+    const results = await interleave(
+      all.map((server) => [server, workload]),
+      ALONE,
+    );
+    rows.push([name, ...results.map((rounds) => format(middle(rounds, "p50"), 2))]);
+  }
+  printTable(["One connection, p50 ms", ...all.map(({ name }) => name)], rows);
+}
+
+/** Each document has a new alias, so a server may still know its SQL. */
+async function firstCalls(all: servers.Server[], workloads: Workloads): Promise<void> {
+  const rows = [];
+  for (const [name, workload] of workloads) {
+    const row = [name];
+    for (const server of all) {
+      const load = { requests: FIRST_CALLS, connections: 1 };
+      const { p50, errors } = await saturate(server, unseen(workload), load);
+      assert.equal(errors, 0);
+      row.push(format(p50, 2));
+    }
+    rows.push(row);
+  }
+  printTable(["A document's first call, p50 ms", ...all.map(({ name }) => name)], rows);
+}
+
 async function assertAgreement(all: servers.Server[], workload: Workload): Promise<void> {
   const connections = await Promise.all(all.map(({ url }) => Connection.open(url)));
-  for (let count = 0; count < 300; count++) {
+  for (let count = 0; count < 100; count++) {
     const request = workload();
     let expected: unknown;
     for (const [at, connection] of connections.entries()) {

@@ -3,7 +3,7 @@ import { saturate } from "../support/load.ts";
 import { changeAndReload } from "../support/reload.ts";
 import { type Server, startStillgate } from "../support/servers.ts";
 import { format, printTable, verdict } from "../support/statistics.ts";
-import { type Workload, workloadsFor } from "../support/workloads.ts";
+import { unseen, type Workload, workloadsFor } from "../support/workloads.ts";
 
 const LIMIT_MB = 300;
 const STEPS = 20;
@@ -11,11 +11,6 @@ const STEPS = 20;
 export async function memory(serverUrl: string): Promise<void> {
   const lab = await createLaboratory(serverUrl, 100_000);
   const { mix, lookup } = workloadsFor(lab);
-  let documents = 0;
-  const distinct: Workload = () => {
-    const request = lookup();
-    return { ...request, body: request.body.replace("{ sample(", `{ s${documents++}: sample(`) };
-  };
   const send = async (server: Server, workload: Workload, requests: number): Promise<void> => {
     if ((await saturate(server, workload, { requests })).errors > 0) process.exitCode = 1;
   };
@@ -55,7 +50,7 @@ export async function memory(serverUrl: string): Promise<void> {
         }
       }),
       await watch("100,000 distinct documents", (server) =>
-        send(server, distinct, 100_000 / STEPS),
+        send(server, unseen(lookup), 100_000 / STEPS),
       ),
     ],
   );

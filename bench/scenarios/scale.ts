@@ -11,7 +11,7 @@ export async function scale(serverUrl: string, plan: Plan): Promise<void> {
   await using onLarge = await startStillgate(large);
 
   const rows = [];
-  for (const name of ["lookup", "nested page"] as const) {
+  for (const name of ["lookup", "page with parent"] as const) {
     const [usual, tenfold] = await interleave(
       [
         [onSmall, workloadsFor(small)[name]],

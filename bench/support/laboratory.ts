@@ -15,7 +15,10 @@ export interface Laboratory {
   keys: string[];
 }
 
-/** The laboratory in a database of its own. Partners take turns: sample 101 is partner 1's second. */
+/**
+ * The laboratory in a database of its own. Partners take turns: sample 101 is partner 1's second.
+ * Each partner's first 100 samples have three results.
+ */
 export async function createLaboratory(serverUrl: string, samples: number): Promise<Laboratory> {
   const name = `bench_${randomBytes(4).toString("hex")}`;
   await withClient(serverUrl, (client) => client.query(`create database ${name}`));
@@ -31,7 +34,12 @@ export async function createLaboratory(serverUrl: string, samples: number): Prom
       select n, (n - 1) % ${PARTNERS} + 1, 'Project ' || n from generate_series(1, ${PARTNERS * 10}) n;
       insert into internal.samples (id, project_id, barcode, name, volume_ul)
       select n, (n - 1) % ${PARTNERS * 10} + 1, 'TUBE-' || n, 'Sample ' || n, 250 * (n % 20 + 1)
-      from generate_series(1, ${samples}) n`);
+      from generate_series(1, ${samples}) n;
+      insert into internal.assays (id, name, unit)
+      select n, 'Assay ' || n, 'mg/L' from generate_series(1, 3) n;
+      insert into internal.results (partner_id, sample_id, assay_id, value)
+      select partner_id, id, assay, id / 4.0 + assay from internal.samples, generate_series(1, 3) assay
+      where id <= ${PARTNERS * 100} order by id, assay`);
     await client.query("vacuum analyze");
     await client.query("checkpoint");
     const keys: string[] = [];

@@ -4,7 +4,7 @@ import type { Server } from "./servers.ts";
 import { quantile } from "./statistics.ts";
 import type { Workload } from "./workloads.ts";
 
-export const CONNECTIONS = 16;
+const CONNECTIONS = 16;
 
 export interface Round {
   perSecond: number;
@@ -19,10 +19,10 @@ export interface Round {
 export async function saturate(
   server: Server,
   workload: Workload,
-  { seconds = 900, requests = Infinity },
+  { seconds = 900, requests = Infinity, connections: count = CONNECTIONS },
 ): Promise<Round> {
   const connections = await Promise.all(
-    Array.from({ length: CONNECTIONS }, () => Connection.open(server.url)),
+    Array.from({ length: count }, () => Connection.open(server.url)),
   );
   const latencies: number[] = [];
   let [sent, errors] = [0, 0];

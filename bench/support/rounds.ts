@@ -6,6 +6,7 @@ export interface Plan {
   warmUpSeconds: number;
   rounds: number;
   seconds: number;
+  connections?: number;
 }
 
 /** The servers take turns, starting one further on in each round, so that drift hits all alike. */

@@ -12,6 +12,7 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { HEAP_FLAGS, MALLOC } from "../../src/cli/heap.ts";
 import type { UserConfig } from "../../src/index.ts";
 import { type Laboratory, REPOSITORY } from "./laboratory.ts";
 
@@ -63,9 +64,11 @@ async function start(
   const folder = mkdtempSync(join(tmpdir(), "stillgate-bench-"));
   const logPath = join(folder, "log");
   const log = openSync(logPath, "w");
-  const child = spawn(process.execPath, argsIn(folder), {
+  // Every server gets the flags that `serve` gives itself.
+  const child = spawn(process.execPath, [...HEAP_FLAGS, ...argsIn(folder)], {
     stdio: ["ignore", log, log],
     env: {
+      ...MALLOC,
       NODE_ENV: "production",
       GRAPHILE_ENV: "production",
       DATABASE_URL: lab.url,

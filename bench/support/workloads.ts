@@ -9,12 +9,15 @@ export interface Request {
 /** Gives the next request. */
 export type Workload = () => Request;
 
-export type WorkloadName = "lookup" | "mutation" | "nested page" | "mix";
+export type WorkloadName =
+  "lookup" | "page with parent" | "page with children" | "mutation" | "mix";
 
 const FIELDS = "id barcode label status volumeMl";
 const DOCUMENTS = {
   Lookup: `query Lookup($id: Int!) { sample(id: $id) { ${FIELDS} } }`,
   Page: `query Page { samples(first: 50) { nodes { ${FIELDS} project { name } } } }`,
+  Family: `query Family {
+    samples(first: 50) { nodes { ${FIELDS} results(first: 10) { nodes { id value } } } } }`,
   Mutation: `mutation Mutation($id: Int!, $status: SampleStatus!) {
     updateSampleStatus(input: { id: $id, status: $status }) { sample { id status } } }`,
 };
@@ -44,5 +47,17 @@ export function workloadsFor({ samples, keys }: Laboratory): Record<WorkloadName
     const share = below(10);
     return (share < 7 ? lookup : share < 9 ? page : mutation)(1 + below(PARTNERS));
   };
-  return { lookup, mutation, "nested page": page, mix };
+  const family = (): Request => request(1, "Family");
+  return { lookup, "page with parent": page, "page with children": family, mutation, mix };
+}
+
+let documents = 0;
+
+/** The same requests, each in a document that no server has seen. */
+export function unseen(workload: Workload): Workload {
+  return () => {
+    const request = workload();
+    const body = request.body.replace(/\{(?:\s|\\n)*(?=\w+\()/, `{ a${documents++}: `);
+    return { ...request, body };
+  };
 }
