@@ -1,13 +1,13 @@
 import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, jest, test } from "@jest/globals";
-import { Command } from "commander";
+import { expect, test } from "@jest/globals";
 import { run } from "../../src/cli/program.ts";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
 import { readEnvironment } from "../../src/config/environment.ts";
 import { configSchema } from "../../src/config/schema.ts";
 import { Metrics } from "../../src/telemetry/metrics.ts";
 import { repository } from "../support/files.ts";
+import { commandsOf, keysOf, programOf } from "../support/interface.ts";
 
 const read = (path) => readFileSync(join(repository, path), "utf8");
 const matches = (text, pattern) => [...text.matchAll(pattern)].map(([, match]) => match);
@@ -25,15 +25,6 @@ function table(header, page = "docs/reference.md") {
   return lines.slice(2).map((line) => line.split(/(?<!\\)\|/).slice(1, -1));
 }
 
-/** The dotted keys of a zod object, down to the plain values. */
-function keysOf(schema, prefix = "") {
-  const { shape, innerType, options } = schema.def;
-  const inner = innerType ?? options?.find((option) => option.shape);
-  if (inner) return keysOf(inner, prefix);
-  if (!shape) return [prefix.slice(0, -1)];
-  return Object.entries(shape).flatMap(([key, value]) => keysOf(value, `${prefix}${key}.`));
-}
-
 /** Whether a cell gives this default. One that is unset, or that depends on another, is prose. */
 function states(cell, value) {
   const text = typeof value === "string" ? value : JSON.stringify(value);
@@ -41,15 +32,9 @@ function states(cell, value) {
 }
 
 test("the reference lists every command with its flags, and no other", async () => {
-  const parse = jest.spyOn(Command.prototype, "parseAsync").mockResolvedValue(undefined);
-  await run([]);
-  const [program] = parse.mock.contexts;
+  const program = await programOf(run);
   const flagsOf = ({ options }) => options.map(({ long }) => long);
-  const below = (parent, prefix) =>
-    parent.commands.flatMap((command) => [
-      [prefix + command.name(), flagsOf(command)],
-      ...below(command, `${prefix}${command.name()} `),
-    ]);
+  const commands = commandsOf(program).map(([name, command]) => [name, flagsOf(command)]);
   const groups = ["keys", "version"];
   const flagsIn = (cell) => matches(cell, /`(--[a-z-]+)/g);
 
@@ -58,7 +43,7 @@ test("the reference lists every command with its flags, and no other", async () 
       spans(name)[0].replace(/ [<[].*/, ""),
       flagsIn(flags),
     ]),
-  ).toEqual(below(program, "").filter(([name]) => !groups.includes(name)));
+  ).toEqual(commands.filter(([name]) => !groups.includes(name)));
   expect(
     table("Every command takes")
       .flatMap(([cell]) => flagsIn(cell))
@@ -129,6 +114,11 @@ test("every error that a command can end with is listed, and no other", () => {
     ...matches(source, /"(MIGRATION_[A-Z_]+)"/g),
   ];
   expect([...new Set(documented)].sort()).toEqual([...new Set(thrown)].sort());
+});
+
+test("the README's refusal is the one that the tutorial's test holds to the output", () => {
+  const [refusal] = /^Refused: [^`]+/m.exec(read("README.md"));
+  expect(read("docs/tutorial.md")).toContain(refusal);
 });
 
 test("every relative link in the Markdown leads to a file, and to a heading of it", () => {
