@@ -1,4 +1,5 @@
 // The values at which a mutation stops accepting an argument, and those where its code has changed.
+import type { CallError } from "../../calls/call.ts";
 import type { Asker } from "../../calls/generated.ts";
 import { dayFromNow, filling, NUMERIC } from "./choices.ts";
 import { numbersIn, rarestFirst, wordsIn } from "../../calls/literals.ts";
@@ -30,8 +31,8 @@ interface Range {
   words: string[];
   /** The first other date among the arguments, in epoch milliseconds. */
   days: number[];
-  /** The last of `ladder` that is accepted, and the first that is not. */
-  edge: (ladder: unknown[]) => Promise<unknown[]>;
+  /** Makes the call with this value, and gives the error if it fails. */
+  errorFor: (value: unknown) => Promise<CallError | undefined>;
 }
 
 export async function edgesOf(
@@ -40,20 +41,10 @@ export async function edgesOf(
   input: Input,
   slot: Slot,
 ): Promise<Choice[]> {
-  const edge = async (ladder: unknown[]): Promise<unknown[]> => {
-    let [accepted, rejected] = [-1, ladder.length];
-    while (rejected - accepted > 1) {
-      const middle = (accepted + rejected) >> 1;
-      const call = mutationCall(
-        asker,
-        mutation,
-        changed(input, slot, { value: filling(slot, ladder[middle]) }),
-      );
-      const { answer } = await asker.served.read((side) => tryWrite(side, call));
-      if (answer.errors.length === 0) accepted = middle;
-      else rejected = middle;
-    }
-    return ladder.slice(Math.max(accepted, 0), rejected + 1);
+  const errorFor = async (value: unknown): Promise<CallError | undefined> => {
+    const varied = changed(input, slot, { value: filling(slot, value) });
+    const call = mutationCall(asker, mutation, varied);
+    return (await asker.served.read((side) => tryWrite(side, call))).answer.errors[0];
   };
   const { code } = asker.api.impact;
   const fresh = rarestFirst(code, numbersIn).slice(0, MAX_CHANGED_LITERALS);
@@ -68,7 +59,7 @@ export async function edgesOf(
       .map(([, { value }]) => Date.parse(String(value)))
       .filter(Number.isFinite)
       .slice(0, 1),
-    edge,
+    errorFor,
   };
   const values = [...(await valuesOf(range)), ...lists(range)];
   return values.map((value) => ({ value: filling(slot, value) }));
@@ -82,13 +73,15 @@ async function valuesOf(range: Range): Promise<unknown[]> {
   return name === "JSON" ? [{}, { gate: { list: [1, null, "é"], text: "x".repeat(2000) } }] : [];
 }
 
-async function texts({ base, bounds, words, edge }: Range): Promise<unknown[]> {
+async function texts(range: Range): Promise<unknown[]> {
+  const { base, bounds, words } = range;
   const text = typeof base === "string" && base !== "" ? base : "Gate";
   const lengths = sizes([...around(bounds), 100, 256, 1000, 5000], MAX_LENGTH);
   const ofLength = (length: number): string => text.slice(0, length).padStart(length, text[0]);
   return [
-    ...(await edge(lengths.filter((length) => length > text.length).map(ofLength))),
+    ...(await edge(range, lengths.filter((length) => length > text.length).map(ofLength))),
     ...(await edge(
+      range,
       lengths
         .filter((length) => length < text.length)
         .reverse()
@@ -99,7 +92,9 @@ async function texts({ base, bounds, words, edge }: Range): Promise<unknown[]> {
   ];
 }
 
-async function numbers({ slot: { type }, base, bounds, fresh, edge }: Range): Promise<unknown[]> {
+async function numbers(range: Range): Promise<unknown[]> {
+  const { slot, base, bounds, fresh } = range;
+  const { type } = slot;
   const start = Number(base) || 1;
   const fits = (number: number): boolean =>
     (!type.name.endsWith("Int") || Number.isInteger(number)) &&
@@ -107,11 +102,50 @@ async function numbers({ slot: { type }, base, bounds, fresh, edge }: Range): Pr
   const steps = [0, ...around(bounds), ...POWERS, 32_768, MAX_INT];
   const ladder = ascending([...steps, ...steps.map((step) => -step)]).filter(fits);
   return [
-    ...(await edge(ladder.filter((number) => number > start))),
-    ...(await edge(ladder.filter((number) => number < start).reverse())),
+    ...(await exactEdge(
+      range,
+      start,
+      ladder.filter((number) => number > start),
+    )),
+    ...(await exactEdge(range, start, ladder.filter((number) => number < start).reverse())),
     // Odd numbers and long fractions tell rounding from cutting off.
     ...[0, -1, 99, 1001, 0.9996, 2.5, 12.3456789, ...around(fresh)].filter(fits),
   ];
+}
+
+/** The last of `ladder` that is accepted, and the first that is not. */
+async function edge<T>(range: Range, ladder: T[]): Promise<T[]> {
+  const { rejected } = await firstRejected(range, ladder.length, (at) => ladder[at]);
+  return ladder.slice(Math.max(rejected - 1, 0), rejected + 1);
+}
+
+/** The same, down to whole numbers: a guard may take its bound from a row, as that on a balance does. */
+async function exactEdge(range: Range, start: number, ladder: number[]): Promise<number[]> {
+  const { rejected, error } = await firstRejected(range, ladder.length, (at) => ladder[at]);
+  const rungs = ladder.slice(Math.max(rejected - 1, 0), rejected + 1);
+  const [from, to = from] = [Math.trunc(ladder[rejected - 1] ?? start), ladder[rejected]];
+  const count = Math.ceil(Math.abs(to - from)) - 1;
+  if (!error?.isDeliberate || count < 1) return rungs;
+  const between = (at: number): number => from + Math.sign(to - from) * (at + 1);
+  const exact = (await firstRejected(range, count, between)).rejected;
+  return [between(exact - 1), between(exact), ...rungs];
+}
+
+/** Bisects `count` values for the position of the first that fails. It is `count` if none does. */
+async function firstRejected(
+  { errorFor }: Range,
+  count: number,
+  valueAt: (at: number) => unknown,
+): Promise<{ rejected: number; error: CallError | undefined }> {
+  let [accepted, rejected] = [-1, count];
+  let error: CallError | undefined;
+  while (rejected - accepted > 1) {
+    const middle = Math.floor((accepted + rejected) / 2);
+    const found = await errorFor(valueAt(middle));
+    if (found) [rejected, error] = [middle, found];
+    else accepted = middle;
+  }
+  return { rejected, error };
 }
 
 function dates({ slot, words, fresh, days }: Range): unknown[] {

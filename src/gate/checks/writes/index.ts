@@ -1,5 +1,5 @@
 import { memo } from "../../../common/memo.ts";
-import { type Call, coordinateOf, leavesIn } from "../../calls/call.ts";
+import { type Call, type CallError, coordinateOf, leavesIn } from "../../calls/call.ts";
 import type { Difference } from "../../calls/compare.ts";
 import { describeDifferences, differingField } from "../../calls/describe.ts";
 import { compareCalls, noiseAmong, repeated } from "../../calls/differences.ts";
@@ -11,22 +11,38 @@ import type { Finding } from "../../report/findings.ts";
 import { orNothing, Unreadable } from "../../sides/side.ts";
 import { type Check, forEachServed, gather, type ServedApi, unchecked } from "../check.ts";
 import { differingRows } from "../rows/index.ts";
+import { untriedGuards } from "./guards.ts";
 import { type Mutation, mutationCall, mutationsOf } from "./mutation.ts";
 import { observeWrite } from "./observe.ts";
 import { workingInput } from "./search.ts";
 import { lightCalls, sequenceCalls, thoroughCalls } from "./variations.ts";
 
+interface Tried {
+  mutation: Mutation;
+  findings: Finding[];
+  /** What its calls were turned down with. */
+  errors: CallError[];
+}
+
 /** Each affected mutation gives the same answer or error, and leaves the same rows behind. */
-export const writes: Check = forEachServed((api) => {
+export const writes: Check = forEachServed(async (api) => {
   const { impact, served } = api;
   const isInDoubt = ({ routine = "", coordinate, field }: Mutation): boolean =>
     isAffected(impact, routine) ||
     (impact.anything && isPlugins(served.built, coordinate.split(".")[0] ?? "", field.name));
-  if (!impact.anything) return Promise.resolve([]);
-  return gather(mutationsOf(api, served).filter(isInDoubt), (mutation) => compare(api, mutation));
+  if (!impact.anything) return [];
+  const mutations = mutationsOf(api, served).filter(isInDoubt);
+  const tried = await Promise.all(mutations.map((mutation) => compare(api, mutation)));
+  // Mutations share guards, and one of them may be the only way to run into one.
+  const errors = tried.flatMap((each) => each.errors);
+  return gather(tried, async ({ mutation, findings }) =>
+    findings.every(({ state }) => state === "compared")
+      ? [...findings, ...(await untriedGuards(api, mutation, errors))]
+      : findings,
+  );
 });
 
-async function compare(api: ServedApi, mutation: Mutation): Promise<Finding[]> {
+async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
   const { coordinate } = mutation;
   let gap: Unreadable | undefined;
   const orGap = orNothing((reason) => (gap = reason));
@@ -61,7 +77,7 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Finding[]> {
     effects.filter(({ row }) => row === ""),
   );
   gap = unreadable ?? gap ?? (hasWritten ? undefined : neverWrote(api));
-  return [
+  const findings: Finding[] = [
     ...problems,
     ...(gap ? [unchecked(api, coordinate, gap)] : []),
     {
@@ -74,6 +90,7 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Finding[]> {
       promised: [coordinate],
     },
   ];
+  return { mutation, findings, errors: [...answers.values()].flatMap(({ errors }) => errors) };
 }
 
 /** One call as every partner, more as a few, and all that it can think of as one. */
