@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from "@jest/globals";
 import { effectsOf } from "../../src/gate/checks/writes/effects.ts";
 import { createFolder, writeFiles } from "../support/files.ts";
 import { createLaboratory } from "../support/project.ts";
-import { gateOf } from "./support.ts";
+import { gateOf, idsOf } from "./support.ts";
 import { breaking, harmless, newMutation, newMutations, SHIPMENTS } from "./write-cases.ts";
 
 let laboratory;
@@ -39,6 +39,12 @@ describe("with no operation, check passes in full a migration that", () => {
     const report = await gateWith(sql).check({ strict: true });
     expect(report.message ?? report.coverage[0].state).toBe("compared");
   });
+});
+
+test("a mutation that fails is not blamed on the one that is called after it", async () => {
+  const [, sql] = breaking.find(([name]) => name === "sets back the counter of one partner");
+  const redefined = `${sql}; alter function api_v1.cancel_shipment cost 99`;
+  expect(idsOf(await gateWith(redefined).check())).toEqual(["v1:Mutation.bookShipment"]);
 });
 
 describe("freeze", () => {

@@ -50,13 +50,15 @@ function partOf(difference: Difference): string {
   const {
     call,
     trail: [root],
+    effect,
   } = difference;
   const whole =
     "field" in call.origin
       ? `${call.isMutation ? "Mutation" : "Query"}.${call.origin.field}`
       : `operations/${call.origin.operation}`;
   if (!call.isMutation) return differingField(difference) || whole;
-  return "operation" in call.origin && root ? coordinateOf(root) : whole;
+  // Of two generated calls, an effect is put down to the second, which is the one being tested.
+  return root && ("operation" in call.origin || !effect) ? coordinateOf(root) : whole;
 }
 
 async function describe(difference: Difference, group: Difference[]): Promise<Problem> {
