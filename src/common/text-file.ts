@@ -3,7 +3,6 @@ import { TextDecoder } from "node:util";
 import { codeOf, messageOf, StillgateError, usageError } from "./errors.ts";
 
 const MAX_FILE_MIB = 128;
-const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 
 const BYTE_ORDER_MARKS = [
   // UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -19,6 +18,17 @@ interface Options {
   encoding?: string;
   /** What messages call the file; its path by default. */
   name?: string;
+}
+
+/** A file is not text in the encoding that it was read in. */
+export class EncodingError extends StillgateError {
+  /** What it is more likely to be in. */
+  readonly likely: string;
+
+  constructor(message: string, likely = "windows-1252") {
+    super("FILE_ENCODING", message, { hint: "Save the file as UTF-8." });
+    this.likely = likely;
+  }
 }
 
 /**
@@ -81,14 +91,16 @@ function decode(bytes: Buffer, encoding: string, name: string): string {
     else [accepted, length] = [prefix, middle];
   }
   const likely = /^utf-?8$/i.test(encoding) ? "; it is probably Windows-1252 (ANSI)" : "";
-  throw encodingError(`${name}:${lastLine(accepted)}: the text is not valid ${encoding}${likely}.`);
+  throw new EncodingError(
+    `${name}:${lastLine(accepted)}: the text is not valid ${encoding}${likely}.`,
+  );
 }
 
 function createDecoder(encoding: string, name: string): TextDecoder {
   try {
     return new TextDecoder(encoding, { fatal: true });
   } catch {
-    throw encodingError(`${name}: the encoding ${encoding} is not supported.`);
+    throw new EncodingError(`${name}: the encoding ${encoding} is not supported.`);
   }
 }
 
@@ -108,16 +120,13 @@ function tryDecode(
 function refuseNul(text: string, name: string): void {
   const index = text.indexOf("\0");
   if (index === -1) return;
-  throw encodingError(
+  throw new EncodingError(
     `${name}:${lastLine(text.slice(0, index))}: the text holds a NUL byte; ` +
       "it is probably UTF-16 without a byte-order mark, or binary.",
+    index % 2 === 0 ? "UTF-16BE" : "UTF-16LE",
   );
 }
 
 function lastLine(text: string): number {
   return text.split(/\r\n?|\n/).length;
-}
-
-function encodingError(message: string): StillgateError {
-  return new StillgateError("FILE_ENCODING", message, { hint: SAVE_AS_UTF8 });
 }

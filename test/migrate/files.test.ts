@@ -116,6 +116,15 @@ describe("encodings", () => {
   });
 
   test.each([
+    ["UTF-16LE", utf16(unicode)],
+    ["UTF-16BE", utf16(unicode).swap16()],
+  ])("the remedy for %s without a BOM works", async (_, content) => {
+    const [setting] = /encoding=\S+/.exec((await failure(only(content))).hint);
+    const { checksum } = await only(content, { "V1.sql.conf": setting });
+    expect(checksum).toBe((await only(unicode)).checksum);
+  });
+
+  test.each([
     ["windows-1252", "€ü"],
     ["ISO-8859-1", "\x80ü"],
   ])("a .conf file can declare %s", async (encoding, text) => {

@@ -1,5 +1,5 @@
 import { codeOf, StillgateError } from "../../common/errors.ts";
-import { readTextFile } from "../../common/text-file.ts";
+import { EncodingError, readTextFile } from "../../common/text-file.ts";
 import type { FoundFile } from "./scan.ts";
 
 /** What `<file>.sql.conf` may set. */
@@ -21,9 +21,9 @@ export async function readScriptFile(file: FoundFile): Promise<ScriptFile> {
     const text = await readTextFile(absolutePath, { name: path, encoding: config.encoding });
     return { ...file, config, text: withUnixLineEndings(text) };
   } catch (error) {
-    if (!(error instanceof StillgateError) || error.code !== "FILE_ENCODING") throw error;
+    if (!(error instanceof EncodingError)) throw error;
     throw new StillgateError(error.code, error.message, {
-      hint: `Save the file as UTF-8, or name its encoding in ${path}.conf: encoding=windows-1252`,
+      hint: `Save the file as UTF-8, or name its encoding in ${path}.conf: encoding=${error.likely}`,
     });
   }
 }
