@@ -13,7 +13,10 @@ export function addGuard(program: Command): void {
       "<command...>",
       "after --, the tool's command; {url} in it stands for the database's URL",
     )
-    .option("--check", "always roll back");
+    .option("--check", "always roll back")
+    .showHelpAfterError(
+      "The tool's command goes after --: stillgate guard -- npx knex migrate:latest",
+    );
   addGateOptions(command).action(
     action<VerdictOptions & { check?: boolean }>(({ config, args, options }) =>
       orRefusal(async () => {

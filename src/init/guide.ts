@@ -85,7 +85,9 @@ function tenantQuestion(source: Source): Question {
   return {
     context: [
       `Schema ${source.schema} has ${counted(source.tables.length, "table")}.`,
-      ...proposals.map(({ column, tables }) => `  ${column} ties ${tables} of them to a partner`),
+      ...proposals.map(
+        ({ column, tables }) => `  ${tables} of them have ${column}, or refer to a table that does`,
+      ),
     ],
     text: "Which column holds the id of a row's partner?",
     proposal: proposals[0]?.column ?? "none",

@@ -1,11 +1,10 @@
 // `guard` and `fix` with the real gate, on the starter project.
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
-import { fixProject } from "../../src/fix/fix.ts";
 import { guardCommand } from "../../src/guard/guard.ts";
 import { commandLine, formatGuardReport } from "../../src/guard/report.ts";
 import { connect } from "../../src/postgres/client.ts";
-import { eventually, startCli } from "../support/process.ts";
+import { eventually, runCli, startCli } from "../support/process.ts";
 import { createStarter } from "../support/starter.ts";
 import { toolOf } from "./support.ts";
 
@@ -56,6 +55,7 @@ test("a refusal takes the history and the sequences back too", async () => {
   expect(error).toMatchObject({
     exitCode: 3,
     message: expect.stringContaining("v1:Parcel.weightGrams"),
+    hint: expect.stringContaining("give stillgate:\n  --accept v1:Parcel.weightGrams"),
   });
   expect([await isNoted("refused"), await position()]).toEqual([false, before]);
 });
@@ -135,7 +135,9 @@ test("fix mends a tool's change, and the edited files run after the tool", async
     note("renamed"),
   );
   expect((await guard(tool)).hint).toContain(`stillgate fix -- ${tool.words.join(" ")}`);
-  expect((await fixProject(config, { command: tool.words })).files).toHaveLength(2);
+  expect(
+    (await runCli(["fix", "--dir", project.dir, "--", ...tool.words], project.env)).stdout,
+  ).toMatch(/^Edited 2 files\..*\nApply it with the same command after: stillgate guard --$/m);
   expect(await isNoted("renamed")).toBe(false);
   expect((await guard(tool)).committed).toEqual([
     expect.any(String),
@@ -148,6 +150,11 @@ test("fix mends a tool's change, and the edited files run after the tool", async
 describe("the command", () => {
   const start = (flags, words, env = {}) =>
     startCli(["--dir", project.dir, "guard", ...flags, "--", ...words], { ...project.env, ...env });
+
+  test("says where the tool's flags go", async () => {
+    const { code, stderr } = await project.run(["guard", "npx", "knex", "--env", "production"]);
+    expect([code, stderr]).toEqual([2, expect.stringMatching(/'--env'[^]*goes after --/)]);
+  });
 
   test("gives the tool its own environment with the proxy's address, and keeps --json clean", async () => {
     const script = `console.log(JSON.stringify([process.argv[1], process.env]))`;

@@ -20,7 +20,7 @@ const MAX_TRACED = 10;
 
 export interface TenantProposal {
   column: string;
-  /** How many tables it ties to a partner, directly or through foreign keys. */
+  /** How many tables have it, or lead to it through foreign keys. */
   tables: number;
 }
 
