@@ -20,6 +20,6 @@ export async function withFixHint(
   const [draft] = await draftFixes(config, tool?.sql).catch(() => []);
   if (!draft) return error;
   const paths = draft.map(({ source }) => source.file.path).join(", ");
-  const advice = `To have ${paths} edited so that partners notice nothing: stillgate fix${tool ? ` -- ${tool.command}` : ""}`;
+  const advice = `To try edits to ${paths} that hide this from partners: stillgate fix${tool ? ` -- ${tool.command}` : ""}`;
   return Object.assign(error, { hint: [advice, error.hint ?? []].flat().join("\n") });
 }

@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from "@jest/globals";
 import { loadModule } from "libpg-query";
 import { stepsOf, variablesSetBy } from "../../src/catalog/objects/steps.ts";
 import { CONTRACT, createLibrary } from "./library.ts";
-import { gateOf, idsOf } from "./support.ts";
+import { edited, gateOf, idsOf } from "./support.ts";
 
 const SHELVE = `
   create or replace function api_v1.shelve(title text) returns int
@@ -32,11 +32,6 @@ const SPEND = `
   end $$;`;
 const capacity = (sql) =>
   `create or replace function internal.capacity() returns int language sql stable return (${sql});`;
-
-function edited(definition, from, to) {
-  if (!definition.includes(from)) throw new Error(`It no longer holds: ${from}`);
-  return definition.replace(from, to);
-}
 
 let library;
 beforeAll(async () => {

@@ -29,3 +29,8 @@ export async function historyOf({ database }) {
 export function idsOf(outcome) {
   return outcome.facts ? [...new Set(outcome.facts.problems.map(({ id }) => id))] : outcome;
 }
+
+export function edited(definition, from, to) {
+  if (!definition.includes(from)) throw new Error(`It no longer holds: ${from}`);
+  return definition.replace(from, to);
+}

@@ -40,10 +40,10 @@ export const breaking = [
   ["loses a guard", edited("api_v1.register_sample", "volume_ml between 0.001 and 10000", "volume_ml <= 10000"), "Mutation.registerSample", "no longer fails"],
   ["sets back the counter of one partner", "update internal.counters set last_number = 3 where partner_id = 3", "Mutation.bookShipment", "now fails, as partner 3"],
 
-  ["drops a trigger", "drop trigger first_scan on internal.shipments", "Mutation.bookShipment", "another effect on Scan"],
-  ["leaves a trigger disabled", "alter table internal.shipments disable trigger trim_carrier", "Mutation.bookShipment", "leaves another Shipment.carrier"],
-  ["changes a default that no answer shows", "alter table internal.shipments alter column priority set default 1", "Mutation.bookShipment", "leaves another Shipment.priority"],
-  ["cuts off where it rounded", edited("api_v1.book_shipment", "round(fee, 2)", "trunc(fee, 2)"), "Mutation.bookShipment", "leaves another Shipment.fee"],
+  ["drops a trigger", "drop trigger first_scan on internal.shipments", "Mutation.bookShipment", "a different effect on Scan"],
+  ["leaves a trigger disabled", "alter table internal.shipments disable trigger trim_carrier", "Mutation.bookShipment", "leaves a different Shipment.carrier"],
+  ["changes a default that no answer shows", "alter table internal.shipments alter column priority set default 1", "Mutation.bookShipment", "leaves a different Shipment.priority"],
+  ["cuts off where it rounded", edited("api_v1.book_shipment", "round(fee, 2)", "trunc(fee, 2)"), "Mutation.bookShipment", "leaves a different Shipment.fee"],
 
   ["drops the index of a relation", "drop index internal.scans_by_shipment", "Shipment.scans:speed", "as partner 2"],
   ["hides an index behind a cast", "create or replace view api_v1.shipments as select id::bigint::int as id, number, carrier, note, fee, priority from internal.shipments", "Query.shipment:speed", "times the work"],

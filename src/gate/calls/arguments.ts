@@ -6,18 +6,25 @@ import {
   isListType,
   isNullableType,
 } from "graphql";
+import { qualifiedName } from "../../catalog/objects/model.ts";
+import { gather } from "../checks/check.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Row } from "./call.ts";
 import { exampleOf, farExampleOf } from "./examples.ts";
-import { type Field, leavesOf, ownArguments, rowTypeOf } from "./fields.ts";
+import { type Field, leavesOf, ownArguments, queryName, rowTypeOf } from "./fields.ts";
 import type { Asker } from "./generated.ts";
-import { rarestFirst, turningPoints, wordsIn } from "./literals.ts";
-import { converted, meaningsOf } from "./meanings.ts";
+import { changedWords, inOtherCase, turningPoints } from "./literals.ts";
+import { converted, meaningsOf, MOMENT } from "./meanings.ts";
 import { samplesOf, varied } from "./samples.ts";
+import { fieldOf, nameOf, objectBehind, viewsOf } from "./sources.ts";
 
 const MAX_SETS = 8;
 const MAX_BOUNDS = 4;
 const MAX_NUMBERS = 24;
 const MAX_WORDS = 4;
+
+/** A type, and those of its fields whose values are worth sending. */
+type Source = [type: string, fields: string[]];
 
 /** Arguments for a lookup or a query function, from the caller's own rows where they tell. */
 export async function argumentSets(asker: Asker, field: Field): Promise<Row[]> {
@@ -74,9 +81,10 @@ async function choicesFor(
         !asker.api.secrets.fields.has(`${home.name}.${leaf.name}`),
     )
     .map((leaf) => leaf.name);
-  const real = await (meaning
-    ? valuesOf(meaning.type, [meaning.field])
-    : valuesOf(home.name, alike));
+  const sources: Source[] = meaning
+    ? [[meaning.type, [meaning.field]]]
+    : [[home.name, alike], ...(MOMENT.test(wanted.name) ? momentsBeneath(asker, field) : [])];
+  const real = await gather(sources, (source) => valuesOf(...source));
   const labels = isEnumType(wanted) ? wanted.getValues().map((value) => value.name) : [];
   const flags = wanted.name === "Boolean" ? [true, false] : [];
   const values = [
@@ -88,10 +96,29 @@ async function choicesFor(
   return [...items.slice(0, MAX_SETS - 1), ...example];
 }
 
+/** The dates and times in the views over the tables that a function reads. A period may end on one. */
+function momentsBeneath({ api, served }: Asker, field: Field): Source[] {
+  const live = served.built.schema;
+  const dependencies = dependenciesOf(served.side.objects, api.version.settings);
+  const { reached } = dependencies.of(
+    objectBehind(fieldOf(live, queryName(live), field.name)) ?? "",
+  );
+  return [...viewsOf(live)].flatMap(([name, resource]) => {
+    const beneath = [...dependencies.of(qualifiedName(nameOf(resource))).reached];
+    const type = served.schema.getType(name);
+    const moments = (type ? leavesOf(type) : [])
+      .filter((leaf) => MOMENT.test(getNamedType(leaf.type).name))
+      .map((leaf) => leaf.name)
+      .filter((leaf) => !api.secrets.fields.has(`${name}.${leaf}`));
+    const sharesTable = beneath.some((each) => each.kind === "table" && reached.has(each));
+    return sharesTable && moments.length > 0 ? [[name, moments] satisfies Source] : [];
+  });
+}
+
 /** From one set, each number and text through the literals in the code that changed. */
 export function setsAtLiterals({ api }: Asker, field: Field, set: Row): Row[] {
   const numbers = turningPoints(api.impact.code).filter(Number.isSafeInteger).slice(0, MAX_NUMBERS);
-  const words = rarestFirst(api.impact.code, wordsIn).slice(0, MAX_WORDS);
+  const words = changedWords(api.impact.code).slice(0, MAX_WORDS);
   return ownArguments(field).flatMap(({ name, type }) => {
     const wanted = String(getNullableType(type));
     const values = {
@@ -99,7 +126,7 @@ export function setsAtLiterals({ api }: Asker, field: Field, set: Row): Row[] {
       Float: numbers,
       BigInt: numbers.map(String),
       BigFloat: numbers.map(String),
-      String: ["", "%", ...words],
+      String: ["", "%", ...words, ...words.map(inOtherCase)],
     }[wanted];
     return (values ?? []).map((value) => ({ ...set, [name]: value }));
   });

@@ -97,13 +97,13 @@ function headline(difference: Difference, part: string): string {
   const { trail, effect, isNewError, before, after } = difference;
   if (effect?.row === "") return `${part} no longer notifies ${effect.coordinate}`;
   if (effect && !effect.coordinate.includes("."))
-    return `${part} has another effect on ${effect.coordinate}, ${effect.row}`;
-  if (effect) return `${part} leaves another ${effect.coordinate} in ${effect.row}`;
+    return `${part} has a different effect on ${effect.coordinate}, ${effect.row}`;
+  if (effect) return `${part} leaves a different ${effect.coordinate} in ${effect.row}`;
   if ("error" in before)
     return "error" in after ? `${part} fails in another way` : `${part} no longer fails`;
   if (isNewError) return `${part} now fails`;
   const field = differingField(difference);
-  if (field !== part && field !== "") return `${part} returns another ${field}`;
+  if (field !== part && field !== "") return `${part} returns a different ${field}`;
   const last = trail.at(-1);
   const isPlumbing = last && last !== ownerOf(trail) && last.children.length === 0;
   return `${part}${isPlumbing ? ` (${last.field.name})` : ""} changes`;

@@ -13,6 +13,7 @@ export interface Meaning {
   isKey: boolean;
 }
 
+export const MOMENT = /^Date(time)?$/;
 const REFERENCE = /^(.*?)_?(ids?|key|uuid)$/i;
 const MAX_MEANINGS = 3;
 
@@ -49,6 +50,8 @@ export function meaningsOf(
     ...fieldsLike(types, (field) => field === lower && field !== "id"),
     // newStatus, pAmount, sampleBarcode
     ...fieldsLike([...own, ...ofStem], (field) => field !== "id" && lower.endsWith(field)),
+    // promo, for promoCode
+    ...fieldsLike(own, (field) => !isReference && field.startsWith(lower)),
     ...(isReference && ofStem.length === 0 ? [...own, ...types].flatMap(keyOf) : []),
   ];
   return [...new Map(found.map((pair) => [pair.join("."), pair])).values()]
@@ -80,5 +83,7 @@ function isKey({ served }: Asker, type: string, field: string): boolean {
 /** A value of a column as the argument's type takes it. */
 export function converted(value: unknown, wanted: GraphQLNamedType): unknown {
   if (wanted.name === "Int") return Number(value);
+  if (wanted.name === "Date") return String(value).replace(/T.*/, "");
+  if (wanted.name === "Datetime") return String(value).replace(/^\d{4}-\d\d-\d\d$/, "$&T00:00:00Z");
   return wanted.name === "BigInt" && typeof value === "number" ? String(value) : value;
 }

@@ -8,7 +8,7 @@ import { isListing, rootFields } from "./documents.ts";
 import { makeCall } from "./execute.ts";
 import { conditionsOf, type Field, leavesOf, queryName, rowTypeOf } from "./fields.ts";
 import { type Asker, lastPage, queryCall } from "./generated.ts";
-import { rarestFirst, wordsIn } from "./literals.ts";
+import { changedWords } from "./literals.ts";
 import { fieldOf } from "./sources.ts";
 
 const FEW = 2;
@@ -84,7 +84,7 @@ export function rowsIn({ data }: Answer, { name }: Field): Row[] {
 /** A condition for each value of each enum and boolean column, and for each null. */
 function kindsOf({ api }: Asker, field: Field): Row[] {
   // A status may be plain text, which only the code that changed can name.
-  const words = rarestFirst(api.impact.code, wordsIn).slice(0, MAX_WORDS);
+  const words = changedWords(api.impact.code).slice(0, MAX_WORDS);
   const nullable = leavesOf(rowTypeOf(field)).filter(({ type }) => isNullableType(type));
   return conditionsOf(field)
     .filter(({ type }) => isLeafType(type))

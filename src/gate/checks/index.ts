@@ -3,6 +3,7 @@ import { audit } from "./audit.ts";
 import { bodies } from "./bodies/index.ts";
 import type { Check } from "./check.ts";
 import { events } from "./events/index.ts";
+import { hidden } from "./hidden.ts";
 import { isolation } from "./isolation/index.ts";
 import { labels } from "./labels.ts";
 import { reads } from "./reads/index.ts";
@@ -13,6 +14,6 @@ import { writes } from "./writes/index.ts";
 
 /** The second wave starts when the first has ended, as a refusal may make it not worth the wait. */
 export const CHECKS: Check[][] = [
-  [shape, access, audit, events, bodies, labels, speed, rows],
+  [shape, access, audit, events, bodies, labels, hidden, speed, rows],
   [reads, writes, isolation],
 ];

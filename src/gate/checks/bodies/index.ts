@@ -54,7 +54,9 @@ async function check(api: Api, routine: CatalogObject, after: Side): Promise<Fin
       summary: `${name}: ${fault}`,
       details: file ? [`defined in ${file}`] : [],
       coordinates: coordinatesOf(api, routine, after),
-      advice: "Replace the functions named above in the same change, so that they compile.",
+      advice: fault.startsWith("permission denied")
+        ? "Keep the grants that the functions named above need."
+        : "Replace the functions named above in the same change, so that they compile.",
     }));
 }
 

@@ -99,7 +99,7 @@ export function commonTo(
     impact.data.has(object) &&
       "The migration changes stored data that partners see. Correct the statement that writes it.",
     impact.definition.has(object) &&
-      `Adapt the views in ${place}, or the policies and grants beneath them, so that ${version.name} answers as before.`,
+      `Adapt the views and functions in ${place}, or the policies and grants beneath them, so that ${version.name} answers as before.`,
   ];
   return {
     state: "broken",

@@ -3,7 +3,7 @@ import { isEnumType } from "graphql";
 import { exampleOf } from "../../calls/examples.ts";
 import { leavesOf } from "../../calls/fields.ts";
 import type { Asker } from "../../calls/generated.ts";
-import { converted, meaningsOf } from "../../calls/meanings.ts";
+import { converted, meaningsOf, MOMENT } from "../../calls/meanings.ts";
 import { samplesOf, varied } from "../../calls/samples.ts";
 import { columnOf, fieldOf, keyFieldsOf } from "../../calls/sources.ts";
 import { gather } from "../check.ts";
@@ -102,7 +102,8 @@ function plainValues(slot: Slot, code: string[]): unknown[] {
   const { type, name } = slot;
   if (isEnumType(type)) return type.getValues().map((value) => value.name);
   if (type.name === "Boolean") return [true, false];
-  if (/^Date(time)?$/.test(type.name)) return [30, 0, -30].map((days) => dayFromNow(slot, days));
+  // The last is a grown-up's date of birth.
+  if (MOMENT.test(type.name)) return [30, 0, -30, -12_000].map((days) => dayFromNow(slot, days));
   if (NUMERIC.test(type.name))
     return [1, 10, 100, ...numbersIn(code).filter(Number.isInteger).slice(0, MAX_LITERALS)];
   if (type.name !== "String")

@@ -1,8 +1,9 @@
 // The values at which a mutation stops accepting an argument, and those where its code has changed.
 import type { CallError } from "../../calls/call.ts";
 import type { Asker } from "../../calls/generated.ts";
+import { MOMENT } from "../../calls/meanings.ts";
 import { dayFromNow, filling, NUMERIC } from "./choices.ts";
-import { numbersIn, rarestFirst, wordsIn } from "../../calls/literals.ts";
+import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../calls/literals.ts";
 import {
   changed,
   type Choice,
@@ -47,13 +48,13 @@ export async function edgesOf(
     return (await asker.served.read((side) => tryWrite(side, call))).answer.errors[0];
   };
   const { code } = asker.api.impact;
-  const fresh = rarestFirst(code, numbersIn).slice(0, MAX_CHANGED_LITERALS);
+  const fresh = changedNumbers(code).slice(0, MAX_CHANGED_LITERALS);
   const range: Range = {
     slot,
     base: [input.get(slot)?.value].flat()[0],
     bounds: [...numbersIn(mutation.code), ...fresh],
     fresh,
-    words: rarestFirst(code, wordsIn).slice(0, MAX_CHANGED_LITERALS),
+    words: changedWords(code).slice(0, MAX_CHANGED_LITERALS),
     days: [...input]
       .filter(([other]) => other !== slot && other.type === slot.type)
       .map(([, { value }]) => Date.parse(String(value)))
@@ -69,7 +70,7 @@ async function valuesOf(range: Range): Promise<unknown[]> {
   const { name } = range.slot.type;
   if (name === "String") return texts(range);
   if (NUMERIC.test(name)) return numbers(range);
-  if (name === "Date" || name === "Datetime") return dates(range);
+  if (MOMENT.test(name)) return dates(range);
   return name === "JSON" ? [{}, { gate: { list: [1, null, "é"], text: "x".repeat(2000) } }] : [];
 }
 
@@ -89,6 +90,7 @@ async function texts(range: Range): Promise<unknown[]> {
     )),
     ...["", text.toLowerCase(), text.toUpperCase(), ` ${text} `, `${text}._-`, `${text} é'`],
     ...words,
+    ...words.map(inOtherCase),
   ];
 }
 

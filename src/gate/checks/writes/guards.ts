@@ -21,7 +21,7 @@ export async function untriedGuards(
   if (untried.length === 0) return [];
   const names = new Set(untried.map((each) => `"${shortened(each.message)}" in ${each.routine}`));
   const gap = new Unreadable(
-    `no call ran into a guard that has changed: ${listed([...names])}`,
+    `no call ran into a guard that the change may have moved: ${listed([...names])}`,
     `Add an operation that the guard only just turns down to test/contract/${api.version.name}/operations/.`,
   );
   return [unchecked(api, coordinate, gap)];

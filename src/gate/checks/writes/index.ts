@@ -6,19 +6,19 @@ import { compareCalls, noiseAmong, repeated } from "../../calls/differences.ts";
 import { operationCalls, selectionIn } from "../../calls/operations.ts";
 import { isPlugins } from "../../calls/sources.ts";
 import { isAffected } from "../../impact/impact.ts";
-import { spread } from "../../partners.ts";
-import type { Finding } from "../../report/findings.ts";
+import { type Finding, type Problem, withState } from "../../report/findings.ts";
 import { orNothing, Unreadable } from "../../sides/side.ts";
 import { type Check, forEachServed, gather, type ServedApi, unchecked } from "../check.ts";
 import { differingRows } from "../rows/index.ts";
+import { generatedCalls } from "./generate.ts";
 import { untriedGuards } from "./guards.ts";
-import { type Mutation, mutationCall, mutationsOf } from "./mutation.ts";
+import { type Mutation, mutationsOf } from "./mutation.ts";
 import { observeWrite } from "./observe.ts";
-import { workingInput } from "./search.ts";
-import { lightCalls, sequenceCalls, thoroughCalls } from "./variations.ts";
 
 interface Tried {
   mutation: Mutation;
+  differences: Difference[];
+  /** How far the comparison went. */
   findings: Finding[];
   /** What its calls were turned down with. */
   errors: CallError[];
@@ -35,12 +35,32 @@ export const writes: Check = forEachServed(async (api) => {
   const tried = await Promise.all(mutations.map((mutation) => compare(api, mutation)));
   // Mutations share guards, and one of them may be the only way to run into one.
   const errors = tried.flatMap((each) => each.errors);
-  return gather(tried, async ({ mutation, findings }) =>
-    findings.every(({ state }) => state === "compared")
-      ? [...findings, ...(await untriedGuards(api, mutation, errors))]
-      : findings,
+  const agreeing = tried.filter(
+    ({ differences, findings }) =>
+      differences.length + withState(findings, "unchecked").length === 0,
   );
+  return [
+    ...(await problemsOf(
+      api,
+      tried.flatMap(({ differences }) => differences),
+    )),
+    ...tried.flatMap(({ findings }) => findings),
+    ...(await gather(agreeing, ({ mutation }) => untriedGuards(api, mutation, errors))),
+  ];
 });
+
+/** A call that follows a broken mutation differs too, through no fault of its own. */
+async function problemsOf(api: ServedApi, differences: Difference[]): Promise<Problem[]> {
+  const firstOf = ({ call: { origin } }: Difference): string | undefined =>
+    "field" in origin ? origin.after : undefined;
+  const alone = await describeDifferences(differences.filter((each) => !firstOf(each)));
+  const broken = alone.filter(api.isObstacle).map(({ part }) => part);
+  const following = differences.filter((each) => {
+    const first = firstOf(each);
+    return first !== undefined && !broken.includes(`Mutation.${first}`);
+  });
+  return [...alone, ...(await describeDifferences(following))];
+}
 
 async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
   const { coordinate } = mutation;
@@ -69,16 +89,12 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
 
   const known = differences.length > 0 ? await differingRows(api) : new Set<string>();
   const isRedefined = api.impact.definition.has(mutation.routine ?? "");
-  const problems = await describeDifferences(
-    differences.filter((each) => !isEcho(each, known, isRedefined)),
-  );
   const hasWritten = [...answers.values()].some(({ wrote }) => wrote);
   const events = [...answers.values()].flatMap(({ effects = [] }) =>
     effects.filter(({ row }) => row === ""),
   );
   gap = unreadable ?? gap ?? (hasWritten ? undefined : neverWrote(api));
   const findings: Finding[] = [
-    ...problems,
     ...(gap ? [unchecked(api, coordinate, gap)] : []),
     {
       state: "compared",
@@ -90,38 +106,12 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
       promised: [coordinate],
     },
   ];
-  return { mutation, findings, errors: [...answers.values()].flatMap(({ errors }) => errors) };
-}
-
-/** One call as every partner, more as a few, and all that it can think of as one. */
-async function generatedCalls(api: ServedApi, mutation: Mutation): Promise<Call[]> {
-  const { served, partners, impact, isIdle, run } = api;
-  const askers = partners.map((caller) => ({ api, served, caller }));
-  const found = await Promise.all(
-    askers.map(async (asker) => ({ asker, ...(await workingInput(asker, mutation)) })),
-  );
-  const working = found.filter((each) => each.writes);
-  const leads = isIdle
-    ? []
-    : spread(working.length > 0 ? working : found, run.config.gate.partners);
-  const [lead] = leads;
-  const other = askers.find((asker) => asker !== lead?.asker) ?? lead?.asker;
-  const isRedefined = mutation.routine === undefined || impact.definition.has(mutation.routine);
-  const calls = [
-    ...(await gather(leads, ({ asker, input }) => lightCalls(asker, mutation, input))),
-    ...(await gather(isRedefined ? spread(working, 2 * leads.length) : [], ({ asker, input }) =>
-      sequenceCalls(asker, mutation, input),
-    )),
-    ...found.map(({ asker, input }) => mutationCall(asker, mutation, input)),
-    ...(lead && other && isRedefined
-      ? await thoroughCalls(lead.asker, other, mutation, lead.input)
-      : []),
-  ];
-  return [
-    ...new Map(
-      calls.map((call) => [JSON.stringify([call.caller.label, call.source, call.variables]), call]),
-    ).values(),
-  ];
+  return {
+    mutation,
+    differences: differences.filter((each) => !isEcho(each, known, isRedefined)),
+    findings,
+    errors: [...answers.values()].flatMap(({ errors }) => errors),
+  };
 }
 
 const mutationOperations = memo(

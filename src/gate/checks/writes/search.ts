@@ -16,8 +16,8 @@ import {
 } from "./mutation.ts";
 import { tryWrite } from "./observe.ts";
 
-/** For the first partner, and for those who start from what worked for that one. */
-const TRIES = { lead: 150, follower: 30 };
+/** For the first partner, for those who start from what worked for that one, and for one argument. */
+const TRIES = { lead: 150, follower: 30, optional: 12 };
 
 export interface Found {
   input: Input;
@@ -47,6 +47,21 @@ const found = memo(
 
 export function workingInput(asker: Asker, mutation: Mutation): Promise<Found> {
   return found(asker.served, asker, mutation);
+}
+
+/** A call that works, with as many of the optional arguments that it leaves out as still work. */
+export async function filledInput(asker: Asker, mutation: Mutation, input: Input): Promise<Input> {
+  let filled = input;
+  for (const slot of mutation.slots.filter((each) => !input.has(each))) {
+    for (const choice of (await likelyChoices(asker, mutation, slot)).slice(0, TRIES.optional)) {
+      const fuller = changed(filled, slot, choice);
+      const call = mutationCall(asker, mutation, fuller);
+      if (!(await asker.served.read((side) => tryWrite(side, call))).wrote) continue;
+      filled = fuller;
+      break;
+    }
+  }
+  return filled;
 }
 
 /**

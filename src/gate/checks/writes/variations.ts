@@ -13,7 +13,7 @@ import {
   realChoices,
   unusedLike,
 } from "./choices.ts";
-import { turningPoints } from "../../calls/literals.ts";
+import { inOtherCase, turningPoints } from "../../calls/literals.ts";
 import { edgesOf } from "./edges.ts";
 import {
   changed,
@@ -116,10 +116,8 @@ async function secondChoices(
   slot: Slot,
 ): Promise<Choice[]> {
   const { value, row } = input.get(slot) ?? {};
-  if (typeof value === "string" && slot.type.name === "String" && !row) {
-    const otherCase = value === value.toUpperCase() ? value.toLowerCase() : value.toUpperCase();
-    return [{ value: unusedLike(value, 2) }, { value: otherCase }];
-  }
+  if (typeof value === "string" && slot.type.name === "String" && !row)
+    return [{ value: unusedLike(value, 2) }, { value: inOtherCase(value) }];
   const likely = await likelyChoices(asker, mutation, slot);
   return likely
     .filter((choice) => JSON.stringify(choice.value) !== JSON.stringify(value))
