@@ -1,4 +1,4 @@
-// Breaks that show only for an input which the rows of a view do not hand to the gate.
+// Breaks that show only for an unusual input, or for one that no view hands to the gate.
 import { beforeAll, expect, test } from "@jest/globals";
 import { createLibrary } from "./library.ts";
 import { edited, gateOf, idsOf } from "./support.ts";
@@ -31,6 +31,42 @@ const TAKINGS = `
   language sql stable strict ${DEFINER} as $$
     select sum(fee) from internal.loans where lent_at::date >= since and lent_at::date <= until
   $$;`;
+const ORDER = `
+  create or replace function api_v1.order_books(desk_code text, loan_card text, speed api_v1.genre, items api_v1.item[], kind text)
+  returns numeric language plpgsql ${DEFINER} as $$
+  declare
+    total numeric;
+  begin
+    if not exists (select from api_v1.desks, api_v1.loans where code = desk_code and card = loan_card) then
+      raise 'Not found';
+    end if;
+    select sum(ceil(copies / 2.0) * 83.33) into total
+    from (select sum(copies) as copies from unnest(items) group by isbn) as merged;
+    if speed = 'poetry' and total >= 1000 then total := 0; end if;
+    if kind = 'gift' then total := round(total * 0.85, 1); end if;
+    update internal.desks set owed = owed + total where code = desk_code;
+    return total;
+  end $$;`;
+const PATCH = `
+  create or replace function api_v1.patch_desk(desk_id int, patch jsonb) returns int
+  language sql strict ${DEFINER} as $$
+    update internal.desks set extras = jsonb_strip_nulls(extras || patch) where id = desk_id returning id
+  $$;`;
+const TAKE = `
+  create or replace function api_v1.take(amount int) returns int
+  language plpgsql strict ${DEFINER} as $$ begin
+    if amount < 1 or (select coalesce(sum(taken), 0) from internal.takes) + amount > 77 then raise 'Too many'; end if;
+    insert into internal.takes values (amount);
+    return amount;
+  end $$;`;
+const RECENT = `
+  create or replace function api_v1.recent(since date, until date, size int) returns int[]
+  language sql stable strict as $$
+    select array(select id from api_v1.loans where lent_at > since and lent_at < until order by id limit least(size, 40))
+  $$;`;
+const DUE = `
+  create or replace function api_v1.loans_due(loan api_v1.loans, desk_code text) returns int
+  language sql stable strict as $$ select loan.fee + (select id from api_v1.desks where code = desk_code) $$;`;
 
 let library;
 beforeAll(async () => {
@@ -56,10 +92,20 @@ beforeAll(async () => {
       comment on view api_v1.loans is '@primaryKey id';
       alter view api_v1.loans owner to library_owner;
       grant select on api_v1.loans to api_partner;
-      ${LEND} ${CLOSE} ${TAKINGS}
-      alter function api_v1.lend owner to library_owner;
-      alter function api_v1.close_loan owner to library_owner;
-      alter function api_v1.takings owner to library_owner;
+      create table internal.takes (taken int);
+      create table internal.desks as select 1 as id, 'D-77' as code, '{}'::jsonb as extras, 0.0 as owed;
+      alter table internal.desks enable row level security;
+      create policy shared on internal.desks using (true);
+      grant all on internal.desks, internal.takes to library_owner;
+      create view api_v1.desks as table internal.desks;
+      comment on view api_v1.desks is '@primaryKey id';
+      alter view api_v1.desks owner to library_owner;
+      grant select on api_v1.desks to api_partner;
+      create type api_v1.item as (isbn text, copies int);
+      ${[LEND, CLOSE, TAKINGS, ORDER, PATCH, TAKE, RECENT, DUE].join("")}
+      ${["lend", "close_loan", "takings", "order_books", "patch_desk", "take"]
+        .map((name) => `alter function api_v1.${name} owner to library_owner;`)
+        .join("")}
       revoke execute on all functions in schema api_v1 from public;
       grant execute on all functions in schema api_v1 to api_partner;`,
   });
@@ -78,6 +124,14 @@ test.each([
   ["a pattern that begins to mind letter case", edited(LEND, "~*", "~"), "Mutation.lend"],
   ["an optional code that begins to mind letter case", edited(LEND, "lower(coupon)", "coupon"), "Mutation.lend"],
   ["a rare status that is lost from one of two places", edited(CLOSE, ", 'lost')", ")"), "Mutation.closeLoan"],
+  ["a threshold that takes an option and a large amount", edited(ORDER, ">= 1000", ">= 9000"), "Mutation.orderBooks"],
+  ["rounding that only a text option leads to", edited(ORDER, "0.85, 1", "0.85, 0"), "Mutation.orderBooks"],
+  ["a list whose equal items are no longer merged", edited(ORDER, "sum(copies) as copies from unnest(items) group by isbn", "copies from unnest(items)"), "Mutation.orderBooks"],
+  ["a patch that no longer overwrites", edited(PATCH, "extras || patch", "patch || extras"), "Mutation.patchDesk"],
+  ["a patch that no longer clears", edited(PATCH, "jsonb_strip_nulls", ""), "Mutation.patchDesk"],
+  ["an allowance that forgets how much was taken", edited(TAKE, "sum(taken)", "count(*)"), "Mutation.take"],
+  ["a smaller page, which only a wide range fills", edited(RECENT, "40", "30"), "Query.recent"],
+  ["a computed column that differs for a real argument", edited(DUE, "fee +", "fee -"), "Loan.due"],
   ["a hidden tariff that a call draws on", "update internal.tariffs set price = 6 where day = 0", "Mutation.lend"],
 ])("%s is refused", async (_, sql, part) => {
   expect(idsOf(await check(sql))).toEqual([`v1:${part}`]);

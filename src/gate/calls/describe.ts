@@ -71,7 +71,6 @@ async function describe(difference: Difference, group: Difference[]): Promise<Pr
   const others = new Set(
     group.map((each) => each.call.caller.label).filter((label) => label !== caller.label),
   );
-  const place = `${api.run.config.migrations.location}/api_${api.version.name}/`;
   return {
     state: "broken",
     kind: isMutation ? "writes" : "reads",
@@ -87,10 +86,17 @@ async function describe(difference: Difference, group: Difference[]): Promise<Pr
     coordinates: [part.includes(".") ? part : OPERATIONS],
     isDataChange: !isNewError,
     witness: witnessOf(call),
-    advice: isMutation
-      ? `Adapt the migration, or the functions in ${place}, so that the calls above work as before.`
-      : `Adapt the views and functions in ${place} so that ${api.version.name} answers as before.`,
+    advice: adviceFor(call),
   };
+}
+
+function adviceFor({ api: { impact, run, version }, isMutation }: Call): string {
+  if (impact.definition.size === 0 && impact.data.size > 0)
+    return "The migration changes stored data that these calls draw on. Correct the statement that writes it.";
+  const place = `${run.config.migrations.location}/api_${version.name}/`;
+  return isMutation
+    ? `Adapt the migration, or the functions in ${place}, so that the calls above work as before.`
+    : `Adapt the views and functions in ${place} so that ${version.name} answers as before.`;
 }
 
 function headline(difference: Difference, part: string): string {
@@ -112,7 +118,8 @@ function headline(difference: Difference, part: string): string {
 function sideText({ call, trail, effect }: Difference, outcome: Outcome, other: Outcome): string {
   const { secrets } = call.api;
   if (!effect || "error" in outcome) return outcomeText(secrets, trail, outcome, other);
-  if (outcome.value === undefined) return "nothing";
+  if (outcome.value === undefined)
+    return effect.row.startsWith("new") || !effect.row ? "nothing" : "left as it was";
   if (!effect.coordinate.includes(".") || effect.row === "") return outcome.value as string;
   return secrets.fields.has(effect.coordinate) ? HIDDEN : valueText(secrets, outcome.value);
 }

@@ -33,8 +33,8 @@ export interface Document {
   variables: Record<string, unknown>;
 }
 
-/** Which of a root field's rows' fields to read. */
-export type Extent = "everything" | "columns";
+/** Which of a root field's rows' fields to read. A single one is a computed column with arguments. */
+export type Extent = "everything" | "columns" | Field;
 
 interface Writer {
   schema: GraphQLSchema;
@@ -78,6 +78,8 @@ export function documentFor(schema: GraphQLSchema, field: Field, extent: Extent)
 
 function rootSelection(writer: Writer, field: Field, extent: Extent): string {
   const rowType = rowTypeOf(field);
+  if (typeof extent !== "string")
+    return carrying(field, braced([...keyFields(rowType), withVariables(writer, extent)]));
   if (extent === "everything") {
     const paging = "pageInfo { hasNextPage hasPreviousPage startCursor endCursor }";
     // A view is counted when its rows are compared, which leaves a function with arguments.
@@ -106,10 +108,13 @@ export function carrying(field: Field, ofRows: string, more = ""): string {
 }
 
 export function keySelection(type: GraphQLNamedType): string {
-  if (isLeafType(type)) return "";
+  return isLeafType(type) ? "" : braced(keyFields(type));
+}
+
+function keyFields(type: GraphQLNamedType): string[] {
   const leaves = leavesOf(type).map(({ name }) => name);
   const key = ["id", "nodeId"].find((name) => leaves.includes(name));
-  return braced(key ? [key] : ["__typename", ...leaves]);
+  return key ? [key] : ["__typename", ...leaves];
 }
 
 function everythingOf(writer: Writer, type: GraphQLNamedType, depth: number): string {
@@ -117,6 +122,18 @@ function everythingOf(writer: Writer, type: GraphQLNamedType, depth: number): st
   writer.covered.add(type);
   const parts = fieldsOf(type).map((field) => nested(writer, field, depth + 1));
   return parts.some(Boolean) ? braced(parts) : "{ __typename }";
+}
+
+export function variableFor(column: Field, argument: string): string {
+  return `${column.name}_${argument}`;
+}
+
+function withVariables(writer: Writer, column: Field): string {
+  const call = ownArguments(column).map(({ name, type }) => {
+    writer.definitions.push(`$${variableFor(column, name)}: ${String(type)}`);
+    return `${name}: $${variableFor(column, name)}`;
+  });
+  return selectionOf(writer, column, call, 1);
 }
 
 /** Empty if it cannot be called. */
@@ -129,7 +146,6 @@ function nested(writer: Writer, field: Field, depth: number): string {
   if ([...values].some(([argument, value]) => value === undefined && isRequiredArgument(argument)))
     return "";
 
-  const isCovered = writer.covered.has(rowType) || depth >= MAX_DEPTH;
   const call = [...values].flatMap(([{ name, type }, value]) => {
     if (value === undefined) return [];
     const variable = `nested${writer.definitions.length}`;
@@ -137,6 +153,13 @@ function nested(writer: Writer, field: Field, depth: number): string {
     writer.variables[variable] = value;
     return `${name}: $${variable}`;
   });
+  return selectionOf(writer, field, call, depth);
+}
+
+/** `given` are its own arguments. */
+function selectionOf(writer: Writer, field: Field, given: string[], depth: number): string {
+  const [rowType, call] = [rowTypeOf(field), [...given]];
+  const isCovered = writer.covered.has(rowType) || depth >= MAX_DEPTH;
   if (argumentOf(field, "first")) call.push(`first: ${isCovered ? RELATED_ROWS : NESTED_ROWS}`);
   const order = isOrderedByDefault(field) ? [] : totalOrder(field);
   if (order.length > 0) call.push(`orderBy: [${order.join(", ")}]`);

@@ -13,7 +13,8 @@ export interface Asker {
 }
 
 const documentOf = memo(
-  (field: Field, extent: Extent) => `${field.name} ${extent}`,
+  (field: Field, extent: Extent) =>
+    `${field.name} ${typeof extent === "string" ? extent : `.${extent.name}`}`,
   (served: Served, field: Field, extent: Extent) => documentFor(served.schema, field, extent),
 );
 

@@ -1,6 +1,7 @@
 // The numbers and strings in SQL are where its behaviour turns, and so are worth sending.
 import { readCode } from "../../catalog/objects/code.ts";
 import type { Token } from "../../catalog/objects/tokens.ts";
+import { wordsOf } from "../../common/words.ts";
 
 const MAX_NUMBER = 1e15;
 /** How many tokens on each side make a literal's place. */
@@ -12,6 +13,21 @@ export function numbersIn(code: string[]): number[] {
 
 export function wordsIn(code: string[]): string[] {
   return [...new Set(code.flatMap((each) => readCode(each).tokens.flatMap(wordsAt)))];
+}
+
+/** The strings that an argument is compared with, as in `p_reason in ('lost', 'late')`. */
+export function optionsOf(code: string[], argument: string): string[] {
+  const isComparing = ({ kind, text }: Token): boolean =>
+    kind === "string" || /^(=|<>|!=|not|in|any|array|when|::|text|[([,])$/.test(text);
+  const options = code.flatMap((each) =>
+    readCode(each).tokens.flatMap(({ kind, text }, at, tokens) => {
+      if (kind !== "name" || !`_${wordsOf(text)}`.endsWith(`_${wordsOf(argument)}`)) return [];
+      const rest = tokens[at + 1]?.text === "," ? [] : tokens.slice(at + 1);
+      const end = rest.findIndex((token) => !isComparing(token));
+      return rest.slice(0, end === -1 ? undefined : end).flatMap(wordsAt);
+    }),
+  );
+  return [...new Set(options)];
 }
 
 /** `code` is what changed, as it was and as it is. Those nearest to an edit come first. */

@@ -48,6 +48,10 @@ export function meaningsOf(
     ...ofStem.sort((a, b) => b.length - a.length).flatMap(keyOf),
     ...fieldsLike(own, (field) => field === lower),
     ...fieldsLike(types, (field) => field === lower && field !== "id"),
+    // warehouseCode
+    ...types.flatMap((type) =>
+      fieldsLike([type], (field) => lower.endsWith(type.toLowerCase() + field)),
+    ),
     // newStatus, pAmount, sampleBarcode
     ...fieldsLike([...own, ...ofStem], (field) => field !== "id" && lower.endsWith(field)),
     // promo, for promoCode

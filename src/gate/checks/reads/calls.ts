@@ -1,7 +1,7 @@
 import { getNamedType, isAbstractType, isLeafType } from "graphql";
 import { argumentSets, setsAtLiterals } from "../../calls/arguments.ts";
-import type { Answer, Call } from "../../calls/call.ts";
-import type { Extent } from "../../calls/documents.ts";
+import type { Answer, Call, Row } from "../../calls/call.ts";
+import { type Extent, variableFor } from "../../calls/documents.ts";
 import { makeCall } from "../../calls/execute.ts";
 import {
   argumentOf,
@@ -19,6 +19,7 @@ import { isSorted } from "../../calls/order.ts";
 import { staysInside } from "../../calls/outside.ts";
 import { listingsOf, rowsIn, samplesOf } from "../../calls/samples.ts";
 import { fieldOf, objectBehind } from "../../calls/sources.ts";
+import { isAffected } from "../../impact/impact.ts";
 import { gather } from "../check.ts";
 
 /** Rows read for each ordering and condition. */
@@ -39,7 +40,10 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
       ? [{ first: rows, orderBy: undefined }]
       : []),
   ];
-  const calls = pages.map((page) => queryCall(asker, field, extentOf(asker, field), page));
+  const calls = [
+    ...pages.map((page) => queryCall(asker, field, extentOf(asker, field), page)),
+    ...(await computedCalls(asker, field, pages[0] ?? {}, isLead)),
+  ];
   const object = objectBehind(fieldOf(served.built.schema, query, field.name)) ?? "";
   const [head] = calls;
   if (!isLead || !head || order.length === 0 || !api.impact.presentation.has(object)) return calls;
@@ -69,6 +73,27 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
   ];
 }
 
+/** Each affected computed column that takes arguments, with each set of them, on one page of rows. */
+function computedCalls(asker: Asker, listing: Field, page: Row, isLead: boolean): Promise<Call[]> {
+  const { api, served } = asker;
+  const type = rowTypeOf(listing);
+  const columns = fieldsOf(type).filter((column) => {
+    const live = fieldOf(served.built.schema, type.name, column.name);
+    const isInDoubt =
+      live?.extensions.stillgateFunction && isAffected(api.impact, objectBehind(live) ?? "");
+    return isInDoubt && ownArguments(column).length > 0 && staysInside(api, type.name, column.name);
+  });
+  return gather(columns, async (column) => {
+    const own = await argumentSets(asker, type.name, column);
+    return [...own, ...(isLead ? setsAtLiterals(asker, column, own) : [])].map((set) => {
+      const given = Object.entries(set).map(
+        ([name, value]) => [variableFor(column, name), value] as const,
+      );
+      return queryCall(asker, listing, column, { ...page, ...Object.fromEntries(given) });
+    });
+  });
+}
+
 function endCursorIn({ data }: Answer, { name }: Field): unknown {
   type Pages = Record<string, { pageInfo?: { endCursor?: unknown } } | null>;
   return (data as Pages | null | undefined)?.[name]?.pageInfo?.endCursor ?? undefined;
@@ -88,12 +113,10 @@ export async function argumentCalls(
   const setsOf = (who: Asker): Promise<Record<string, unknown>[]> =>
     argumentOf(field, "nodeId") && ownArguments(field).length === 1
       ? nodeIdsOf(who, field)
-      : argumentSets(who, field);
+      : argumentSets(who, queryName(asker.served.schema), field);
   const isView = listingsOf(asker.served).has(rowTypeOf(field).name) && !page;
   const [own, foreign] = await Promise.all([setsOf(asker), setsOf(other)]);
-  const more = isThorough
-    ? own.slice(0, 1).flatMap((set) => setsAtLiterals(asker, field, set))
-    : [];
+  const more = isThorough ? setsAtLiterals(asker, field, own) : [];
   const sets = new Map(
     [...own, ...foreign.slice(0, 1), ...more].map((set) => [JSON.stringify(set), set]),
   );

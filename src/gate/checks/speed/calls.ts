@@ -89,7 +89,7 @@ async function rootCalls(asker: Asker, field: Field): Promise<Call[]> {
   const page = argumentOf(field, "first") && { first: PAGE };
   if (!isListing(field)) {
     // A scan that stops at its first match is slow only for the later rows.
-    const sets = await argumentSets(asker, field);
+    const sets = await argumentSets(asker, queryName(asker.served.schema), field);
     return sets.slice(0, 4).map((set) => queryCall(asker, field, "columns", { ...page, ...set }));
   }
   const type = rowTypeOf(field).name;

@@ -7,8 +7,8 @@ import { converted, meaningsOf, MOMENT } from "../../calls/meanings.ts";
 import { samplesOf, varied } from "../../calls/samples.ts";
 import { columnOf, fieldOf, keyFieldsOf } from "../../calls/sources.ts";
 import { gather } from "../check.ts";
-import { numbersIn, wordsIn } from "../../calls/literals.ts";
-import type { Choice, Mutation, Slot } from "./mutation.ts";
+import { numbersIn, optionsOf, wordsIn } from "../../calls/literals.ts";
+import type { Choice, Input, Mutation, Slot } from "./mutation.ts";
 
 const MAX_LITERALS = 6;
 const DAY_MS = 86_400_000;
@@ -29,6 +29,12 @@ export function realChoices(asker: Asker, { homes }: Mutation, slot: Slot): Prom
       ...(isKey && { row: { type, field, key: values[key], values } }),
     }));
   }).then(distinct);
+}
+
+/** Those that name a row, all of one type. */
+export async function rowChoices(asker: Asker, mutation: Mutation, slot: Slot): Promise<Choice[]> {
+  const real = await realChoices(asker, mutation, slot);
+  return real.filter(({ row }) => row !== undefined && row.type === real[0]?.row?.type);
 }
 
 /** The likeliest first. */
@@ -53,6 +59,18 @@ export async function likelyChoices(
     ...plain,
     ...real.slice(0, 12),
   ]);
+}
+
+/** The texts that the code compares the argument with. */
+export function optionChoices(code: string[], slot: Slot): Choice[] {
+  return optionsOf(code, slot.name)
+    .slice(0, MAX_LITERALS)
+    .map((word) => ({ value: filling(slot, word) }));
+}
+
+/** A number that names no row. */
+export function isAmount(slot: Slot, input: Input): boolean {
+  return NUMERIC.test(slot.type.name) && !input.get(slot)?.row;
 }
 
 export function noSuchRow(slot: Slot): Choice[] {
@@ -113,6 +131,7 @@ function plainValues(slot: Slot, code: string[]): unknown[] {
     /url|uri|link/i.test(name) && "https://example.com/gate",
   ];
   return [
+    ...optionsOf(code, name).slice(0, MAX_LITERALS),
     ...forms.filter(Boolean),
     "Gate-1",
     "gate",

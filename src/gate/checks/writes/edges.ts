@@ -2,7 +2,7 @@
 import type { CallError } from "../../calls/call.ts";
 import type { Asker } from "../../calls/generated.ts";
 import { MOMENT } from "../../calls/meanings.ts";
-import { dayFromNow, filling, NUMERIC } from "./choices.ts";
+import { dayFromNow, filling, isAmount, NUMERIC } from "./choices.ts";
 import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../calls/literals.ts";
 import {
   changed,
@@ -42,6 +42,24 @@ export async function edgesOf(
   input: Input,
   slot: Slot,
 ): Promise<Choice[]> {
+  const range = rangeOf(asker, mutation, input, slot);
+  const values = [...(await valuesOf(range)), ...lists(range)];
+  return values.map((value) => ({ value: filling(slot, value) }));
+}
+
+/** The largest number that a guard lets through, if one bounds it. */
+export async function largestOf(
+  asker: Asker,
+  mutation: Mutation,
+  input: Input,
+  slot: Slot,
+): Promise<Choice[]> {
+  if (!isAmount(slot, input)) return [];
+  const { last, isGuarded } = await exactEdge(rangeOf(asker, mutation, input, slot), "up");
+  return isGuarded ? [{ value: filling(slot, last) }] : [];
+}
+
+function rangeOf(asker: Asker, mutation: Mutation, input: Input, slot: Slot): Range {
   const errorFor = async (value: unknown): Promise<CallError | undefined> => {
     const varied = changed(input, slot, { value: filling(slot, value) });
     const call = mutationCall(asker, mutation, varied);
@@ -49,7 +67,7 @@ export async function edgesOf(
   };
   const { code } = asker.api.impact;
   const fresh = changedNumbers(code).slice(0, MAX_CHANGED_LITERALS);
-  const range: Range = {
+  return {
     slot,
     base: [input.get(slot)?.value].flat()[0],
     bounds: [...numbersIn(mutation.code), ...fresh],
@@ -62,8 +80,6 @@ export async function edgesOf(
       .slice(0, 1),
     errorFor,
   };
-  const values = [...(await valuesOf(range)), ...lists(range)];
-  return values.map((value) => ({ value: filling(slot, value) }));
 }
 
 async function valuesOf(range: Range): Promise<unknown[]> {
@@ -71,7 +87,8 @@ async function valuesOf(range: Range): Promise<unknown[]> {
   if (name === "String") return texts(range);
   if (NUMERIC.test(name)) return numbers(range);
   if (MOMENT.test(name)) return dates(range);
-  return name === "JSON" ? [{}, { gate: { list: [1, null, "é"], text: "x".repeat(2000) } }] : [];
+  const nested = { gate: { list: [1, null, "é"], text: "x".repeat(2000) }, none: null };
+  return name === "JSON" ? [{}, nested] : [];
 }
 
 async function texts(range: Range): Promise<unknown[]> {
@@ -95,24 +112,18 @@ async function texts(range: Range): Promise<unknown[]> {
 }
 
 async function numbers(range: Range): Promise<unknown[]> {
-  const { slot, base, bounds, fresh } = range;
-  const { type } = slot;
-  const start = Number(base) || 1;
-  const fits = (number: number): boolean =>
-    (!type.name.endsWith("Int") || Number.isInteger(number)) &&
-    (type.name !== "Int" || Math.abs(number) <= MAX_INT);
-  const steps = [0, ...around(bounds), ...POWERS, 32_768, MAX_INT];
-  const ladder = ascending([...steps, ...steps.map((step) => -step)]).filter(fits);
+  const edges = [await exactEdge(range, "up"), await exactEdge(range, "down")];
+  // Odd numbers and long fractions tell rounding from cutting off.
+  const odd = [0, -1, 99, 1001, 0.9996, 2.5, 12.3456789, ...around(range.fresh)];
   return [
-    ...(await exactEdge(
-      range,
-      start,
-      ladder.filter((number) => number > start),
-    )),
-    ...(await exactEdge(range, start, ladder.filter((number) => number < start).reverse())),
-    // Odd numbers and long fractions tell rounding from cutting off.
-    ...[0, -1, 99, 1001, 0.9996, 2.5, 12.3456789, ...around(fresh)].filter(fits),
+    ...edges.flatMap(({ last, beyond }) => [last, ...beyond]),
+    ...odd.filter((number) => fits(range, number)),
   ];
+}
+
+function fits({ slot: { type } }: Range, number: number): boolean {
+  if (type.name.endsWith("Int") && !Number.isInteger(number)) return false;
+  return type.name !== "Int" || Math.abs(number) <= MAX_INT;
 }
 
 /** The last of `ladder` that is accepted, and the first that is not. */
@@ -121,16 +132,29 @@ async function edge<T>(range: Range, ladder: T[]): Promise<T[]> {
   return ladder.slice(Math.max(rejected - 1, 0), rejected + 1);
 }
 
-/** The same, down to whole numbers: a guard may take its bound from a row, as that on a balance does. */
-async function exactEdge(range: Range, start: number, ladder: number[]): Promise<number[]> {
+/** The same for numbers. A guard may take its bound from a row, so its edge is found to the unit. */
+async function exactEdge(
+  range: Range,
+  way: "up" | "down",
+): Promise<{ last: number; beyond: number[]; isGuarded: boolean }> {
+  const [start, sign] = [Number(range.base) || 1, way === "up" ? 1 : -1];
+  const steps = [0, ...around(range.bounds), ...POWERS, 32_768, MAX_INT];
+  const ladder = ascending([...steps, ...steps.map((step) => -step)])
+    .map((number) => sign * number || 0)
+    .filter((number) => fits(range, number) && sign * (number - start) > 0);
   const { rejected, error } = await firstRejected(range, ladder.length, (at) => ladder[at]);
-  const rungs = ladder.slice(Math.max(rejected - 1, 0), rejected + 1);
-  const [from, to = from] = [Math.trunc(ladder[rejected - 1] ?? start), ladder[rejected]];
-  const count = Math.ceil(Math.abs(to - from)) - 1;
-  if (!error?.isDeliberate || count < 1) return rungs;
-  const between = (at: number): number => from + Math.sign(to - from) * (at + 1);
-  const exact = (await firstRejected(range, count, between)).rejected;
-  return [between(exact - 1), between(exact), ...rungs];
+  const [last = start, next] = [ladder[rejected - 1], ladder[rejected]];
+  if (next === undefined) return { last, beyond: [], isGuarded: false };
+  if (!error?.isDeliberate) return { last, beyond: [next], isGuarded: false };
+
+  const beyond = (at: number): number => Math.trunc(last) + sign * (at + 1);
+  const count = Math.max(0, Math.ceil(Math.abs(next - Math.trunc(last))) - 1);
+  const exact = (await firstRejected(range, count, beyond)).rejected;
+  return {
+    last: exact > 0 ? beyond(exact - 1) : last,
+    beyond: [beyond(exact), next],
+    isGuarded: true,
+  };
 }
 
 /** Bisects `count` values for the position of the first that fails. It is `count` if none does. */

@@ -5,7 +5,8 @@ import { spread } from "../../partners.ts";
 import { gather, type ServedApi } from "../check.ts";
 import { type Mutation, mutationCall } from "./mutation.ts";
 import { filledInput, workingInput } from "./search.ts";
-import { lightCalls, sequenceCalls, thoroughCalls } from "./variations.ts";
+import { sequenceCalls } from "./sequences.ts";
+import { lightCalls, thoroughCalls } from "./variations.ts";
 
 /** One call as every partner, more as a few, and all that it can think of as one. */
 export async function generatedCalls(api: ServedApi, mutation: Mutation): Promise<Call[]> {

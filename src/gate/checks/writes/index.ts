@@ -49,17 +49,17 @@ export const writes: Check = forEachServed(async (api) => {
   ];
 });
 
-/** A call that follows a broken mutation differs too, through no fault of its own. */
+/** Two calls in a row say nothing new if one of the mutations is broken by itself. */
 async function problemsOf(api: ServedApi, differences: Difference[]): Promise<Problem[]> {
-  const firstOf = ({ call: { origin } }: Difference): string | undefined =>
-    "field" in origin ? origin.after : undefined;
-  const alone = await describeDifferences(differences.filter((each) => !firstOf(each)));
+  const pairOf = ({ call: { origin } }: Difference): string[] =>
+    "field" in origin && origin.after !== undefined ? [origin.after, origin.field] : [];
+  const alone = await describeDifferences(differences.filter((each) => pairOf(each).length === 0));
   const broken = alone.filter(api.isObstacle).map(({ part }) => part);
-  const following = differences.filter((each) => {
-    const first = firstOf(each);
-    return first !== undefined && !broken.includes(`Mutation.${first}`);
-  });
-  return [...alone, ...(await describeDifferences(following))];
+  const isBroken = (field: string): boolean => broken.includes(`Mutation.${field}`);
+  const paired = differences.filter(
+    (each) => pairOf(each).length > 0 && !pairOf(each).some(isBroken),
+  );
+  return [...alone, ...(await describeDifferences(paired))];
 }
 
 async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {

@@ -22,7 +22,7 @@ const MAX_DEPTH = 4;
 const MAX_SLOTS = 40;
 
 export interface Slot {
-  /** From the argument down. A number is the one item of a list of objects. */
+  /** From the argument down. A 0 is the first item of a list of objects. */
   path: (string | number)[];
   name: string;
   type: GraphQLNamedType;
@@ -115,6 +115,17 @@ export function mutationCall(asker: Asker, mutation: Mutation, ...inputs: Input[
     asker,
     inputs.map((input) => [mutation, input]),
   );
+}
+
+/** One call, whose lists of objects hold the items of both inputs. */
+export function listCall(asker: Asker, mutation: Mutation, input: Input, other: Input): Call {
+  const seconds = [...other]
+    .filter(([{ path }]) => path.includes(0))
+    .map(
+      ([slot, choice]) =>
+        [{ ...slot, path: slot.path.with(slot.path.indexOf(0), 1) }, choice] as const,
+    );
+  return mutationCall(asker, mutation, new Map([...input, ...seconds]));
 }
 
 /** One or two calls in one request, of which the last is the one that is being tested. */

@@ -5,7 +5,7 @@ import type { Answer, Row } from "../../calls/call.ts";
 import type { Asker } from "../../calls/generated.ts";
 import { operationsOf, spread } from "../../partners.ts";
 import type { Api, Served } from "../check.ts";
-import { likelyChoices, realChoices } from "./choices.ts";
+import { filling, isAmount, likelyChoices, realChoices } from "./choices.ts";
 import {
   changed,
   type Choice,
@@ -49,11 +49,16 @@ export function workingInput(asker: Asker, mutation: Mutation): Promise<Found> {
   return found(asker.served, asker, mutation);
 }
 
-/** A call that works, with as many of the optional arguments that it leaves out as still work. */
+/** A call that works, with each optional argument that can be added, and no amount of 1 that can be raised. */
 export async function filledInput(asker: Asker, mutation: Mutation, input: Input): Promise<Input> {
   let filled = input;
-  for (const slot of mutation.slots.filter((each) => !input.has(each))) {
-    for (const choice of (await likelyChoices(asker, mutation, slot)).slice(0, TRIES.optional)) {
+  for (const slot of mutation.slots) {
+    const given = input.get(slot);
+    const isUnit = isAmount(slot, input) && Number(given?.value) === 1;
+    const choices = given
+      ? (isUnit ? [3, 2] : []).map((amount) => ({ value: filling(slot, amount) }))
+      : (await likelyChoices(asker, mutation, slot)).slice(0, TRIES.optional);
+    for (const choice of choices) {
       const fuller = changed(filled, slot, choice);
       const call = mutationCall(asker, mutation, fuller);
       if (!(await asker.served.read((side) => tryWrite(side, call))).wrote) continue;
@@ -86,9 +91,14 @@ async function search(
     (input, slot) => (slot.isOptional ? changed(input, slot, undefined) : input),
     guess,
   );
+  // Two texts may both have to name a row, with one error for the lack of either.
+  let real = guess;
+  for (const [slot, choice] of guess)
+    real = changed(real, slot, (await realChoices(asker, mutation, slot))[0] ?? choice);
   const random = seededRandom();
 
-  const queue = [...seeds, guess, bare];
+  const starts = [...seeds, guess, bare, real];
+  const queue = [...starts];
   const [tried, outcomes] = [new Set<string>(), new Set<string>()];
   let furthest = guess;
   for (let turn = 0; turn < tries * 4 && tried.size < tries; turn++) {
@@ -102,7 +112,7 @@ async function search(
     if (outcomes.has(outcomeOf(answer))) continue;
     outcomes.add(outcomeOf(answer));
     furthest = input;
-    const waiting = queue.splice(0, Math.max(0, seeds.length + 2 - tried.size));
+    const waiting = queue.splice(0, Math.max(0, starts.length - turn - 1));
     queue.unshift(...waiting, ...neighboursOf(input, choices, answer));
   }
   return { input: furthest, writes: false };
@@ -113,7 +123,9 @@ function neighboursOf(input: Input, choices: Map<Slot, Choice[]>, { errors }: An
   const plain = (text: string): string => text.toLowerCase().replace(/[^a-z]/g, "");
   const complaint = plain(errors.map(({ code, message }) => code + message).join());
   const ranked = [...choices].flatMap(([slot, all]) => {
-    const isNamed = complaint.includes(plain(slot.name).replace(/(?<=.)id$/, ""));
+    const isNamed = complaint.includes(
+      plain(slot.name).replace(/(?<=.)(id|code|key|name|number)$/, ""),
+    );
     return [...all, ...(slot.isOptional ? [undefined] : [])].map((choice, rank) => ({
       input: changed(input, slot, choice),
       rank: isNamed ? rank / 4 : rank,
