@@ -3,7 +3,7 @@ import type { Described } from "./model.ts";
 
 const TAG = /^@(\w+)(?:\s+(.*))?$/;
 
-function linesOf({ comment }: Described): string[] {
+function linesOf({ comment }: Pick<Described, "comment">): string[] {
   return comment?.split(/\r?\n/) ?? [];
 }
 
@@ -15,7 +15,7 @@ function valuesIn(lines: string[], tag: string): string[] {
 }
 
 /** The values of one of Stillgate's tags, which count on any line of the comment. */
-export function tagValues(object: Described, tag: string): string[] {
+export function tagValues(object: Pick<Described, "comment">, tag: string): string[] {
   return valuesIn(linesOf(object), tag);
 }
 

@@ -65,6 +65,9 @@ begin
 end
 $$;
 
+comment on function api_tools.check_references is
+  '@referencesOnly It changes nothing, and reads only the rows that foreign keys refer to.';
+
 create or replace function api_tools.refuse_cascade() returns trigger
 language plpgsql set search_path = '' as 'begin raise foreign_key_violation; end';
 

@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { loadParser } from "../../common/sql-parser.ts";
 import { type Queryable, withRollback } from "../../postgres/client.ts";
+import { tagValues } from "../tags.ts";
 import { addNamedUses } from "./mentions.ts";
 import type { CatalogObject, Objects } from "./model.ts";
 import { OBJECTS } from "./queries/index.ts";
@@ -25,6 +26,9 @@ export async function readObjects(client: Queryable): Promise<Objects> {
   const views = new Set(rows.filter(({ kind }) => kind === "view").map(({ id }) => id));
   const all = rows.map(({ digest, tree: text, ...row }): CatalogObject => {
     const object = { ...row, bindings: [] };
+    // All that it reads is reached through its table's constraints. An edit still shows in `meaning`.
+    if (object.kind === "function" && tagValues(object, "referencesOnly").length > 0)
+      object.code = "";
     if (digest === null) return object;
     const tree = trees.get(digest) ?? readTree(text ?? "");
     knownTrees.set(digest, tree);

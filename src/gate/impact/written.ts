@@ -106,14 +106,21 @@ function updatesView(code: Code[], sql: string[], objects: Both<Objects>): boole
   const passing = [...code, ...sql.map(readCode)].flatMap(({ tokens }) =>
     tokens.flatMap((_, at) => (wordAt(tokens, at) === "view" ? tokens.slice(at + 1, at + 7) : [])),
   );
-  const isView = (target: Mention): boolean => {
-    const meant = [objects.before, objects.after].flatMap((side) => resolve(side, target));
-    return (
-      meant.some(({ kind }) => kind === "view") ||
-      (meant.length === 0 && passing.some(({ text }) => text === target.name))
+  const isView = (target: Mention, assigned: Set<string>): boolean => {
+    const isPassing = passing.some(({ text }) => text === target.name);
+    const meant = [objects.before, objects.after].flatMap((side) =>
+      resolve(side, target).map((object) => ({ side, object })),
+    );
+    const views = meant.filter(({ object }) => object.kind === "view");
+    if (isPassing && (views.length > 0 || meant.length === 0)) return true;
+    // A version's view often has its table's name, but not the column that is being filled.
+    return views.some(({ side, object }) =>
+      partsOf(side, object, "column").some(({ name }) => assigned.has(name)),
     );
   };
-  return code.some(({ targets, assigned }) => assigned.size > 0 && targets.some(isView));
+  return code.some(
+    ({ targets, assigned }) => assigned.size > 0 && targets.some((each) => isView(each, assigned)),
+  );
 }
 
 /** Whether a trigger may store a row that it has made itself. */
