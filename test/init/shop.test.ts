@@ -1,8 +1,9 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { formatReport } from "../../src/cli/init-report.ts";
 import { withClient } from "../../src/postgres/client.ts";
+import { gateOf } from "../gate/support.ts";
 import { createFolder } from "../support/files.ts";
 import { adopt, createExisting, filesOf, migrate, openFindings, queryAs } from "./support.ts";
 
@@ -220,6 +221,26 @@ describe("mutations", () => {
     });
   });
 
+  const check = async (sql) => {
+    project.write({ "db/V99__change.sql": sql });
+    const outcome = await gateOf(project, { gate: { partners: 1 } }).check();
+    rmSync(join(project.dir, "db/V99__change.sql"));
+    return outcome;
+  };
+
+  test.each([
+    "create table jobs (id integer)",
+    "alter table orders add memo text; update orders set memo = 'Old'",
+    "alter table customers rename pass_crypt to pass_hash",
+  ])("are proved to be unaffected by: %s", async (sql) => {
+    expect(await check(sql)).toMatchObject({ unchecked: [], coverage: [{ state: "unaffected" }] });
+  });
+
+  test("are held by the gate to their check of references", async () => {
+    const { message } = await check("alter table orders disable trigger partner_references");
+    expect(message).toContain("v1:Mutation.createOrder");
+  });
+
   test("are left out, or refused, where they could reach another partner's rows", () => {
     expect(viewOf("shops").mutations).toEqual(["update_shop"]);
     expect(report.remarks).toContainEqual(
@@ -292,4 +313,19 @@ test("running the file of policies again waits for no lock", async () => {
     return project.database.query(`set lock_timeout = '1s'; ${calls} select true as done`);
   });
   expect(results).toEqual([{ done: true }]);
+});
+
+test("a default of another type than its column does not convert what is sent", async () => {
+  const own = await createExisting(`
+    create table visits (
+      id serial primary key, shop_id integer not null,
+      at timestamp default now(), serial bigint default random() * 1000, door text default 7);
+    do $$ begin execute format('alter database %I set timezone = %L', current_database(), 'Europe/Berlin'); end $$`);
+  await adopt(own, { tenantColumn: ["shop_id"], writable: ["visits"] });
+  await migrate(own);
+  const call = "api_v1.create_visit(at => '2025-03-30 02:30', serial => 9007199254740993)";
+  await queryAs(own, "1", `select ${call}`);
+  expect(await own.database.query("select at::text, serial::text, door from visits")).toEqual([
+    { at: "2025-03-30 02:30:00", serial: "9007199254740993", door: "7" },
+  ]);
 });

@@ -46,7 +46,7 @@ function createOf(context: Context, fields: Field[]): Mutation {
     row.set(ownership.column, typedClaim(ownership.type) ? id : `${id}::${ownership.type.cast}`);
   }
   for (const field of fields) {
-    const [value, fallback] = [storedValue(catalog, field), field.column.default];
+    const [value, fallback] = [storedValue(catalog, field), defaultOf(catalog, field)];
     row.set(field.column.name, fallback === null ? value : `coalesce(${value}, ${fallback})`);
   }
   const required = fields.filter(({ column }) => isRequired(column));
@@ -186,6 +186,17 @@ function storedValue(catalog: Catalog, { name, column, conversion }: Field): str
   if (isItself || conversion.to === "json") return identifier(name);
   const brackets = conversion.isArray ? "[]" : "";
   return `${identifier(name)}::text${brackets}::${item.cast}${brackets}`;
+}
+
+/** In the column's type. In another, such as now() for a timestamp, it would convert the argument too. */
+function defaultOf(catalog: Catalog, { column }: Field): string | null {
+  const { cast } = baseTypeOf(catalog, column.type);
+  const given = column.default;
+  if (given === null) return null;
+  const isOfType =
+    given.replace(/^'[^']*'::/, "") === cast ||
+    /^(\d+ (integer|bigint|numeric)|(true|false) boolean)$/.test(`${given} ${cast}`);
+  return isOfType ? given : `cast(${given} as ${cast})`;
 }
 
 function freeName({ fields }: View, wanted: string): string {
