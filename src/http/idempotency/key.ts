@@ -45,7 +45,7 @@ function parseKey(given: unknown): string {
   if (key && key.length <= MAX_KEY_LENGTH) return key;
   throw new Refusal(
     "BAD_REQUEST",
-    `Send one Idempotency-Key of 1 to ${MAX_KEY_LENGTH} ASCII characters, such as a UUID.`,
+    `Send one Idempotency-Key of 1 to ${MAX_KEY_LENGTH} ASCII characters, such as a UUID. Put it in double quotes if it has a space or a comma.`,
   );
 }
 
