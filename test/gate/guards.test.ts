@@ -101,6 +101,19 @@ test("a bound that comes from a row is found to the unit", async () => {
   expect(refusal.message).toContain("amount: 4321");
 });
 
+test("an accepted difference hides no untried guard, and a guard that made it is not untried", async () => {
+  const stricter = edited(
+    SHELVE,
+    "if held >=",
+    "if length(title) > 50 then raise 'Too long'; end if; if held >",
+  );
+  library.write({ "db/V3.sql": stricter });
+  const { unchecked } = await gateOf(library).check({ accept: ["v1:Mutation.shelve"] });
+  expect(unchecked.map(({ reason }) => reason)).toEqual([
+    `no call ran into a guard that the change may have moved: ${FULL}`,
+  ]);
+});
+
 test("the operation that the report asks for settles it", async () => {
   const calls = Array.from(
     { length: 66 },

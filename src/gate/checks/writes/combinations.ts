@@ -7,7 +7,7 @@ import { filling, isAmount, likelyChoices, optionChoices, rowChoices } from "./c
 import { largestOf } from "./edges.ts";
 import { changed, type Choice, type Input, type Mutation, type Slot } from "./mutation.ts";
 
-const MAX = { rows: 8, labels: 8, numbers: 3, words: 4 };
+const MAX = { rows: 8, labels: 8, numbers: 3, words: 4, inputs: 150 };
 /** A threshold is often on a product, which no number in the code gives away. */
 const AMOUNTS = [2, 7, 30, 99, 1001];
 
@@ -47,8 +47,8 @@ export async function combinations(
   const largest =
     options.length > 0 ? await each((slot) => largestOf(asker, mutation, input, slot)) : [];
   return [
-    ...crossed(rows, [...labels, ...options, ...amounts(turns)]),
-    ...crossed(options, [...amounts(AMOUNTS), ...largest]),
+    ...crossed(rows, [...labels, ...options, ...amounts(turns)]).slice(0, MAX.inputs),
+    ...crossed(options, [...amounts(AMOUNTS), ...largest]).slice(0, MAX.inputs),
   ];
 }
 

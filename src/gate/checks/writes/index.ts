@@ -20,7 +20,7 @@ interface Tried {
   differences: Difference[];
   /** How far the comparison went. */
   findings: Finding[];
-  /** What its calls were turned down with. */
+  /** What its calls were turned down with, on either side. */
   errors: CallError[];
 }
 
@@ -35,17 +35,12 @@ export const writes: Check = forEachServed(async (api) => {
   const tried = await Promise.all(mutations.map((mutation) => compare(api, mutation)));
   // Mutations share guards, and one of them may be the only way to run into one.
   const errors = tried.flatMap((each) => each.errors);
-  const agreeing = tried.filter(
-    ({ differences, findings }) =>
-      differences.length + withState(findings, "unchecked").length === 0,
-  );
+  const differences = tried.flatMap((each) => each.differences);
+  const whole = tried.filter(({ findings }) => withState(findings, "unchecked").length === 0);
   return [
-    ...(await problemsOf(
-      api,
-      tried.flatMap(({ differences }) => differences),
-    )),
+    ...(await problemsOf(api, differences)),
     ...tried.flatMap(({ findings }) => findings),
-    ...(await gather(agreeing, ({ mutation }) => untriedGuards(api, mutation, errors))),
+    ...(await gather(whole, ({ mutation }) => untriedGuards(api, mutation, errors))),
   ];
 });
 
@@ -110,7 +105,10 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
     mutation,
     differences: differences.filter((each) => !isEcho(each, known, isRedefined)),
     findings,
-    errors: [...answers.values()].flatMap(({ errors }) => errors),
+    errors: [
+      ...[...answers.values()].flatMap(({ errors }) => errors),
+      ...differences.flatMap(({ after }) => ("error" in after ? after.error : [])),
+    ],
   };
 }
 
