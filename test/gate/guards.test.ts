@@ -30,6 +30,16 @@ const SPEND = `
     if not found then raise exception 'Not enough money'; end if;
     return amount;
   end $$;`;
+const RESERVE = `
+  create or replace function api_v1.reserve(is_brief boolean) returns int
+  language plpgsql strict security definer set search_path = '' as $$
+  begin
+    if (select count(*) from internal.books) >= (case when is_brief then 2 else 20 end) then
+      raise exception 'Too many books are out';
+    end if;
+    update internal.funds set balance = balance;
+    return 1;
+  end $$;`;
 const capacity = (sql) =>
   `create or replace function internal.capacity() returns int language sql stable return (${sql});`;
 
@@ -50,11 +60,12 @@ beforeAll(async () => {
         return new;
       end $$;
       create trigger closed before insert on internal.books for each row execute function internal.stop_at_night();
-      ${SHELVE} ${SPEND}
+      ${SHELVE} ${SPEND} ${RESERVE}
+      alter function api_v1.reserve owner to library_owner;
       alter function api_v1.shelve owner to library_owner;
       alter function api_v1.spend owner to library_owner;
-      revoke execute on function api_v1.shelve, api_v1.spend from public;
-      grant execute on function api_v1.shelve, api_v1.spend to api_partner;`,
+      revoke execute on function api_v1.shelve, api_v1.spend, api_v1.reserve from public;
+      grant execute on function api_v1.shelve, api_v1.spend, api_v1.reserve to api_partner;`,
   });
   await gateOf(library).freeze();
   expect(await gateOf(library).migrate()).toMatchObject({ published: ["v1"] });
@@ -85,8 +96,16 @@ test.each([
   expect(coverage[0].state).toBe("unchecked");
 });
 
+test("a quota that moves is unchecked, although another is run into", async () => {
+  const { unchecked } = await check(edited(RESERVE, "else 20", "else 10"));
+  expect(unchecked).toMatchObject([
+    { id: "v1:Mutation.reserve", reason: expect.stringContaining("counts rows has other numbers") },
+  ]);
+});
+
 // prettier-ignore
 test.each([
+  ["a count with the same quotas", edited(RESERVE, "count(*)", "count(1)")],
   ["another statement", edited(SHELVE, "shelve.title)", "shelve.title || '')")],
   ["its layout and comments", edited(SHELVE, "if held >=", "IF /* full? */ HELD\n>=")],
   ["a guard that a call runs into", edited(SHELVE, "title = ''", "length(title) = 0")],

@@ -17,6 +17,8 @@ export interface Guard {
   meaning: string;
   /** The functions that it calls, and the triggers that run it. */
   surroundings: string;
+  /** If it counts rows, the numbers above 1 that it may compare the count with. */
+  quotas: string[];
 }
 
 export function isSameGuard(a: Guard, b: Guard): boolean {
@@ -45,9 +47,18 @@ export function guardsAmong(objects: Objects, reached: CatalogObject[]): Guard[]
         text: JSON.stringify(deciding.map((tokens) => tokens.map(({ text }) => text))),
         meaning: routine.meaning,
         surroundings: JSON.stringify([firings.sort(), called.sort()]),
+        quotas: quotasIn([...deciding.flat(), ...called.flatMap((code) => readCode(code).tokens)]),
       };
     });
   });
+}
+
+function quotasIn(tokens: Token[]): string[] {
+  const counts = tokens.some(
+    (_, at) => wordAt(tokens, at) === "count" && wordAt(tokens, at + 1) === "(",
+  );
+  const numbers = tokens.filter(({ kind, text }) => kind === "number" && Number(text) > 1);
+  return counts ? [...new Set(numbers.map(({ text }) => text))].sort() : [];
 }
 
 function isRaise({ tokens }: Step): boolean {

@@ -92,7 +92,7 @@ async function describe(difference: Difference, group: Difference[]): Promise<Pr
 
 function adviceFor({ api: { impact, run, version }, isMutation }: Call): string {
   if (impact.definition.size === 0 && impact.data.size > 0)
-    return "The migration changes stored data that these calls draw on. Correct the statement that writes it.";
+    return "The migration changes data or a sequence that these calls draw on. Correct the statement that does.";
   const place = `${run.config.migrations.location}/api_${version.name}/`;
   return isMutation
     ? `Adapt the migration, or the functions in ${place}, so that the calls above work as before.`

@@ -15,6 +15,9 @@ const FEW = 2;
 const MAX_ENUM_VALUES = 20;
 const MAX_WORDS = 3;
 
+/** The name of a column or argument that is an enum in all but its type. */
+export const STATUS = /(^s|S)tat(e|us)$/;
+
 /** The field of Query that lists each view, by the name of its rows' type. */
 export const listingsOf = memo(
   () => "",
@@ -72,7 +75,13 @@ export function varied(asker: Asker, type: string, rows: Row[]): Row[] {
   const kinds = (field ? kindsOf(asker, field) : []).flatMap((kind) =>
     rows.filter((row) => isOfKind(row, kind)).slice(0, 1),
   );
-  return [...new Set([...rows.slice(0, 1), ...kinds, ...rows.slice(-1)])];
+  const statuses = Object.keys(rows[0] ?? {})
+    .filter((name) => STATUS.test(name))
+    .flatMap((name) =>
+      rows.filter((row, at) => rows.findIndex((each) => each[name] === row[name]) === at),
+    )
+    .slice(0, MAX_ENUM_VALUES);
+  return [...new Set([...rows.slice(0, 1), ...kinds, ...statuses, ...rows.slice(-1)])];
 }
 
 export function rowsIn({ data }: Answer, { name }: Field): Row[] {

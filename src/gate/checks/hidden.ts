@@ -1,7 +1,7 @@
 import { fieldsOf, ownArguments } from "../calls/fields.ts";
 import { fieldOf, objectBehind } from "../calls/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
-import { changedLookups, widenedIndexes } from "../impact/hidden.ts";
+import { changedLookups, lostUpdates, widenedIndexes } from "../impact/hidden.ts";
 import { isAffected } from "../impact/impact.ts";
 import { listed } from "../report/words.ts";
 import { type Side, Unreadable } from "../sides/side.ts";
@@ -36,7 +36,14 @@ function gapOf(
       `it reads ${listed(lookups)}, where data has changed that no view shows, and calls try only some of it`,
       "Make sure that no call of it draws on the changed rows, or that partners expect the difference.",
     );
-  const indexes = widenedIndexes(was, dependenciesOf(after.objects, version.settings), routine);
+  const is = dependenciesOf(after.objects, version.settings);
+  const columns = lostUpdates(was, is, routine);
+  if (columns.length > 0)
+    return new Unreadable(
+      `it no longer updates ${listed(columns)}, which no view shows and later calls read`,
+      "Keep the update, or make sure that nothing depends on it.",
+    );
+  const indexes = widenedIndexes(was, is, routine);
   if (indexes.length === 0) return undefined;
   return new Unreadable(
     `the unique index ${listed(indexes)} covers rows that a partial index left out, and calls try only the values that views show`,

@@ -2,8 +2,16 @@
 import { isEnumType } from "graphql";
 import type { Asker } from "../../calls/generated.ts";
 import { changedWords, turningPoints } from "../../calls/literals.ts";
+import { STATUS } from "../../calls/samples.ts";
 import { gather } from "../check.ts";
-import { filling, isAmount, likelyChoices, optionChoices, rowChoices } from "./choices.ts";
+import {
+  filling,
+  isAmount,
+  likelyChoices,
+  optionChoices,
+  realChoices,
+  rowChoices,
+} from "./choices.ts";
 import { largestOf } from "./edges.ts";
 import { changed, type Choice, type Input, type Mutation, type Slot } from "./mutation.ts";
 
@@ -40,7 +48,7 @@ export async function combinations(
     slot === reference ? (await rowChoices(asker, mutation, slot)).slice(0, MAX.rows) : [],
   );
   const labels = await each(async (slot) =>
-    isEnumType(slot.type) ? (await likelyChoices(asker, mutation, slot)).slice(0, MAX.labels) : [],
+    (await labelsOf(asker, mutation, slot)).slice(0, MAX.labels),
   );
   const options = await each((slot) => changedOptions(asker, mutation, slot));
   const turns = turningPoints(asker.api.impact.code).filter(Number.isInteger).slice(0, MAX.numbers);
@@ -52,6 +60,11 @@ export async function combinations(
   ];
 }
 
+async function labelsOf(asker: Asker, mutation: Mutation, slot: Slot): Promise<Choice[]> {
+  if (isEnumType(slot.type)) return likelyChoices(asker, mutation, slot);
+  return STATUS.test(slot.name) ? realChoices(asker, mutation, slot) : [];
+}
+
 /** The values of an enum that the changed code names, or the texts that it compares the argument with. */
 async function changedOptions(asker: Asker, mutation: Mutation, slot: Slot): Promise<Choice[]> {
   const { code } = asker.api.impact;
@@ -59,6 +72,6 @@ async function changedOptions(asker: Asker, mutation: Mutation, slot: Slot): Pro
   const words = changedWords(code)
     .slice(0, MAX.words)
     .map((word) => word.toUpperCase());
-  const labels = isEnumType(slot.type) ? await likelyChoices(asker, mutation, slot) : [];
+  const labels = await labelsOf(asker, mutation, slot);
   return labels.filter(({ value }) => words.includes(String(value).toUpperCase()));
 }

@@ -16,27 +16,39 @@ export async function untriedGuards(
   { routine = "", coordinate }: Mutation,
   errors: CallError[],
 ): Promise<Finding[]> {
-  if (!api.impact.definition.has(routine)) return [];
-  const untried = (await changedGuards(api, routine)).filter((guard) => !hasRaised(guard, errors));
-  if (untried.length === 0) return [];
-  const names = new Set(untried.map((each) => `"${shortened(each.message)}" in ${each.routine}`));
-  const gap = new Unreadable(
-    `no call ran into a guard that the change may have moved: ${listed([...names])}`,
-    `Add an operation that the guard only just turns down to test/contract/${api.version.name}/operations/.`,
-  );
-  return [unchecked(api, coordinate, gap)];
-}
-
-async function changedGuards({ sides, version }: Api, routine: string): Promise<Guard[]> {
+  const { impact, sides, version } = api;
+  if (!impact.definition.has(routine)) return [];
   const [before = [], after = []] = [sides.before, await sides.after].map(({ objects }) =>
     guardsAmong(objects, [...dependenciesOf(objects, version.settings).of(routine).reached]),
   );
-  const lacks = (side: Guard[], guard: Guard): boolean =>
-    !side.some((each) => isSameGuard(each, guard));
-  return [
-    ...before.filter((guard) => lacks(after, guard)),
-    ...after.filter((guard) => lacks(before, guard)),
-  ];
+  const changed = [...lackedBy(after, before), ...lackedBy(before, after)];
+  const untried = changed.filter((guard) => !hasRaised(guard, errors));
+  if (untried.length > 0) {
+    const reason = `no call ran into a guard that the change may have moved: ${named(untried)}`;
+    const remedy = `Add an operation that the guard only just turns down to test/contract/${version.name}/operations/.`;
+    return [unchecked(api, coordinate, new Unreadable(reason, remedy))];
+  }
+
+  // One quota may be full on both sides, while another that no rows are near has moved.
+  const moved = changed.filter((guard) => before.includes(guard) && hasOtherQuotas(guard, after));
+  if (moved.length === 0) return [];
+  const reason = `a guard that counts rows has other numbers in it: ${named(moved)}`;
+  const remedy = "Make sure that each limit is what it was, or that partners expect the new one.";
+  return [unchecked(api, coordinate, new Unreadable(reason, remedy))];
+}
+
+function lackedBy(side: Guard[], guards: Guard[]): Guard[] {
+  return guards.filter((guard) => !side.some((each) => isSameGuard(each, guard)));
+}
+
+function hasOtherQuotas({ message, quotas }: Guard, side: Guard[]): boolean {
+  return side.some((each) => each.message === message && each.quotas.join() !== quotas.join());
+}
+
+function named(guards: Guard[]): string {
+  return listed([
+    ...new Set(guards.map((each) => `"${shortened(each.message)}" in ${each.routine}`)),
+  ]);
 }
 
 function hasRaised({ message }: Guard, errors: CallError[]): boolean {
