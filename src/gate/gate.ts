@@ -14,6 +14,7 @@ import { refusal } from "./report/refusal.ts";
 import { Verdict, type VerdictOptions } from "./report/verdict.ts";
 import { joinCallerRoles, type Run, type RunOptions } from "./run.ts";
 import { type Baseline, readBaseline } from "./sides/read.ts";
+import { isServing } from "./sides/side.ts";
 import { RunningTrial } from "./trial.ts";
 
 export interface GateOptions extends RunOptions, VerdictOptions {}
@@ -49,7 +50,7 @@ export class Gate {
 
   async isServing(): Promise<boolean> {
     this.#baseline ??= await readBaseline(this.#run);
-    return this.#baseline.isServing;
+    return isServing(this.#baseline.side);
   }
 
   /** Rolls back. With `isIdle` there is no change, and the calls show what they can reach. */

@@ -15,7 +15,7 @@ import { type Finding, withState } from "./report/findings.ts";
 import { joinCallerRoles, type Run } from "./run.ts";
 import type { Build } from "./sides/builds.ts";
 import { type Baseline, buildAfter, transcribeAfter } from "./sides/read.ts";
-import { Unreadable } from "./sides/side.ts";
+import { isServing, Unreadable } from "./sides/side.ts";
 
 const MAX_HOLD_UPS_AFTER_REFUSAL = 5;
 
@@ -98,10 +98,10 @@ export class RunningTrial {
 
   /** In the transaction that applied the change. Undefined if the checks need more than it can give. */
   async finishInPlace(applied: Applied): Promise<Finding[] | undefined> {
-    const [run, queue, { side, isServing, buildMs }] = [this.#run, this.#queue, this.#baseline];
+    const [run, queue, { side, buildMs }] = [this.#run, this.#queue, this.#baseline];
     // Letting go would waste the reading ahead, and rewrite the table again.
     const budget = this.#hasReadAhead ? Infinity : holdBudget(applied.ms);
-    if (isServing && buildMs > budget && this.impacts.some(({ shape }) => shape)) {
+    if (isServing(side) && buildMs > budget && this.impacts.some(({ shape }) => shape)) {
       this.#buildLater = await transcribeAfter(run, side.builds, this.impacts);
       return undefined;
     }

@@ -13,8 +13,6 @@ export interface Baseline {
   side: Side;
   /** For each of the run's versions. */
   partners: Caller[][];
-  /** Whether it can serve some version. Until then it has no partner to break. */
-  isServing: boolean;
   /** How long its schemas took to build. */
   buildMs: number;
 }
@@ -29,10 +27,9 @@ export function readBaseline(run: Run): Promise<Baseline> {
     const buildMs = performance.now() - started;
     for (const version of run.versions) partners.push(await readPartners(run, version));
     const state = await readCatalogState(run, run.versions);
-    const isServing = builds.some(({ built }) => built);
     // Now, so that it is not worked out while partners wait.
     for (const { settings } of run.versions) dependenciesOf(state.objects, settings);
-    return { side: { name: "before", ...state, builds }, partners, isServing, buildMs };
+    return { side: { name: "before", ...state, builds }, partners, buildMs };
   });
 }
 

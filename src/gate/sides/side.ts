@@ -7,6 +7,11 @@ export interface Side extends State {
   builds: Build[];
 }
 
+/** Until a database can serve some version, it has no partner to break. */
+export function isServing({ builds }: Side): boolean {
+  return builds.some(({ built }) => built);
+}
+
 /** Looks at one side through the run's connection, and leaves the transaction as it found it. */
 export type Reading<T> = (side: Side) => Promise<T>;
 

@@ -6,7 +6,7 @@ import { callText } from "../../calls/texts.ts";
 import { partnerIdOf, spread } from "../../partners.ts";
 import type { Finding } from "../../report/findings.ts";
 import { partHeld } from "../../sides/builds.ts";
-import { Unreadable } from "../../sides/side.ts";
+import { isServing, Unreadable } from "../../sides/side.ts";
 import { type Api, type Check, gather, orUnchecked, type Served } from "../check.ts";
 import { type Mutation, mutationsOf } from "../writes/mutation.ts";
 import { breachOf } from "./breach.ts";
@@ -15,7 +15,7 @@ import { type Crossing, crossingsBy } from "./crossings.ts";
 /** No new or changed mutation lets one partner change or read another's rows. */
 export const isolation: Check = ({ apis }) =>
   gather(apis, async (api) => {
-    const { served, impact, version, isIdle } = api;
+    const { served, sides, impact, version, isIdle } = api;
     if (isIdle || (!impact.anything && !hasNewMutations(api))) return [];
     const known = served ? mutationsOf(api, served) : [];
     const old = known.filter(
@@ -25,12 +25,8 @@ export const isolation: Check = ({ apis }) =>
       gather(old, (mutation) => check(api, served as Served, mutation)),
       hasNewMutations(api) ? checkNew(api, known) : [],
     ]);
-    return isFirstDeployment(api) ? withGapsAsNote(found.flat()) : found.flat();
+    return isServing(sides.before) ? found.flat() : withGapsAsNote(found.flat());
   });
-
-function isFirstDeployment({ sides }: Api): boolean {
-  return sides.before.builds.every(({ built }) => !built);
-}
 
 /** A new database has no rows to try, and no partner to leak them to. */
 function withGapsAsNote(findings: Finding[]): Finding[] {
