@@ -1,6 +1,7 @@
 import { describe, expect, test } from "@jest/globals";
 import { createClient } from "graphql-ws";
 import WebSocket from "ws";
+import { gaugeReaches } from "../production/helpers.ts";
 import { eventually } from "../support/process.ts";
 import { connectSocket, socketUrl } from "../support/sockets.ts";
 import { bank, gateway, key, paid, partnerToken, PAY, untilWaiting, whileHeldUp } from "./setup.ts";
@@ -93,6 +94,8 @@ describe("when the gateway closes a socket", () => {
       await untilWaiting(1);
       await bank.database.query(cause(jti));
       expect((await twin.closed()).code).toBe(code);
+      // The listener's return closes every socket again, which must not reach a later test's.
+      await gaugeReaches(gateway, "listener_up", 1);
       client.subscribe({ query: PAY, variables: { note: `late ${why}` } }, sink);
       expect(closes).toEqual([]);
     });

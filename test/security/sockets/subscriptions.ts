@@ -1,6 +1,7 @@
 import { describe, expect, test } from "@jest/globals";
 import { createClient } from "graphql-ws";
 import WebSocket from "ws";
+import { gaugeReaches } from "../../production/helpers.ts";
 import { eventually } from "../../support/process.ts";
 import { connectSocket, socketUrl } from "../../support/sockets.ts";
 import {
@@ -138,7 +139,10 @@ describe("subscriptions", () => {
     await begun(() => client.subscribe({ query: CHANGES }, { next, error() {}, complete() {} }));
     await lab.database.query(`select pg_terminate_backend(pid) from pg_stat_activity
       where datname = current_database() and application_name like '%listen%'`);
-    await eventually(async () => closes.length > 0 && (await rename(3, "Back")) && labels[0]);
+    await eventually(() => closes.length > 0);
+    // The listener's return closes every socket again, which must not reach a later test's.
+    await gaugeReaches(gateway, "listener_up", 1);
+    await eventually(async () => (await rename(3, "Back")) && labels[0]);
     await client.dispose();
     expect([closes[0], labels[0]]).toEqual([1012, "Back"]);
   });
