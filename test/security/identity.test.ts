@@ -2,11 +2,10 @@
 import { expect, test } from "@jest/globals";
 import { JWT_SECRET } from "../support/gateway.ts";
 import { gateway, lab, PASSWORD, replica } from "./identity/setup.ts";
-import "./identity/keys.ts";
-import "./identity/refusals.ts";
-import "./identity/tokens.ts";
-import "./identity/sign-in.ts";
-import "./identity/browsers.ts";
+
+for (const topic of ["keys", "refusals", "tokens", "sign-in", "browsers"]) {
+  await import(`./identity/${topic}.ts`);
+}
 
 test("after all that, the logs hold no key, token, password or secret", () => {
   for (const { stdout, stderr } of [gateway, replica]) {

@@ -1,7 +1,4 @@
 // These topics share one running gateway, and so one test file.
-import "./requests/limits.ts";
-import "./requests/unpaged.ts";
-import "./requests/persisted.ts";
-import "./requests/errors.ts";
-import "./requests/protocol.ts";
-import "./requests/manual.ts";
+for (const topic of ["limits", "unpaged", "persisted", "errors", "protocol", "manual"]) {
+  await import(`./requests/${topic}.ts`);
+}

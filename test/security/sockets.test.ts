@@ -1,5 +1,4 @@
 // These topics share one running gateway, and so one test file.
-import "./sockets/subscriptions.ts";
-import "./sockets/identity.ts";
-import "./sockets/limits.ts";
-import "./sockets/protocol.ts";
+for (const topic of ["subscriptions", "identity", "limits", "protocol"]) {
+  await import(`./sockets/${topic}.ts`);
+}
