@@ -28,26 +28,27 @@ export const speed: Check = forEachServed((api) => {
 async function compare(api: ServedApi, part: Timed): Promise<Finding[]> {
   const { coordinate } = part;
   const calls = await part.calls();
-  const slowed = await gather(calls, async (call) => {
+  const measured = await gather(calls, async (call) => {
     const before = await api.sides.readBefore((side) => workOf(side, call));
     if (before.isCutShort || before.amount > HEAVY_WORK) return [];
     const bound = Math.max(FLOOR, before.amount * RATIO);
     const after = await api.sides.readAfter((side) => workAfter(side, call, part, bound));
-    return after.amount >= bound ? [{ call, before, after }] : [];
+    return [{ call, before, after, bound }];
   });
 
+  const slowed = measured.filter(({ after, bound }) => after.amount >= bound);
   const [worst] = slowed.sort(
     (a, b) => b.after.amount / b.before.amount - a.after.amount / a.before.amount,
   );
   const version = api.version.name;
-  const callers = [...new Set(calls.map(({ caller }) => caller.label))];
+  const callers = [...new Set(measured.map(({ call }) => call.caller.label))];
   if (!worst)
     return [
       {
         state: "compared",
         version,
         part: `${coordinate}:speed`,
-        calls: calls.length,
+        calls: measured.length,
         callers,
         exercised: [],
         promised: [],
