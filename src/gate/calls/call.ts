@@ -1,6 +1,7 @@
 import type { Selected } from "../../limits/selection.ts";
 import type { Api } from "../checks/check.ts";
 import type { Caller } from "../partners.ts";
+import type { Unreadable } from "../sides/side.ts";
 
 export type Row = Record<string, unknown>;
 
@@ -51,10 +52,8 @@ export interface Answer {
   /** For a mutation: whether it wrote a row in any table, and what its caller can see of that. */
   wrote?: boolean;
   effects?: Effect[];
-}
-
-export function hasTimedOut({ errors }: Answer): boolean {
-  return errors.some(({ code }) => code === "STATEMENT_TIMEOUT");
+  /** By type, why the effects in a view are not known. */
+  unseen?: Map<string, Unreadable>;
 }
 
 export function coordinateOf({ parent, field }: Selected): string {

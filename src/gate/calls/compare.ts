@@ -49,7 +49,7 @@ export function compareAnswers(
   // Whether a call that used to fail may now succeed is for its answer to tell.
   if (before.errors.length !== after.errors.length) return comparison.found;
   const trail = before.selection.slice(0, 1);
-  const effects = differingEffects(before.effects ?? [], after.effects ?? [], since);
+  const effects = differingEffects(effectsSeen(before, after), effectsSeen(after, before), since);
   return [
     ...comparison.found,
     ...effects.map(({ effect, was, is }) => ({
@@ -61,6 +61,11 @@ export function compareAnswers(
       after: { value: is },
     })),
   ];
+}
+
+/** Those of one answer, in the views that could be read for the other too. */
+function effectsSeen({ effects = [] }: Answer, { unseen }: Answer): Effect[] {
+  return effects.filter(({ coordinate }) => !unseen?.has(coordinate.split(".")[0] ?? ""));
 }
 
 function compareErrors(call: Call, before: Answer, after: Answer): Difference[] {

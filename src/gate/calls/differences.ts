@@ -1,7 +1,8 @@
-import { orNothing, type Side, Unreadable } from "../sides/side.ts";
+import { orNothing, type Side, type Unreadable } from "../sides/side.ts";
 import { timeoutOf } from "./as-caller.ts";
-import { type Answer, type Call, hasTimedOut } from "./call.ts";
+import type { Answer, Call } from "./call.ts";
 import { compareAnswers, type Difference, placeOf } from "./compare.ts";
+import { callTooSlow, hasTimedOut } from "./timeouts.ts";
 
 /** A random value with few outcomes can repeat itself by chance. */
 const REPEATS = 6;
@@ -14,7 +15,7 @@ export interface Comparison {
   /** What each call that could be compared got before. */
   answers: Map<Call, Answer>;
   differences: Difference[];
-  /** Why some could not. */
+  /** Why some could not, or not in full. */
   unreadable: Unreadable | undefined;
 }
 
@@ -42,10 +43,9 @@ export async function compareCalls(
     call.api.sides.progress.calls++;
     // One that was near the timeout could cross it by chance.
     if (hasTimedOut(before) || (hasTimedOut(after) && before.databaseMs > timeoutOf(call.api) / 2))
-      throw new Unreadable(
-        "a call of it is too slow to compare",
-        "Make it faster, or raise gate.statementTimeoutMs.",
-      );
+      throw callTooSlow();
+    const [gap] = [before, after].flatMap(({ unseen }) => [...(unseen?.values() ?? [])]);
+    comparison.unreadable ??= gap;
     comparison.answers.set(call, before);
     return differencesOf(call, before, after).filter((each) => !noise.includes(noiseKeyOf(each)));
   };

@@ -1,5 +1,6 @@
 import { getNamedType, isEnumType } from "graphql";
 import { type Answer, type Call, coordinateOf, leavesIn, valuesIn } from "../../calls/call.ts";
+import { callTooSlow, hasTimedOut } from "../../calls/timeouts.ts";
 import type { Side } from "../../sides/side.ts";
 import type { RowChange } from "../writes/effects.ts";
 import { tryWrite } from "../writes/observe.ts";
@@ -8,7 +9,7 @@ import type { Crossing } from "./crossings.ts";
 /** What the call did to the other partner, as in `change Sample id 17`. */
 export async function breachOf(side: Side, crossing: Crossing): Promise<string | undefined> {
   const { call, other, rows } = crossing;
-  const { answer, seen } = await tryWrite(side, call, [call.caller, other.caller]);
+  const { answer, seen, unseen } = await tryWrite(side, call, [call.caller, other.caller]);
   const [own = [], others = []] = seen;
   // A change that both of them see is to a row that they share.
   const change = others.find(
@@ -26,7 +27,10 @@ export async function breachOf(side: Side, crossing: Crossing): Promise<string |
     named &&
     (shows(answer, crossing, own) ||
       (own.length === 0 && (await dependsOnRow(side, answer, crossing))));
-  return isRead ? `read a ${named.type}` : undefined;
+  if (isRead) return `read a ${named.type}`;
+  const [gap] = hasTimedOut(answer) ? [callTooSlow()] : unseen.values();
+  if (gap) throw gap;
+  return undefined;
 }
 
 /** Whether the answer holds the other's row, or a value that only that row has. */

@@ -6,7 +6,7 @@ import { callText } from "../../calls/texts.ts";
 import { partnerIdOf, spread } from "../../partners.ts";
 import type { Finding } from "../../report/findings.ts";
 import { partHeld } from "../../sides/builds.ts";
-import { isServing, Unreadable } from "../../sides/side.ts";
+import { isServing, orNothing, Unreadable } from "../../sides/side.ts";
 import { type Api, type Check, gather, orUnchecked, type Served } from "../check.ts";
 import { type Mutation, mutationsOf } from "../writes/mutation.ts";
 import { breachOf } from "./breach.ts";
@@ -81,12 +81,15 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
         "no call of it wrote a row or could name another partner's",
         "Give two partners rows, or add an operation with which it succeeds.",
       );
-    const breaches = await gather(crossings, async (crossing) => {
-      const breach = await sides.readAfter((side) => breachOf(side, crossing));
-      return breach === undefined ? [] : [{ crossing, breach }];
-    });
+    const gaps: Unreadable[] = [];
+    const orGap = orNothing((reason) => gaps.push(reason));
+    const [first] = await gather(crossings, (crossing) =>
+      sides
+        .readAfter((side) => breachOf(side, crossing))
+        .then((breach) => (breach === undefined ? [] : [{ crossing, breach }]), orGap),
+    );
+    if (!first && gaps[0]) throw gaps[0];
 
-    const [first] = breaches;
     const callers = pairs.map(([{ caller }]) => caller.label);
     if (!first)
       return [
@@ -136,5 +139,7 @@ async function isOld(
       .map(({ meaning }) => meaning)
       .join(),
   );
-  return was === is && (await served.read((side) => breachOf(side, crossing))) !== undefined;
+  if (was !== is) return false;
+  const breach = await served.read((side) => breachOf(side, crossing)).catch(orNothing());
+  return typeof breach === "string";
 }

@@ -1,6 +1,7 @@
 import { type Selection, selectAs } from "../../calls/as-caller.ts";
 import type { CallError } from "../../calls/call.ts";
 import { asJson, type RowSet, type Table, tableOn } from "../../calls/tables.ts";
+import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
 import { type Both, type Side, Unreadable } from "../../sides/side.ts";
 import type { Api } from "../check.ts";
 import { conditionOf, MAX_PIECE_ROWS, type Piece } from "./pieces.ts";
@@ -37,14 +38,12 @@ export async function digest(api: Api, rows: RowSet, piece: Piece): Promise<Dige
         : `select ${bucketOf(table, piece)}, ${sums} ${rest} group by 1`;
     }),
   );
-  const old = readable(api, before, piece);
+  const old = readable(api, rows, piece, before);
   const count = old.rows.reduce((sum, [, size]) => sum + size, 0);
   api.sides.progress.rows += count;
   if ("error" in after) {
-    const isFluke =
-      after.error.code === "STATEMENT_TIMEOUT" &&
-      old.ms > api.run.config.gate.statementTimeoutMs / 4;
-    if (isFluke) throw tooSlow(piece);
+    const isFluke = hasTimedOut(after) && old.ms > api.run.config.gate.statementTimeoutMs / 4;
+    if (isFluke) throw rowsTooSlow(rows.type, piece.caller);
     return { count, error: after.error };
   }
   const differing = Array.from({ length: piece.buckets }, (_, bucket): Lot[] => {
@@ -74,7 +73,7 @@ export async function rowsOf(
     side.name === "before" ? [await read(side), await read(side)] : [await read(side)],
   );
   const [was = [], again = [], is = []] = [...before, ...after].map(
-    (each) => readable(api, each, piece).rows,
+    (each) => readable(api, rows, piece, each).rows,
   );
   return { before: was, again, after: is };
 }
@@ -101,20 +100,14 @@ function select<Row extends unknown[]>(
 
 function readable<Row>(
   { secrets }: Api,
+  { type }: RowSet,
+  { caller }: Piece,
   selection: Selection<Row>,
-  piece: Piece,
 ): { rows: Row[]; ms: number } {
   if ("rows" in selection) return selection;
-  if (selection.error.code === "STATEMENT_TIMEOUT") throw tooSlow(piece);
+  if (hasTimedOut(selection)) throw rowsTooSlow(type, caller);
   throw new Unreadable(
-    `${piece.caller.label} cannot read it: ${secrets.redactError(selection.error)}`,
+    `${caller.label} cannot read it: ${secrets.redactError(selection.error)}`,
     "If it needs more claims than partner_id, give them in an operation of the contract.",
-  );
-}
-
-function tooSlow({ caller }: Piece): Unreadable {
-  return new Unreadable(
-    `the rows of ${caller.label} take too long to read`,
-    "Give the view a key that an index serves, or raise gate.statementTimeoutMs.",
   );
 }

@@ -12,6 +12,7 @@ import { selectAs } from "../../calls/as-caller.ts";
 import { buildOn, fieldOf } from "../../calls/sources.ts";
 import { literalArray, type RowSet, tableOn } from "../../calls/tables.ts";
 import { valueText } from "../../calls/texts.ts";
+import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
 import type { Caller } from "../../partners.ts";
 import type { Problem } from "../../report/findings.ts";
 import { counted } from "../../../common/words.ts";
@@ -132,5 +133,6 @@ async function countIn(
     seat,
     `select ${counts.join(", ")} from ${from}`,
   );
+  if (hasTimedOut(selection)) throw rowsTooSlow(rows.type, caller);
   return ("rows" in selection && selection.rows[0]) || [];
 }

@@ -1,8 +1,9 @@
 import pg from "pg";
 import type { CatalogObject } from "../../../catalog/objects/model.ts";
 import { type Queryable, withRollback } from "../../../postgres/client.ts";
-import { type Call, hasTimedOut } from "../../calls/call.ts";
+import type { Call } from "../../calls/call.ts";
 import { makeCall } from "../../calls/execute.ts";
+import { hasTimedOut } from "../../calls/timeouts.ts";
 import type { Side } from "../../sides/side.ts";
 
 export interface Work {

@@ -4,6 +4,8 @@ import { markNumbers, parseExactJson } from "../../../common/exact-json.ts";
 import { type Seat, selectEachAs, type Selection } from "../../calls/as-caller.ts";
 import type { Effect, Row } from "../../calls/call.ts";
 import { asJson, literalRow } from "../../calls/tables.ts";
+import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
+import { Unreadable } from "../../sides/side.ts";
 import { type Watched, watchedIn } from "./watched.ts";
 
 /** Read from each end of a view, and for each id. Twice as many after the call, as it may add some. */
@@ -20,6 +22,12 @@ export interface RowChange {
   after: Row | undefined;
 }
 
+export interface Sighting {
+  changes: RowChange[];
+  /** By type, why a view may have changed unseen. */
+  unseen: Map<string, Unreadable>;
+}
+
 type Read = Map<string, { key: string[]; values: Row }>;
 
 /**
@@ -30,7 +38,7 @@ export async function watchRows(
   seat: Seat,
   tables: string[],
   ids: string[],
-): Promise<() => Promise<RowChange[]>> {
+): Promise<() => Promise<Sighting>> {
   const views = watchedIn(seat.side, seat.api).filter((view) =>
     tables.some((name) => view.tables.has(name)),
   );
@@ -58,8 +66,22 @@ export async function watchRows(
         ? start(view)
         : [...windowOn(view, WINDOW), ...sameRows(view, after.get(view))],
     );
-    return watched.flatMap((view) => changesIn(view, before.get(view), after.get(view)));
+    const sighting: Sighting = { changes: [], unseen: new Map() };
+    for (const view of views) {
+      const { type, slowFor } = view;
+      if (slowFor.has(seat.caller.label)) sighting.unseen.set(type, rowsTooSlow(type, seat.caller));
+      else if (!watched.includes(view)) sighting.unseen.set(type, lacksKey(type));
+      else sighting.changes.push(...changesIn(view, before.get(view), after.get(view)));
+    }
+    return sighting;
   };
+}
+
+function lacksKey(type: string): Unreadable {
+  return new Unreadable(
+    `it writes beneath ${type}, which has no key and too many rows to watch`,
+    "Give that view a @primaryKey.",
+  );
 }
 
 function sameRows({ table: { key } }: Watched, read: Read = new Map()): string[] {
@@ -113,9 +135,11 @@ function windowOf(
 
 async function readEach(
   seat: Seat,
-  views: Watched[],
+  wanted: Watched[],
   clausesFor: (view: Watched) => string[],
 ): Promise<Map<Watched, Read>> {
+  const { api, caller } = seat;
+  const views = wanted.filter(({ slowFor }) => !slowFor.has(caller.label));
   const statements = views.map((view) => {
     const { key, values, from } = view.table;
     const list = [...key.map((column) => `${column}::text`), ...values.map(asJson)].join(", ");
@@ -123,10 +147,15 @@ async function readEach(
       .map((clause) => `(select ${list} from ${from} ${clause})`)
       .join(" union all ");
   });
-  const selections = await selectEachAs<string[]>({ ...seat, planner: PLANNER }, statements);
-  return new Map(
-    views.map((view, at) => [view, rowsByKey(view, selections[at] as Selection<string[]>)]),
-  );
+  const terms = { planner: PLANNER, timeoutMs: api.run.config.gate.statementTimeoutMs };
+  const selections = await selectEachAs<string[]>({ ...seat, ...terms }, statements);
+  const reads = new Map<Watched, Read>();
+  for (const [at, view] of views.entries()) {
+    const selection = selections[at] as Selection<string[]>;
+    if (hasTimedOut(selection)) view.slowFor.add(caller.label);
+    else reads.set(view, rowsByKey(view, selection));
+  }
+  return reads;
 }
 
 function rowsByKey({ table, fields }: Watched, selection: Selection<string[]>): Read {

@@ -5,9 +5,9 @@ import { execute } from "../../calls/execute.ts";
 import { assertStaysInside } from "../../calls/outside.ts";
 import { buildOn } from "../../calls/sources.ts";
 import type { Caller } from "../../partners.ts";
-import type { Side } from "../../sides/side.ts";
+import type { Side, Unreadable } from "../../sides/side.ts";
 import { eventsAmong } from "../events/channels.ts";
-import { effectsOf, type RowChange, watchRows } from "./effects.ts";
+import { effectsOf, type RowChange, type Sighting, watchRows } from "./effects.ts";
 
 export interface Write {
   answer: Answer;
@@ -15,6 +15,8 @@ export interface Write {
   wrote: boolean;
   /** The rows that it changed, as each onlooker sees them. */
   seen: RowChange[][];
+  /** The views that some onlooker could not watch. `seen` leaves them out for all. */
+  unseen: Map<string, Unreadable>;
   /** Those that it notified. */
   channels: string[];
 }
@@ -57,7 +59,7 @@ export async function tryWrite(side: Side, call: Call, onlookers: Caller[] = [])
     const answer = await execute(seat, call, undo).finally(() => client.off("notice", hear));
     // Of two calls in one request, the first may have written though the second failed.
     if (answer.errors.length >= answer.selection.length)
-      return { answer, wrote: false, seen: onlookers.map(() => []), channels: [] };
+      return { answer, wrote: false, seen: [], unseen: new Map(), channels: [] };
 
     const { rows: later } = await client.query<Count>(WRITES);
     const tables = later
@@ -66,13 +68,21 @@ export async function tryWrite(side: Side, call: Call, onlookers: Caller[] = [])
       )
       .map(({ name }) => name);
     const ids = [...new Set(leavesIn([call.variables, answer.data]))];
-    const watches: (() => Promise<RowChange[]>)[] = [];
+    const watches: (() => Promise<Sighting>)[] = [];
     for (const onlooker of onlookers)
       watches.push(await watchRows({ ...seat, caller: onlooker }, tables, ids));
     await undo();
-    const seen: RowChange[][] = [];
-    for (const changesSince of watches) seen.push(await changesSince());
-    return { answer, wrote: tables.length > 0 && answer.errors.length === 0, seen, channels };
+    const sightings: Sighting[] = [];
+    for (const lookAgain of watches) sightings.push(await lookAgain());
+    const unseen = new Map(sightings.flatMap((each) => [...each.unseen]));
+    const seen = sightings.map(({ changes }) => changes.filter(({ type }) => !unseen.has(type)));
+    return {
+      answer,
+      wrote: tables.length > 0 && answer.errors.length === 0,
+      seen,
+      unseen,
+      channels,
+    };
   });
 }
 
@@ -82,6 +92,7 @@ export async function observeWrite(side: Side, call: Call): Promise<Answer> {
     answer,
     wrote,
     seen: [changes = []],
+    unseen,
     channels,
   } = await tryWrite(side, call, [call.caller]);
   const events = eventsAmong(channels, side, call.api, call.caller).map((coordinate) => ({
@@ -89,5 +100,5 @@ export async function observeWrite(side: Side, call: Call): Promise<Answer> {
     row: "",
     value: "an event",
   }));
-  return { ...answer, wrote, effects: [...effectsOf(changes), ...events] };
+  return { ...answer, wrote, unseen, effects: [...effectsOf(changes), ...events] };
 }

@@ -24,6 +24,8 @@ export interface Watched {
   tables: Set<string>;
   /** The callers who are known to see too many of its rows to read them all. */
   largeFor: Set<string>;
+  /** Those for whom it has timed out. Each further try would keep partners waiting as long. */
+  slowFor: Set<string>;
   /** Its key, and the columns that refer to other views, with the form that a value must have. */
   ids: { column: string; form: RegExp; refersTo: string }[];
 }
@@ -64,7 +66,7 @@ export const watchedIn = memo(
         const tables = new Set(
           [...reached].filter(({ kind }) => kind === "table").map(({ name }) => name),
         );
-        return { type, fields, table, tables, largeFor: new Set(), ids };
+        return { type, fields, table, tables, largeFor: new Set(), slowFor: new Set(), ids };
       });
   },
 );
