@@ -67,6 +67,7 @@ export class Gate {
   /** Also for a change that had to run outside a transaction. */
   noteCommitted(names: string[]): void {
     this.committed.push(...names);
+    this.#ledger.noteCommitted(names);
     this.#baseline = undefined;
   }
 

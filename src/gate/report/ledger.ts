@@ -36,11 +36,16 @@ export interface GateFindings extends Cost {
   notes: string[];
 }
 
-/** Adds up the findings of a run's changes. A later look at a part replaces an earlier one. */
+type VersionGap = Gap & { version: string };
+
+/** Adds up the findings of a run's changes. A later comparison of a part replaces an earlier one. */
 export class Ledger {
   readonly #served = new Set<string>();
   readonly #compared = new Map<string | undefined, Compared>();
-  readonly #gaps = new Map<string | undefined, Gap & { version: string }>();
+  /** By the change's first name, so that its real run replaces its rehearsal. */
+  readonly #openGaps = new Map<string | undefined, VersionGap[]>();
+  /** Later changes start from what has committed, so nothing that they compare closes these. */
+  readonly #committedGaps: VersionGap[] = [];
   readonly #accepted = new Map<string, Problem>();
   readonly #notes = new Set<string>();
   readonly #unusedIds = new Set<string>();
@@ -53,16 +58,25 @@ export class Ledger {
     for (const each of withState(findings, "compared")) {
       const key = `${idOf(each) ?? ""} ${String(each.rows === undefined)}`;
       this.#compared.set(key, each);
-      this.#gaps.delete(idOf(each));
     }
-    for (const gap of withState(findings, "unchecked"))
-      this.#gaps.set(idOf(gap), { ...gapOf(change.names, gap), version: gap.version });
+    this.#openGaps.set(
+      change.names[0],
+      withState(findings, "unchecked").map((gap) => ({
+        ...gapOf(change.names, gap),
+        version: gap.version,
+      })),
+    );
     for (const problem of withState(findings, "broken"))
       this.#accepted.set(problem.summary, problem);
     for (const { text } of withState(findings, "note")) this.#notes.add(text);
     for (const id of verdict.acceptedIds) this.#unusedIds.add(id);
     for (const each of [...withState(findings, "broken"), ...withState(findings, "unchecked")])
       this.#usedIds.add(idOf(each));
+  }
+
+  noteCommitted([name]: string[]): void {
+    this.#committedGaps.push(...(this.#openGaps.get(name) ?? []));
+    this.#openGaps.delete(name);
   }
 
   findingsOf({ versions, cost }: Run): GateFindings {
@@ -73,7 +87,7 @@ export class Ledger {
       versions: versions.map(({ name }) => name),
       coverage: [...this.#served].map((version) => this.#coverageOf(version)),
       accepted: reported([...this.#accepted.values()]),
-      unchecked: [...this.#gaps.values()].map(({ path, reason, id, remedy }) => ({
+      unchecked: this.#gaps.map(({ path, reason, id, remedy }) => ({
         path,
         reason,
         id,
@@ -87,10 +101,15 @@ export class Ledger {
     };
   }
 
+  get #gaps(): VersionGap[] {
+    const all = [...this.#committedGaps, ...[...this.#openGaps.values()].flat()];
+    return [...new Map(all.map((gap) => [gap.id, gap])).values()];
+  }
+
   #coverageOf(version: string): Coverage {
     const own = [...this.#compared.values()].filter((each) => each.version === version);
     const exercised = new Set(own.flatMap((each) => each.exercised));
-    const hasGaps = [...this.#gaps.values()].some((gap) => gap.version === version);
+    const hasGaps = this.#gaps.some((gap) => gap.version === version);
     const state = hasGaps ? "unchecked" : own.length > 0 ? "compared" : "unaffected";
     return {
       version,
