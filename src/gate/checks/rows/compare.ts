@@ -1,10 +1,18 @@
 import { errorText } from "../../calls/texts.ts";
-import type { RowSet } from "../../calls/tables.ts";
+import { type RowSet, tableOn } from "../../calls/tables.ts";
 import type { Finding, Problem } from "../../report/findings.ts";
 import { counted } from "../../../common/words.ts";
 import { orNothing, Unreadable } from "../../sides/side.ts";
 import { gather, type ServedApi, unchecked } from "../check.ts";
-import { changedField, commonTo, leakedRows, type Listing, movedRows, partOf } from "./describe.ts";
+import {
+  changedField,
+  commonTo,
+  leakedRows,
+  type Listing,
+  movedRows,
+  partOf,
+  replacedValues,
+} from "./describe.ts";
 import { type Digest, digest, type Lot, MAX_LOT_ROWS, rowsOf } from "./digests.ts";
 import { sortGains } from "./leaks.ts";
 import { inStep, type Piece, piecesOf } from "./pieces.ts";
@@ -179,7 +187,13 @@ async function problemsOf(listing: Listing, tally: Tally, isComputed: boolean): 
   const changed = await Promise.all(
     [...tally.changed].map(([field, count]) => changedField(listing, field, count)),
   );
-  if (isComputed) return changed;
+  if (isComputed) {
+    // With no key, a row is known by its value, so a changed one seems to go and come.
+    const { api, rows } = listing;
+    const isKeyless = tableOn(api.sides.before, api, rows).key.length === 0;
+    const isReplaced = isKeyless && tally.lost.size > 0 && tally.gained.length > 0;
+    return isReplaced ? [await replacedValues(listing, tally.lost)] : changed;
+  }
   const { leaked, owners, appeared } = await sortGains(listing.api, listing.rows, tally.gained);
   return [
     ...(leaked.size > 0 ? [await leakedRows(listing, leaked, owners)] : []),

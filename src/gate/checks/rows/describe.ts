@@ -54,6 +54,18 @@ export async function changedField(
   };
 }
 
+/** The values of a computed column that are gone, in a view with no key to match them by. */
+export async function replacedValues(listing: Listing, lost: Count): Promise<Problem> {
+  const coordinate = `${listing.rows.type}.${listing.rows.fields.join()}`;
+  return {
+    ...commonTo(listing, coordinate),
+    summary: `${coordinate} changes in ${amountOf(listing, lost)}, ${whose(lost)}`,
+    coordinates: [coordinate],
+    partners: partnersIn(listing, lost),
+    ...(await movesOf(listing, lost)),
+  };
+}
+
 export async function movedRows(
   listing: Listing,
   count: Count,
