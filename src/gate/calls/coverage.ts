@@ -1,6 +1,9 @@
+import { getNamedType } from "graphql";
+import type { Selected } from "../../limits/selection.ts";
 import type { Api } from "../checks/check.ts";
 import type { Compared } from "../report/findings.ts";
-import { type Answer, type Call, coordinateOf, valuesIn } from "./call.ts";
+import { type Answer, type Call, coordinateOf, type Row, valuesIn } from "./call.ts";
+import { isConnection, ownArguments } from "./fields.ts";
 
 /** `promised` are the fields that these calls were meant to reach. */
 export function comparedByCalls(
@@ -13,7 +16,7 @@ export function comparedByCalls(
   for (const { data, selection, errors } of answers.values()) {
     for (const [selected, value] of valuesIn(data, selection)) {
       const isEmpty = value === null && (selected.children.length > 0 || errors.length > 0);
-      if (!isEmpty) exercised.add(coordinateOf(selected));
+      if (!isEmpty && !hasMissed(selected, value)) exercised.add(coordinateOf(selected));
     }
   }
   const callers = [...new Set([...answers.keys()].map(({ caller }) => caller.label))];
@@ -27,4 +30,14 @@ export function comparedByCalls(
     exercised: [...exercised],
     promised,
   };
+}
+
+/** Arguments that find nothing may be wrong ones, which find nothing on either side. */
+function hasMissed({ field }: Selected, value: unknown): boolean {
+  if (ownArguments(field).length === 0) return false;
+  if (value === null) return true;
+  if (Array.isArray(value)) return value.length === 0;
+  const showsRows = (part: unknown): boolean =>
+    Array.isArray(part) ? part.length > 0 : typeof part === "number" && part > 0;
+  return isConnection(getNamedType(field.type)) && !Object.values(value as Row).some(showsRows);
 }

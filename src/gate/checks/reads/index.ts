@@ -1,6 +1,7 @@
 // What comparing rows cannot show: their order, relations, lookups, functions with arguments, and
 // the fields of plugins.
 import { isLeafType } from "graphql";
+import { memo } from "../../../common/memo.ts";
 import type { Answer, Call } from "../../calls/call.ts";
 import { type Difference, ownerOf } from "../../calls/compare.ts";
 import { comparedByCalls } from "../../calls/coverage.ts";
@@ -46,7 +47,7 @@ export const reads: Check = forEachServed(async (api) => {
 /** Affected computed columns that the check of rows cannot compute, and that no call got to. */
 function unreached(api: ServedApi, findings: Finding[]): Finding[] {
   const { schema, built } = api.served;
-  const exercised = new Set(withState(findings, "compared").flatMap((each) => each.exercised));
+  const exercised = exercisedIn(findings);
   const roots = [schema.getQueryType(), schema.getMutationType()];
   const types = Object.values(schema.getTypeMap()).filter(
     (type) => !roots.some((root) => root === type),
@@ -65,6 +66,10 @@ function unreached(api: ServedApi, findings: Finding[]): Finding[] {
         : unchecked(api, coordinate, noAnswer(api));
     }),
   );
+}
+
+function exercisedIn(findings: Finding[]): Set<string> {
+  return new Set(withState(findings, "compared").flatMap((each) => each.exercised));
 }
 
 function isInDoubt(api: ServedApi, root: Field): boolean {
@@ -123,12 +128,14 @@ async function compareField(api: ServedApi, field: Field): Promise<Finding[]> {
   return compare(api, coordinate, plan, [coordinate, ...nested], isFunction);
 }
 
-function compareOperations(api: ServedApi): Promise<Finding[]> {
-  return orUnchecked(api, "operations", async () => {
-    const plan = await queryOperations(api);
-    return plan.calls.length > 0 ? compare(api, "operations", plan, []) : [];
-  });
-}
+const compareOperations = memo(
+  () => "",
+  (api: ServedApi): Promise<Finding[]> =>
+    orUnchecked(api, "operations", async () => {
+      const plan = await queryOperations(api);
+      return plan.calls.length > 0 ? compare(api, "operations", plan, []) : [];
+    }),
+);
 
 async function compare(
   api: ServedApi,
@@ -148,7 +155,10 @@ async function compare(
   const known = differences.length > 0 ? await differingRows(api) : new Set<string>();
   const problems = await describeDifferences(differences.filter((each) => !isEcho(each, known)));
   const compared = comparedByCalls(api, part, answers, promised);
-  const lacksAnswer = needsAnswer && !isAnyProved && !compared.exercised.includes(part);
+  const lacksAnswer =
+    needsAnswer &&
+    !isAnyProved &&
+    !exercisedIn([compared, ...(await compareOperations(api))]).has(part);
   const gap = unreadable ?? (lacksAnswer ? noAnswer(api) : undefined);
   return [...problems, compared, ...(gap ? [unchecked(api, part, gap)] : [])];
 }
