@@ -7,6 +7,7 @@ const POLL_MS = 20;
 
 export const LOCK_TIMEOUT = "55P03";
 export const SERIALIZATION_FAILURE = "40001";
+export const NOT_PERMITTED = "42501";
 export const CANCELLED = "57014";
 export const UNCOMMITTED_ENUM_VALUE = "55P04";
 const DEADLOCK = "40P01";

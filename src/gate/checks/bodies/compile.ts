@@ -2,12 +2,11 @@ import pg from "pg";
 import { type Name, qualifiedName } from "../../../catalog/objects/model.ts";
 import { messageOf } from "../../../common/errors.ts";
 import { withRollback } from "../../../postgres/client.ts";
-import { sqlStateOf } from "../../locks/watch.ts";
+import { NOT_PERMITTED, sqlStateOf } from "../../locks/watch.ts";
 import type { Run } from "../../run.ts";
 import { explainBlocks, type Routine } from "./plpgsql.ts";
 import { bareCode, createdBy } from "./text.ts";
 
-const NOT_PERMITTED = "42501";
 const NO_SUCH_TABLE = "42P01";
 /** Errors in names, types and privileges, except for an unknown `$0`, which no block declares. */
 const COMPILE_ERROR = /^(?!42P02)(42|3F)/;

@@ -9,6 +9,7 @@ import { partHeld } from "../../sides/builds.ts";
 import { isServing, orNothing, Unreadable } from "../../sides/side.ts";
 import { type Api, type Check, gather, orUnchecked, type Served } from "../check.ts";
 import { type Mutation, mutationsOf } from "../writes/mutation.ts";
+import { workingInput } from "../writes/search.ts";
 import { breachOf } from "./breach.ts";
 import { type Crossing, crossingsBy } from "./crossings.ts";
 
@@ -76,12 +77,9 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
         "Create a key for a second partner who has rows.",
       );
     const crossings = await gather(pairs, ([asker, other]) => crossingsBy(asker, other, mutation));
-    if (crossings.length === 0)
-      throw new Unreadable(
-        "no call of it wrote a row or could name another partner's",
-        "Give two partners rows, or add an operation with which it succeeds.",
-      );
-    const gaps: Unreadable[] = [];
+    // Calls that another guard turns down would be turned down for any partner's rows.
+    const inputs = await Promise.all(pairs.map(([asker]) => workingInput(asker, mutation)));
+    const gaps = inputs.some(({ writes }) => writes) ? [] : [neverWrote()];
     const orGap = orNothing((reason) => gaps.push(reason));
     const [first] = await gather(crossings, (crossing) =>
       sides
@@ -123,6 +121,13 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
       },
     ];
   });
+}
+
+function neverWrote(): Unreadable {
+  return new Unreadable(
+    "no call of it wrote a row",
+    "Give two partners rows, or add an operation with which it succeeds.",
+  );
 }
 
 /** Whether a published mutation, whose own code is as it was, had this fault before. */

@@ -5,6 +5,7 @@ import { witnessOf } from "../../calls/describe.ts";
 import { findSecretsIn } from "../../calls/find-secrets.ts";
 import { assertStaysInside } from "../../calls/outside.ts";
 import { callText } from "../../calls/texts.ts";
+import { callTooSlow } from "../../calls/timeouts.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
 import type { Finding } from "../../report/findings.ts";
 import type { Side } from "../../sides/side.ts";
@@ -40,6 +41,8 @@ async function compare(api: ServedApi, part: Timed): Promise<Finding[]> {
   const [worst] = slowed.sort(
     (a, b) => b.after.amount / b.before.amount - a.after.amount / a.before.amount,
   );
+  // It may have waited, not worked.
+  if (!worst && measured.some(({ after }) => after.isCutShort)) throw callTooSlow();
   const version = api.version.name;
   const callers = [...new Set(measured.map(({ call }) => call.caller.label))];
   if (!worst)

@@ -1,17 +1,16 @@
 // What a call changed, as the version's views show it. Reading a large view whole for each call
 // would take too long, so only the rows are read among which a change is to be expected.
 import { markNumbers, parseExactJson } from "../../../common/exact-json.ts";
-import { type Seat, selectEachAs, type Selection } from "../../calls/as-caller.ts";
+import type { Seat } from "../../calls/as-caller.ts";
 import type { Effect, Row } from "../../calls/call.ts";
-import { asJson, literalRow } from "../../calls/tables.ts";
-import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
+import { rowsTooSlow } from "../../calls/timeouts.ts";
+import type { Caller } from "../../partners.ts";
 import { Unreadable } from "../../sides/side.ts";
 import { type Watched, watchedIn } from "./watched.ts";
+import { FAILURE, type Read, readEach, sameRows, windowOf } from "./windows.ts";
 
 /** Read from each end of a view, and for each id. Twice as many after the call, as it may add some. */
 const WINDOW = 40;
-/** A merge join counts on stopping early, and a row that the call has just added makes it read on. */
-const PLANNER = { enable_mergejoin: "off" };
 
 export interface RowChange {
   type: string;
@@ -27,8 +26,6 @@ export interface Sighting {
   /** By type, why a view may have changed unseen. */
   unseen: Map<string, Unreadable>;
 }
-
-type Read = Map<string, { key: string[]; values: Row }>;
 
 /**
  * Call it after a mutation that wrote `tables`, with the values in its arguments and answer. Call
@@ -70,6 +67,8 @@ export async function watchRows(
     for (const view of views) {
       const { type, slowFor } = view;
       if (slowFor.has(seat.caller.label)) sighting.unseen.set(type, rowsTooSlow(type, seat.caller));
+      else if (before.get(view)?.has(FAILURE))
+        sighting.unseen.set(type, failsAnyway(type, seat.caller));
       else if (!watched.includes(view)) sighting.unseen.set(type, lacksKey(type));
       else sighting.changes.push(...changesIn(view, before.get(view), after.get(view)));
     }
@@ -77,16 +76,18 @@ export async function watchRows(
   };
 }
 
+function failsAnyway(type: string, { label }: Caller): Unreadable {
+  return new Unreadable(
+    `it writes beneath ${type}, which ${label} cannot read`,
+    "Mend that view, or the rows on which it fails.",
+  );
+}
+
 function lacksKey(type: string): Unreadable {
   return new Unreadable(
     `it writes beneath ${type}, which has no key and too many rows to watch`,
     "Give that view a @primaryKey.",
   );
-}
-
-function sameRows({ table: { key } }: Watched, read: Read = new Map()): string[] {
-  const keys = [...read.values()].flatMap((row) => (row.key.length > 0 ? literalRow(row.key) : []));
-  return keys.length > 0 ? [`where (${key.join(", ")}) in (${keys.join(", ")})`] : [];
 }
 
 /** New rows are numbered, as their keys may differ from one call to the next. */
@@ -112,68 +113,6 @@ export function effectsOf(changes: RowChange[]): Effect[] {
       })),
     ];
   });
-}
-
-function windowOf(
-  { table: { key }, type, ids: columns }: Watched,
-  types: string[],
-  ids: string[],
-  size: number,
-): string[] {
-  if (key.length === 0) return [`limit ${size}`];
-  const [up, down] = ["asc", "desc"].map(
-    (way) => `order by ${key.map((column) => `${column} ${way}`).join(", ")} limit ${size}`,
-  );
-  const named = columns
-    .filter(({ refersTo }) => refersTo === type || types.includes(refersTo))
-    .flatMap(({ column, form }) => {
-      const fitting = ids.filter((id) => form.test(id));
-      return fitting.length > 0 ? `where ${column} in ${literalRow(fitting)} ${up ?? ""}` : [];
-    });
-  return [up ?? "", down ?? "", ...named];
-}
-
-async function readEach(
-  seat: Seat,
-  wanted: Watched[],
-  clausesFor: (view: Watched) => string[],
-): Promise<Map<Watched, Read>> {
-  const { api, caller } = seat;
-  const views = wanted.filter(({ slowFor }) => !slowFor.has(caller.label));
-  const statements = views.map((view) => {
-    const { key, values, from } = view.table;
-    const list = [...key.map((column) => `${column}::text`), ...values.map(asJson)].join(", ");
-    return clausesFor(view)
-      .map((clause) => `(select ${list} from ${from} ${clause})`)
-      .join(" union all ");
-  });
-  const terms = { planner: PLANNER, timeoutMs: api.run.config.gate.statementTimeoutMs };
-  const selections = await selectEachAs<string[]>({ ...seat, ...terms }, statements);
-  const reads = new Map<Watched, Read>();
-  for (const [at, view] of views.entries()) {
-    const selection = selections[at] as Selection<string[]>;
-    if (hasTimedOut(selection)) view.slowFor.add(caller.label);
-    else reads.set(view, rowsByKey(view, selection));
-  }
-  return reads;
-}
-
-function rowsByKey({ table, fields }: Watched, selection: Selection<string[]>): Read {
-  // A row that cannot be read is an effect too.
-  if ("error" in selection)
-    return new Map([
-      ["", { key: [], values: { rows: JSON.stringify(`error ${selection.error.code}`) } }],
-    ]);
-  return new Map(
-    selection.rows.map((row) => {
-      const key = row.slice(0, table.key.length);
-      const values = Object.fromEntries(fields.map((name, at) => [name, row[key.length + at]]));
-      return [
-        JSON.stringify(key.length > 0 ? key : row),
-        { key: key.some((part: unknown) => part === null) ? [] : key, values },
-      ];
-    }),
-  );
 }
 
 function changesIn(
