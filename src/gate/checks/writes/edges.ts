@@ -1,7 +1,9 @@
 // The values at which a mutation stops accepting an argument, and those where its code has changed.
-import type { CallError } from "../../calls/call.ts";
+import { memo } from "../../../common/memo.ts";
+import type { Call, CallError } from "../../calls/call.ts";
 import type { Asker } from "../../calls/generated.ts";
 import { MOMENT } from "../../calls/meanings.ts";
+import type { Served } from "../check.ts";
 import { dayFromNow, filling, isAmount, NUMERIC } from "./choices.ts";
 import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../calls/literals.ts";
 import {
@@ -59,11 +61,17 @@ export async function largestOf(
   return isGuarded ? [{ value: filling(slot, last) }] : [];
 }
 
+/** Single values, combinations and second calls all look for the same edges. */
+const errorOf = memo(
+  ({ caller, source, variables }: Call) => JSON.stringify([caller.label, source, variables]),
+  async (served: Served, call: Call): Promise<CallError | undefined> =>
+    (await served.read((side) => tryWrite(side, call))).answer.errors[0],
+);
+
 function rangeOf(asker: Asker, mutation: Mutation, input: Input, slot: Slot): Range {
-  const errorFor = async (value: unknown): Promise<CallError | undefined> => {
+  const errorFor = (value: unknown): Promise<CallError | undefined> => {
     const varied = changed(input, slot, { value: filling(slot, value) });
-    const call = mutationCall(asker, mutation, varied);
-    return (await asker.served.read((side) => tryWrite(side, call))).answer.errors[0];
+    return errorOf(asker.served, mutationCall(asker, mutation, varied));
   };
   const { code } = asker.api.impact;
   const fresh = changedNumbers(code).slice(0, MAX_CHANGED_LITERALS);
