@@ -15,8 +15,7 @@ export function comparedByCalls(
   const exercised = new Set<string>();
   for (const { data, selection, errors } of answers.values()) {
     for (const [selected, value] of valuesIn(data, selection)) {
-      const isEmpty = value === null && (selected.children.length > 0 || errors.length > 0);
-      if (!isEmpty && !hasMissed(selected, value)) exercised.add(coordinateOf(selected));
+      if (!isEmpty(selected, value, errors.length > 0)) exercised.add(coordinateOf(selected));
     }
   }
   const callers = [...new Set([...answers.keys()].map(({ caller }) => caller.label))];
@@ -33,9 +32,10 @@ export function comparedByCalls(
 }
 
 /** Arguments that find nothing may be wrong ones, which find nothing on either side. */
-function hasMissed({ field }: Selected, value: unknown): boolean {
-  if (ownArguments(field).length === 0) return false;
-  if (value === null) return true;
+function isEmpty({ field, children }: Selected, value: unknown, hasErrors: boolean): boolean {
+  const hasArguments = ownArguments(field).length > 0;
+  if (value === null) return hasArguments || hasErrors || children.length > 0;
+  if (!hasArguments) return false;
   if (Array.isArray(value)) return value.length === 0;
   const showsRows = (part: unknown): boolean =>
     Array.isArray(part) ? part.length > 0 : typeof part === "number" && part > 0;
