@@ -3,7 +3,7 @@ import { has, qualifiedName } from "../../catalog/objects/model.ts";
 import type { Api } from "../checks/check.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { type Side, Unreadable } from "../sides/side.ts";
-import { buildOn, fieldOf, isPlugins } from "./sources.ts";
+import { buildOn, fieldOf, functionBehind, isPlugins } from "./sources.ts";
 
 /** Call it on the side that is about to be read, as the change may be what opens the way. */
 export function assertStaysInside(side: Side, api: Api, type: string, field: string): void {
@@ -26,9 +26,8 @@ function wayOut(side: Side, api: Api, type: string, field: string): string | und
   const isMutation = type === built.schema.getMutationType()?.name;
   if (isMutation && isPlugins(built, type, field)) return "a plugin";
   // A view of a foreign table is only read.
-  const called = fieldOf(built.schema, type, field)?.extensions.stillgateFunction;
-  if (!called) return undefined;
-  const name = qualifiedName({ schema: called.schemaName, name: called.name });
+  const name = functionBehind(fieldOf(built.schema, type, field));
+  if (name === undefined) return undefined;
   const { reached } = dependenciesOf(side.objects, api.version.settings).of(name);
   const door = [...reached].find((object) => has(object, "outside"));
   return door && qualifiedName(door);

@@ -32,9 +32,15 @@ export function nameOf({ extensions, name }: PgResource): Name {
 
 /** The qualified name of the view that a field lists, or of the function that it calls. */
 export function objectBehind(field: Field | undefined): string | undefined {
-  const { stillgateFunction: called, stillgateSource: source } = field?.extensions ?? {};
-  if (called) return qualifiedName({ schema: called.schemaName, name: called.name });
-  return source?.kind === "table" ? qualifiedName(nameOf(source.resource)) : undefined;
+  const source = field?.extensions.stillgateSource;
+  const view = source?.kind === "table" ? qualifiedName(nameOf(source.resource)) : undefined;
+  return functionBehind(field) ?? view;
+}
+
+/** The same, if it is a function. */
+export function functionBehind(field: Field | undefined): string | undefined {
+  const called = field?.extensions.stillgateFunction;
+  return called && qualifiedName({ schema: called.schemaName, name: called.name });
 }
 
 /** The coordinates of the fields behind which one of these views and functions stands. */

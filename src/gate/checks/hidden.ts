@@ -1,5 +1,5 @@
 import { fieldsOf, ownArguments } from "../calls/fields.ts";
-import { fieldOf, objectBehind } from "../calls/sources.ts";
+import { fieldOf, functionBehind } from "../calls/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { changedLookups, lostUpdates, widenedIndexes } from "../impact/hidden.ts";
 import { isAffected } from "../impact/impact.ts";
@@ -14,7 +14,7 @@ export const hidden: Check = forEachServed(async (api) => {
   const after = await api.sides.after;
   return Object.values(served.built.schema.getTypeMap()).flatMap((type) =>
     fieldsOf(type).flatMap((field) => {
-      const routine = (field.extensions.stillgateFunction && objectBehind(field)) ?? "";
+      const routine = functionBehind(field) ?? "";
       // One that takes no argument has been compared in full.
       if (!isAffected(impact, routine) || ownArguments(field).length === 0) return [];
       const isPromised = fieldOf(served.schema, type.name, field.name) !== undefined;

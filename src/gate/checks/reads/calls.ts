@@ -18,7 +18,7 @@ import { type Asker, lastPage, queryCall } from "../../calls/generated.ts";
 import { isSorted } from "../../calls/order.ts";
 import { staysInside } from "../../calls/outside.ts";
 import { listingsOf, rowsIn, samplesOf } from "../../calls/samples.ts";
-import { fieldOf, objectBehind } from "../../calls/sources.ts";
+import { fieldOf, functionBehind, objectBehind } from "../../calls/sources.ts";
 import { isAffected } from "../../impact/impact.ts";
 import { gather } from "../check.ts";
 
@@ -79,8 +79,7 @@ function computedCalls(asker: Asker, listing: Field, page: Row, isLead: boolean)
   const type = rowTypeOf(listing);
   const columns = fieldsOf(type).filter((column) => {
     const live = fieldOf(served.built.schema, type.name, column.name);
-    const isInDoubt =
-      live?.extensions.stillgateFunction && isAffected(api.impact, objectBehind(live) ?? "");
+    const isInDoubt = isAffected(api.impact, functionBehind(live) ?? "");
     return isInDoubt && ownArguments(column).length > 0 && staysInside(api, type.name, column.name);
   });
   return gather(columns, async (column) => {

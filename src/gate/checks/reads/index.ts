@@ -13,7 +13,7 @@ import { type Field, fieldsOf, queryName, rowTypeOf } from "../../calls/fields.t
 import type { Asker } from "../../calls/generated.ts";
 import { isSorted } from "../../calls/order.ts";
 import { assertStaysInside, staysInside } from "../../calls/outside.ts";
-import { fieldOf, isPlugins, objectBehind, viewsOf } from "../../calls/sources.ts";
+import { fieldOf, functionBehind, isPlugins, objectBehind, viewsOf } from "../../calls/sources.ts";
 import { functionOf } from "../../calls/tables.ts";
 import { isAffected } from "../../impact/impact.ts";
 import { spread } from "../../partners.ts";
@@ -55,8 +55,7 @@ function unreached(api: ServedApi, findings: Finding[]): Finding[] {
   return types.flatMap((type) =>
     fieldsOf(type).flatMap(({ name }) => {
       const [coordinate, field] = [`${type.name}.${name}`, fieldOf(built.schema, type.name, name)];
-      const isInDoubt =
-        field?.extensions.stillgateFunction && isAffected(api.impact, objectBehind(field) ?? "");
+      const isInDoubt = isAffected(api.impact, functionBehind(field) ?? "");
       const isWithRows =
         functionOf(field) &&
         viewsOf(built.schema).has(type.name) &&
