@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { RunOptions } from "../gate/run.ts";
+import type { RunOptions } from "../gate/rehearsal/run.ts";
 import type { Outcome } from "./output.ts";
 
 const STATUS_EVERY_MS = 200;

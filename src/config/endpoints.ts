@@ -154,3 +154,8 @@ export function rolesOf(settings: EndpointSettings): string[] {
 export function signingAlgorithm({ algorithms }: JwtSettings): string {
   return algorithms?.find((algorithm) => algorithm.startsWith("HS")) ?? "HS256";
 }
+
+/** A project's own code may depend on anything. */
+export function hasPlugins({ plugins, presets, pluginFolder }: VersionSettings): boolean {
+  return plugins.length + presets.length > 0 || pluginFolder !== undefined;
+}

@@ -15,6 +15,7 @@ const VARIABLES: Record<string, [key: string, read: (value: string) => unknown]>
   MIGRATION_DATABASE_URL: ["database.migrationUrl", text],
   LISTEN_DATABASE_URL: ["database.listenUrl", text],
   STANDBY_DATABASE_URL: ["database.standbyUrl", text],
+  GATE_COPY_URL: ["gate.copyUrl", text],
   PREPARED_STATEMENTS: ["database.preparedStatements", boolean],
   HOST: ["host", text],
   PORT: ["port", integer],

@@ -187,6 +187,11 @@ export const configSchema = z.strictObject({
       statementTimeoutMs: count.default(10_000),
       budgetMs: count.default(300_000),
       allowCalls: z.array(name).default([]),
+      claims: z.record(name, z.record(name, z.json())).default({}),
+      strict: z.boolean().default(false),
+      copy: z.boolean().default(false),
+      copyUrl: databaseUrl.optional(),
+      copyMaxMb: count.default(20_000),
     })
     .prefault({}),
   audit: z

@@ -1,10 +1,10 @@
-import { Secrets } from "./calls/secrets.ts";
-import type { Api } from "./checks/check.ts";
+import type { Api } from "./compare/api.ts";
+import { Secrets } from "./compare/secrets.ts";
 import { type Impact, noImpact } from "./impact/impact.ts";
-import { callerFor } from "./partners.ts";
+import { partHeld } from "./rehearsal/builds.ts";
+import { callerFor } from "./rehearsal/partners.ts";
+import type { Baseline } from "./rehearsal/read.ts";
 import type { Finding } from "./report/findings.ts";
-import { partHeld } from "./sides/builds.ts";
-import type { Baseline } from "./sides/read.ts";
 
 /** Each live version, as the checks take it. */
 export function apisOf(
@@ -38,8 +38,13 @@ export function lackOfPartners({ version, impact, partners, isIdle }: Api): Find
   if (isAnyKnown || impact.data.size + impact.definition.size === 0) return [];
   const lack = `partner holds a key for ${version.name} or has called it, so no partner's own rows were read`;
   if (isIdle) return [{ state: "note", text: `No ${lack}.` }];
-  const remedy = "Create a key for a partner who has rows: stillgate keys create --partner ID";
   return [
-    { state: "unchecked", version: version.name, part: "partners", reason: `no ${lack}`, remedy },
+    {
+      state: "unchecked",
+      version: version.name,
+      part: "partners",
+      code: "NO_PARTNERS",
+      reason: `no ${lack}`,
+    },
   ];
 }

@@ -5,9 +5,9 @@ import { gapsIn } from "../migrate/index.ts";
 import { rehearseStages } from "./files/changes.ts";
 import { pathsOf, stagesOf } from "./files/stages.ts";
 import { Gate, type GateOptions } from "./gate.ts";
+import { withRun } from "./rehearsal/run.ts";
 import { strictRefusal } from "./report/refusal.ts";
 import type { CheckReport } from "./report/report.ts";
-import { withRun } from "./run.ts";
 
 /** The gate of `migrate`, always rolled back. A refusal is thrown in the same way. */
 export function checkProject(config: Config, options: GateOptions = {}): Promise<CheckReport> {

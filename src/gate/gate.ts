@@ -1,20 +1,20 @@
 import { assertOperationsFit } from "../contract/operations.ts";
 import { assertPublishable } from "../contract/published.ts";
-import type { Change } from "./change.ts";
 import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
-import { foresee } from "./impact/foresee.ts";
 import { covers, type Impact } from "./impact/impact.ts";
-import { type Applied, applyAndMeasure } from "./impact/measure.ts";
-import { attempt } from "./locks/attempt.ts";
-import { holdingLocks } from "./locks/slices.ts";
+import { attempt } from "./rehearsal/attempt.ts";
+import type { Change } from "./rehearsal/change.ts";
+import { foresee } from "./rehearsal/foresee.ts";
+import { type Applied, applyAndMeasure } from "./rehearsal/measure.ts";
+import { type Baseline, readBaseline } from "./rehearsal/read.ts";
+import { joinCallerRoles, type Run, type RunOptions } from "./rehearsal/run.ts";
+import { isServing } from "./rehearsal/side.ts";
+import { holdingLocks } from "./rehearsal/slices.ts";
 import { assertId } from "./report/accept.ts";
 import { type GateFindings, Ledger } from "./report/ledger.ts";
 import { refusal } from "./report/refusal.ts";
 import { Verdict, type VerdictOptions } from "./report/verdict.ts";
-import { joinCallerRoles, type Run, type RunOptions } from "./run.ts";
-import { type Baseline, readBaseline } from "./sides/read.ts";
-import { isServing } from "./sides/side.ts";
 import { RunningTrial } from "./trial.ts";
 
 export interface GateOptions extends RunOptions, VerdictOptions {}

@@ -6,13 +6,13 @@ import { gapsIn } from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
 import { type Publication, publishAndNotify } from "../reload/publish.ts";
-import { Gate, type GateOptions } from "./gate.ts";
-import { GateRefusal, strictRefusal } from "./report/refusal.ts";
 import { rehearseStages, stageChange } from "./files/changes.ts";
-import type { Gap } from "./report/findings.ts";
-import type { MigrateReport } from "./report/report.ts";
-import { type Run, withRun } from "./run.ts";
 import { applyOutsideTransaction, pathsOf, stagesOf, statementsOf } from "./files/stages.ts";
+import { Gate, type GateOptions } from "./gate.ts";
+import { type Run, withRun } from "./rehearsal/run.ts";
+import type { Gap } from "./report/findings.ts";
+import { GateRefusal, strictRefusal } from "./report/refusal.ts";
+import type { MigrateReport } from "./report/report.ts";
 
 interface MigrateOptions extends GateOptions {
   /** True by default. */

@@ -1,21 +1,23 @@
 import { type CatalogObject, partsOf, qualifiedName } from "../catalog/objects/model.ts";
 import { apisOf, lackOfPartners } from "./apis.ts";
-import type { Change } from "./change.ts";
-import { type Api, type Check, gather } from "./checks/check.ts";
+import type { Check } from "./checks/check.ts";
+import { type Api, gather } from "./compare/api.ts";
 import { type Impact, isLarge } from "./impact/impact.ts";
-import type { Applied } from "./impact/measure.ts";
 import { isRewritten } from "./impact/written.ts";
-import { attempt } from "./locks/attempt.ts";
-import { claimLocks } from "./locks/claim.ts";
-import { holdBudget, impatienceAfter } from "./locks/patience.ts";
-import { ReadingQueue } from "./locks/queue.ts";
-import { applyChange, holdingLocks, serveInSlices } from "./locks/slices.ts";
-import type { Lock } from "./locks/watch.ts";
+import { attempt } from "./rehearsal/attempt.ts";
+import type { Build } from "./rehearsal/builds.ts";
+import type { Change } from "./rehearsal/change.ts";
+import { claimLocks } from "./rehearsal/claim.ts";
+import type { Applied } from "./rehearsal/measure.ts";
+import { holdBudget, impatienceAfter } from "./rehearsal/patience.ts";
+import { ReadingQueue } from "./rehearsal/queue.ts";
+import { type Baseline, buildAfter, transcribeAfter } from "./rehearsal/read.ts";
+import { joinCallerRoles, type Run } from "./rehearsal/run.ts";
+import { isServing } from "./rehearsal/side.ts";
+import { applyChange, holdingLocks, serveInSlices } from "./rehearsal/slices.ts";
+import { Uncheckable } from "./rehearsal/uncheckable.ts";
+import type { Lock } from "./rehearsal/watch.ts";
 import { type Finding, withState } from "./report/findings.ts";
-import { joinCallerRoles, type Run } from "./run.ts";
-import type { Build } from "./sides/builds.ts";
-import { type Baseline, buildAfter, transcribeAfter } from "./sides/read.ts";
-import { isServing, Unreadable } from "./sides/side.ts";
 
 const MAX_HOLD_UPS_AFTER_REFUSAL = 5;
 
@@ -130,7 +132,7 @@ export class RunningTrial {
     let holdUps = 0;
     const onInTheWay = (): void => {
       if (this.#isRefused && ++holdUps >= MAX_HOLD_UPS_AFTER_REFUSAL)
-        queue.stop(new Unreadable("the gate stopped at its first refusal", "Mend that first."));
+        queue.stop(new Uncheckable("REFUSED_FIRST", "the gate stopped at its first refusal"));
     };
     await serveInSlices(
       { run, change, queue, isRewrite, onInTheWay, againstWriters: this.#againstWriters() },

@@ -1,7 +1,6 @@
 import { type Config, ownerUrl } from "../config/config.ts";
 import { withFixHint } from "../fix/hint.ts";
 import { mayRename, staleFiles } from "../fix/stale.ts";
-import type { Change } from "../gate/change.ts";
 import {
   applyStage,
   pathsOf,
@@ -12,9 +11,10 @@ import {
 } from "../gate/files/stages.ts";
 import { Gate, type GateOptions } from "../gate/gate.ts";
 import { commitStages, publish } from "../gate/migrate.ts";
+import type { Change } from "../gate/rehearsal/change.ts";
+import { type Run, withRun } from "../gate/rehearsal/run.ts";
 import type { Gap } from "../gate/report/findings.ts";
 import { strictRefusal } from "../gate/report/refusal.ts";
-import { type Run, withRun } from "../gate/run.ts";
 import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
 import type { Publication } from "../reload/publish.ts";

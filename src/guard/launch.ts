@@ -1,6 +1,6 @@
 import { StillgateError } from "../common/errors.ts";
 import { ownerUrl } from "../config/config.ts";
-import type { Run } from "../gate/run.ts";
+import type { Run } from "../gate/rehearsal/run.ts";
 import { type CommandOptions, startCommand } from "./command.ts";
 import { Proxy } from "./proxy/proxy.ts";
 import type { Turns } from "./proxy/turns.ts";

@@ -1,5 +1,5 @@
 import pg from "pg";
-import type { Run } from "../gate/run.ts";
+import type { Run } from "../gate/rehearsal/run.ts";
 import { withoutInvalidIndex } from "../migrate/run/invalid-indexes.ts";
 import { resetSql } from "../migrate/run/session.ts";
 import type { Cut } from "./shared/connection.ts";

@@ -1,6 +1,7 @@
 import type { GraphQLSchema } from "graphql";
 import { StillgateError, usageError } from "../common/errors.ts";
-import { nextVersion, compareVersions, VERSION_NAME } from "../common/versions.ts";
+import { compareVersions, nextVersion, VERSION_NAME } from "../common/versions.ts";
+import { printable } from "../common/words.ts";
 import type { Config } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import { diffSchemas, findBreaks } from "../contract/diff.ts";
@@ -9,20 +10,19 @@ import { isRetired } from "../contract/lifecycle.ts";
 import { operationWarnings } from "../contract/operations.ts";
 import { printContract } from "../contract/print.ts";
 import { schemaOf } from "../contract/schema.ts";
-import { buildInTransaction, type BuiltSchema } from "../schema/build.ts";
 import { versionsInDatabase } from "../gate/audit.ts";
+import { rehearseStage } from "../gate/files/rehearsal.ts";
+import { stagesOf } from "../gate/files/stages.ts";
 import type { GateOptions } from "../gate/gate.ts";
-import { attempt } from "../gate/locks/attempt.ts";
-import { claimLocks } from "../gate/locks/claim.ts";
-import { rootFields } from "../gate/calls/documents.ts";
+import { rootFields } from "../gate/inputs/documents.ts";
+import { attempt } from "../gate/rehearsal/attempt.ts";
+import { claimLocks } from "../gate/rehearsal/claim.ts";
+import { joinCallerRoles, type Run, withRun } from "../gate/rehearsal/run.ts";
 import type { Problem } from "../gate/report/findings.ts";
 import { formatProblems, reported } from "../gate/report/problem.ts";
-import { printable } from "../common/words.ts";
-import { isolationGaps } from "./isolation.ts";
 import { GateRefusal } from "../gate/report/refusal.ts";
-import { rehearseStage } from "../gate/files/rehearsal.ts";
-import { joinCallerRoles, type Run, withRun } from "../gate/run.ts";
-import { stagesOf } from "../gate/files/stages.ts";
+import { buildInTransaction, type BuiltSchema } from "../schema/build.ts";
+import { isolationGaps } from "./isolation.ts";
 import { writeStarters } from "./starters.ts";
 
 interface FreezeReport {

@@ -5,9 +5,9 @@ import { isolation } from "../gate/checks/isolation/index.ts";
 import { rehearseStages } from "../gate/files/changes.ts";
 import { stagesOf } from "../gate/files/stages.ts";
 import { Gate, type GateOptions } from "../gate/gate.ts";
-import { readPartners } from "../gate/partners.ts";
-import type { Run } from "../gate/run.ts";
-import { liveVersions } from "../gate/versions.ts";
+import { readPartners } from "../gate/rehearsal/partners.ts";
+import type { Run } from "../gate/rehearsal/run.ts";
+import { liveVersions } from "../gate/rehearsal/versions.ts";
 import { hasStore } from "../store/schema.ts";
 
 /**

@@ -13,9 +13,9 @@ import {
 } from "graphql";
 import type { ContractOperation } from "../contract/contract.ts";
 import { contractFolder } from "../contract/files.ts";
-import { parenthesized, payloadSelection } from "../gate/calls/documents.ts";
-import { exampleOf } from "../gate/calls/examples.ts";
-import type { Field } from "../gate/calls/fields.ts";
+import type { Field } from "../gate/compare/fields.ts";
+import { parenthesized, payloadSelection } from "../gate/inputs/documents.ts";
+import { exampleOf } from "../gate/inputs/examples.ts";
 
 /** Writes an operation for each mutation that none calls, and gives the paths. No file is replaced. */
 export async function writeStarters(

@@ -1,9 +1,10 @@
 // What happens to a gateway's connections, which no call on the gate's own connection can show.
 import { OPERATIONS } from "../../store/usage.ts";
+import type { Api } from "../compare/api.ts";
+import type { Default } from "../rehearsal/connection-defaults.ts";
+import type { Side } from "../rehearsal/side.ts";
 import type { Problem } from "../report/findings.ts";
-import type { Default } from "../sides/connection-defaults.ts";
-import type { Side } from "../sides/side.ts";
-import { type Api, type Check } from "./check.ts";
+import type { Check } from "./check.ts";
 
 export const access: Check = async ({ sides, apis }) => {
   const after = await sides.after;

@@ -1,13 +1,8 @@
-import type { GraphQLSchema } from "graphql";
-import type { BuiltSchema } from "../../schema/build.ts";
-import type { Secrets } from "../calls/secrets.ts";
-import type { Change } from "../change.ts";
-import type { Impact } from "../impact/impact.ts";
-import type { Caller } from "../partners.ts";
-import type { Finding, Problem } from "../report/findings.ts";
-import type { Run } from "../run.ts";
-import { type Reading, type Side, type Sides, Unreadable } from "../sides/side.ts";
-import type { LiveVersion } from "../versions.ts";
+import { type Api, gather, type ServedApi } from "../compare/api.ts";
+import type { Change } from "../rehearsal/change.ts";
+import type { Run } from "../rehearsal/run.ts";
+import type { Sides } from "../rehearsal/side.ts";
+import type { Finding } from "../report/findings.ts";
 
 /** Looks at what the impact calls for, and at nothing else. */
 export type Check = (trial: Trial) => Promise<Finding[]>;
@@ -20,34 +15,6 @@ export interface Trial {
   apis: Api[];
 }
 
-/** One live version in a trial. */
-export interface Api {
-  run: Run;
-  sides: Sides;
-  version: LiveVersion;
-  impact: Impact;
-  /** Those that are known, or else one caller with no claims. */
-  partners: Caller[];
-  secrets: Secrets;
-  /** Whether a problem would refuse the change, not having been accepted. */
-  isObstacle: (problem: Problem) => boolean;
-  /** Nothing is pending, so the calls only show what they can reach. */
-  isIdle: boolean;
-  /** Undefined if the database could not serve it before. */
-  served: Served | undefined;
-}
-
-/** A version as one side serves it. */
-export interface Served {
-  /** As much of the contract as it holds. */
-  schema: GraphQLSchema;
-  built: BuiltSchema;
-  side: Side;
-  read: <T>(reading: Reading<T>) => Promise<T>;
-}
-
-export type ServedApi = Api & { served: Served };
-
 /** A version that was not served before has no answer to keep. */
 export function forEachServed(check: (api: ServedApi) => Promise<Finding[]>): Check {
   return ({ apis }) =>
@@ -55,34 +22,4 @@ export function forEachServed(check: (api: ServedApi) => Promise<Finding[]>): Ch
       apis.filter((api): api is ServedApi => api.served !== undefined),
       check,
     );
-}
-
-/** All at once, so that their readings share the change's applications. */
-export async function gather<T, R>(
-  items: Iterable<T>,
-  find: (item: T) => Promise<R[]>,
-): Promise<R[]> {
-  return (await Promise.all([...items].map(find))).flat();
-}
-
-/** `part` is a coordinate of the contract, such as `Sample` or `Mutation.registerSample`. */
-export async function orUnchecked(
-  api: Api,
-  part: string,
-  find: () => Promise<Finding[]>,
-): Promise<Finding[]> {
-  try {
-    return await find();
-  } catch (error) {
-    if (!(error instanceof Unreadable)) throw error;
-    return [unchecked(api, part, error)];
-  }
-}
-
-export function unchecked(
-  { version }: Api,
-  part: string,
-  { message, remedy }: Unreadable,
-): Finding {
-  return { state: "unchecked", version: version.name, part, reason: message, remedy };
 }

@@ -1,11 +1,13 @@
-import { fieldsOf, ownArguments } from "../calls/fields.ts";
-import { fieldOf, functionBehind } from "../calls/sources.ts";
+import { type ServedApi, unchecked } from "../compare/api.ts";
+import { fieldsOf, ownArguments } from "../compare/fields.ts";
+import { fieldOf, functionBehind } from "../compare/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { changedLookups, lostUpdates, widenedIndexes } from "../impact/hidden.ts";
 import { isAffected } from "../impact/impact.ts";
+import type { Side } from "../rehearsal/side.ts";
+import { Uncheckable } from "../rehearsal/uncheckable.ts";
 import { listed } from "../report/words.ts";
-import { type Side, Unreadable } from "../sides/side.ts";
-import { type Check, forEachServed, type ServedApi, unchecked } from "./check.ts";
+import { type Check, forEachServed } from "./check.ts";
 
 /** A few calls with equal answers do not show that a change to rows which no view shows is harmless. */
 export const hidden: Check = forEachServed(async (api) => {
@@ -28,25 +30,25 @@ function gapOf(
   { impact, served, version }: ServedApi,
   routine: string,
   after: Side,
-): Unreadable | undefined {
+): Uncheckable | undefined {
   const was = dependenciesOf(served.side.objects, version.settings);
   const lookups = changedLookups(was, impact, routine);
   if (lookups.length > 0)
-    return new Unreadable(
+    return new Uncheckable(
+      "HIDDEN_DATA",
       `it reads ${listed(lookups)}, where data has changed that no view shows, and calls try only some of it`,
-      "Make sure that no call of it draws on the changed rows, or that partners expect the difference.",
     );
   const is = dependenciesOf(after.objects, version.settings);
   const columns = lostUpdates(was, is, routine);
   if (columns.length > 0)
-    return new Unreadable(
+    return new Uncheckable(
+      "NOT_REACHED",
       `it no longer updates ${listed(columns)}, which no view shows and later calls read`,
-      "Keep the update, or make sure that nothing depends on it.",
     );
   const indexes = widenedIndexes(was, is, routine);
   if (indexes.length === 0) return undefined;
-  return new Unreadable(
+  return new Uncheckable(
+    "NOT_REACHED",
     `the unique index ${listed(indexes)} covers rows that a partial index left out, and calls try only the values that views show`,
-    "Keep the old index's WHERE clause, unless partners never use such a row's values again.",
   );
 }

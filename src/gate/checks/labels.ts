@@ -4,11 +4,12 @@ import { isEnumType } from "graphql";
 import { readCode, wordAt } from "../../catalog/objects/code.ts";
 import type { CatalogObject } from "../../catalog/objects/model.ts";
 import type { Token } from "../../catalog/objects/tokens.ts";
-import { fieldsServing } from "../calls/sources.ts";
+import type { ServedApi } from "../compare/api.ts";
+import { fieldsServing } from "../compare/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
+import type { Side } from "../rehearsal/side.ts";
 import type { Problem } from "../report/findings.ts";
-import type { Side } from "../sides/side.ts";
-import { type Check, forEachServed, type ServedApi } from "./check.ts";
+import { type Check, forEachServed } from "./check.ts";
 
 const COMPARES = /^(=|<>|!=|<=?|>=?)$/;
 const STARTS_ASSIGNMENT = /^(set|,|;|begin|then|else|loop)$/;

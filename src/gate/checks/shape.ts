@@ -6,7 +6,7 @@ import {
   isObjectType,
 } from "graphql";
 import { OPERATIONS } from "../../store/usage.ts";
-import type { Build } from "../sides/builds.ts";
+import type { Build } from "../rehearsal/builds.ts";
 import type { Problem } from "../report/findings.ts";
 import type { Check } from "./check.ts";
 

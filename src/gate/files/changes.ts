@@ -1,8 +1,8 @@
 // The pending files as changes for the gate.
-import type { Change } from "../change.ts";
 import type { Gate } from "../gate.ts";
+import type { Change } from "../rehearsal/change.ts";
+import type { Run } from "../rehearsal/run.ts";
 import type { Gap } from "../report/findings.ts";
-import type { Run } from "../run.ts";
 import { rehearseStage } from "./rehearsal.ts";
 import { applyStage, isInert, pathsOf, type Stage, statementsOf } from "./stages.ts";
 

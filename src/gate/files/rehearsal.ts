@@ -7,9 +7,9 @@ import {
   type ViewsAside,
   withoutEnumWrites,
 } from "../../migrate/index.ts";
-import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../locks/watch.ts";
+import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
+import type { Run } from "../rehearsal/run.ts";
 import type { Gap } from "../report/findings.ts";
-import type { Run } from "../run.ts";
 import { type Stage, viewsAsideOf, withCallbacks } from "./stages.ts";
 
 const ENDS_TRANSACTION = "2D000";

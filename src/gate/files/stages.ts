@@ -6,9 +6,9 @@ import {
   runCallbacks,
   ViewsAside,
 } from "../../migrate/index.ts";
-import { lockReplacedTables } from "../locks/replaced.ts";
-import { makeSetvalUndoable } from "../locks/sequences.ts";
-import type { Run } from "../run.ts";
+import { lockReplacedTables } from "../rehearsal/replaced.ts";
+import type { Run } from "../rehearsal/run.ts";
+import { makeSetvalUndoable } from "../rehearsal/sequences.ts";
 
 /** What runs between two commits. */
 export interface Stage extends Batch {

@@ -1,6 +1,5 @@
 import { type CatalogObject, ENVIRONMENT, has, type Objects } from "../../catalog/objects/model.ts";
 import { readReach } from "../../catalog/objects/reach.ts";
-import type { Both } from "../sides/side.ts";
 import { grantsTo } from "./surface.ts";
 
 /** What a change did to each object, as far as callers in these roles can tell. */
@@ -73,4 +72,10 @@ export class Changes {
     if (!table || !has(table, "partition")) return false;
     return !this.#before.byId.has(table.id) && !this.isWritten(table);
   };
+}
+
+/** A value for each side of a change. */
+export interface Both<T> {
+  before: T;
+  after: T;
 }

@@ -8,9 +8,8 @@ import {
   qualifiedName,
 } from "../../catalog/objects/model.ts";
 import { readReach } from "../../catalog/objects/reach.ts";
-import type { Both } from "../sides/side.ts";
-import { hasPlugins, type LiveVersion } from "../versions.ts";
-import { Changes } from "./changes.ts";
+import { hasPlugins, type VersionSettings } from "../../config/endpoints.ts";
+import { type Both, Changes } from "./changes.ts";
 import { type Dependencies, dependenciesOf } from "./dependencies.ts";
 import { isDerived } from "./derived.ts";
 import { enumTablesOf, presentationOf, surfaceOf } from "./surface.ts";
@@ -69,7 +68,7 @@ export function covers(checked: Impact[], found: Impact[]): boolean {
 
 /** The sets hold ids: of the data that was written, and of definitions that are about to change. */
 export function impactOf(
-  { settings }: LiveVersion,
+  settings: VersionSettings,
   objects: Both<Objects>,
   written: Set<string>,
   expected = new Set<string>(),

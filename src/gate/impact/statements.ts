@@ -1,7 +1,7 @@
-import { type Code, readCode, type Mention, wordAt } from "../../catalog/objects/code.ts";
+import { type Code, type Mention, readCode, wordAt } from "../../catalog/objects/code.ts";
 import { functionsOf, resolve } from "../../catalog/objects/mentions.ts";
 import { type CatalogObject, has, type Objects, partsOf } from "../../catalog/objects/model.ts";
-import type { Both } from "../sides/side.ts";
+import type { Both } from "./changes.ts";
 
 const DEFINES_FUNCTION = /^create (or replace )?(function|procedure) /;
 /** Statements that store code or names, and run none. */

@@ -1,5 +1,5 @@
 import { usageError } from "../../common/errors.ts";
-import type { Change } from "../change.ts";
+import type { Change } from "../rehearsal/change.ts";
 
 /** Any space but a line break may part its words, as text pasted from a page has others. */
 const COMMENT = /(?:--|\/\*)[^\S\r\n]*stillgate:[^\S\r\n]*accept\b(.*?)(?=\*\/|$)/gim;

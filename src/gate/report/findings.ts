@@ -1,3 +1,5 @@
+import { type ReasonCode, REMEDIES } from "../rehearsal/uncheckable.ts";
+
 export type Finding = Problem | Unchecked | Compared | Note;
 
 /** In the order in which a report lists them. */
@@ -47,8 +49,8 @@ export interface Unchecked {
   state: "unchecked";
   version: string;
   part: string;
+  code: ReasonCode;
   reason: string;
-  remedy: string;
 }
 
 export interface Compared {
@@ -73,11 +75,18 @@ export interface Gap {
   path: string;
   reason: string;
   id?: string | undefined;
+  code?: ReasonCode | undefined;
   remedy?: string;
 }
 
 export function gapOf([path = ""]: string[], gap: Unchecked): Gap {
-  return { path, reason: gap.reason, id: idOf(gap), remedy: gap.remedy };
+  return {
+    path,
+    reason: gap.reason,
+    id: idOf(gap),
+    code: gap.code,
+    remedy: REMEDIES[gap.code](gap),
+  };
 }
 
 export function idOf({

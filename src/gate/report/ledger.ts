@@ -1,6 +1,6 @@
-import type { Change } from "../change.ts";
-import type { Cost, Run } from "../run.ts";
-import type { Side } from "../sides/side.ts";
+import type { Change } from "../rehearsal/change.ts";
+import type { Cost, Run } from "../rehearsal/run.ts";
+import type { Side } from "../rehearsal/side.ts";
 import {
   type Compared,
   type Finding,
@@ -87,7 +87,8 @@ export class Ledger {
       versions: versions.map(({ name }) => name),
       coverage: [...this.#served].map((version) => this.#coverageOf(version)),
       accepted: reported([...this.#accepted.values()]),
-      unchecked: this.#gaps.map(({ path, reason, id, remedy }) => ({
+      unchecked: this.#gaps.map(({ path, reason, id, code, remedy }) => ({
+        code,
         path,
         reason,
         id,

@@ -1,12 +1,12 @@
 import { basename } from "node:path";
 import { ExitCode, StillgateError } from "../../common/errors.ts";
-import type { Change } from "../change.ts";
-import type { Run } from "../run.ts";
+import { counted, printable } from "../../common/words.ts";
+import type { Change } from "../rehearsal/change.ts";
+import type { Run } from "../rehearsal/run.ts";
 import { type AffectedPartner, affectedPartners } from "./affected.ts";
 import { type Finding, type Gap, gapOf, idOf, type Problem, withState } from "./findings.ts";
 import { formatGaps, formatProblems, reported, type ReportedProblem } from "./problem.ts";
 import type { Verdict } from "./verdict.ts";
-import { counted, printable } from "../../common/words.ts";
 import { listed } from "./words.ts";
 
 const MAX_PARTNERS = 10;

@@ -1,4 +1,4 @@
-import type { Change } from "../change.ts";
+import type { Change } from "../rehearsal/change.ts";
 import { acceptedIn } from "./accept.ts";
 import { type Finding, idOf, type Problem, type Unchecked, withState } from "./findings.ts";
 

@@ -1,5 +1,5 @@
 import pg from "pg";
-import { makeSetvalUndoable } from "../../gate/locks/sequences.ts";
+import { makeSetvalUndoable } from "../../gate/rehearsal/sequences.ts";
 import type { ViewsAside } from "../../migrate/index.ts";
 import { ROW_STATEMENT } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";

@@ -2,8 +2,8 @@ import pg from "pg";
 import { type Name, qualifiedName } from "../../../catalog/objects/model.ts";
 import { messageOf } from "../../../common/errors.ts";
 import { withRollback } from "../../../postgres/client.ts";
-import { NOT_PERMITTED, sqlStateOf } from "../../locks/watch.ts";
-import type { Run } from "../../run.ts";
+import { NOT_PERMITTED, sqlStateOf } from "../../../postgres/sqlstate.ts";
+import type { Run } from "../../rehearsal/run.ts";
 import { explainBlocks, type Routine } from "./plpgsql.ts";
 import { bareCode, createdBy } from "./text.ts";
 

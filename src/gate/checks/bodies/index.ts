@@ -1,11 +1,12 @@
 import { type CatalogObject, qualifiedName } from "../../../catalog/objects/model.ts";
 import { OPERATIONS } from "../../../store/usage.ts";
-import { fieldsServing } from "../../calls/sources.ts";
+import { type Api, gather, orUnchecked } from "../../compare/api.ts";
+import { fieldsServing } from "../../compare/sources.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
+import type { Side } from "../../rehearsal/side.ts";
 import type { Finding } from "../../report/findings.ts";
-import type { Side } from "../../sides/side.ts";
-import { type Api, type Check, gather, orUnchecked } from "../check.ts";
-import { compileRoutine, type Compilation } from "./compile.ts";
+import type { Check } from "../check.ts";
+import { type Compilation, compileRoutine } from "./compile.ts";
 import { definingFile } from "./definition.ts";
 
 /** Every function that a version's calls can reach still compiles, triggers and helpers included. */

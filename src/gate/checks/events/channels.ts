@@ -1,8 +1,8 @@
 import { type CatalogObject, servedIn } from "../../../catalog/objects/model.ts";
 import { memo } from "../../../common/memo.ts";
-import type { Caller } from "../../partners.ts";
-import type { Side } from "../../sides/side.ts";
-import type { Api } from "../check.ts";
+import type { Api } from "../../compare/api.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
+import type { Side } from "../../rehearsal/side.ts";
 
 export interface Subscription {
   coordinate: string;

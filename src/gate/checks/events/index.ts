@@ -4,10 +4,12 @@ import { readCode } from "../../../catalog/objects/code.ts";
 import { functionsOf } from "../../../catalog/objects/mentions.ts";
 import { has, partsOf } from "../../../catalog/objects/model.ts";
 import { readReach } from "../../../catalog/objects/reach.ts";
+import { type Api, gather, unchecked } from "../../compare/api.ts";
+import type { Side } from "../../rehearsal/side.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding } from "../../report/findings.ts";
 import { listed } from "../../report/words.ts";
-import { type Side, Unreadable } from "../../sides/side.ts";
-import { type Api, type Check, gather, unchecked } from "../check.ts";
+import type { Check } from "../check.ts";
 import { type Subscription, subscriptionsOf } from "./channels.ts";
 import { notificationsIn, patternsIn } from "./patterns.ts";
 
@@ -68,13 +70,7 @@ function compare(api: Api, subscription: Subscription, after: Side): Finding[] {
   const terms = new Set(is.flatMap((each) => each.terms));
   if (was.every((old) => old.terms.every((term) => terms.has(term)))) return [];
   const reason = "what sends its events has changed, and a rolled-back transaction delivers none";
-  return [
-    unchecked(
-      api,
-      coordinate,
-      new Unreadable(reason, "Try the subscription on a copy of the database."),
-    ),
-  ];
+  return [unchecked(api, coordinate, new Uncheckable("EVENTS_CHANGED", reason))];
 }
 
 function announcementsOf({ objects }: Side, { view, channel }: Subscription): Announcement[] {

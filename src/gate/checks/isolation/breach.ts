@@ -1,7 +1,7 @@
 import { getNamedType, isEnumType } from "graphql";
-import { type Answer, type Call, coordinateOf, leavesIn, valuesIn } from "../../calls/call.ts";
-import { callTooSlow, hasTimedOut } from "../../calls/timeouts.ts";
-import type { Side } from "../../sides/side.ts";
+import { type Answer, type Call, coordinateOf, leavesIn, valuesIn } from "../../compare/call.ts";
+import { callTooSlow, hasTimedOut } from "../../compare/timeouts.ts";
+import type { Side } from "../../rehearsal/side.ts";
 import type { RowChange } from "../writes/effects.ts";
 import { tryWrite } from "../writes/observe.ts";
 import type { Crossing } from "./crossings.ts";

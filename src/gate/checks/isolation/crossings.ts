@@ -1,10 +1,10 @@
 import { isEnumType } from "graphql";
-import { selectAs } from "../../calls/as-caller.ts";
-import { type Call, leavesIn } from "../../calls/call.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { samplesOf } from "../../calls/samples.ts";
-import { literalRow, tableOn } from "../../calls/tables.ts";
-import { gather } from "../check.ts";
+import { gather } from "../../compare/api.ts";
+import { selectAs } from "../../compare/as-caller.ts";
+import { type Call, leavesIn } from "../../compare/call.ts";
+import { literalRow, tableOn } from "../../compare/tables.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { samplesOf } from "../../inputs/samples.ts";
 import { likelyChoices, noSuchRow, realChoices } from "../writes/choices.ts";
 import {
   changed,

@@ -1,13 +1,15 @@
 import { named } from "../../../catalog/objects/model.ts";
-import { witnessOf } from "../../calls/describe.ts";
-import { findSecretsIn } from "../../calls/find-secrets.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { callText } from "../../calls/texts.ts";
-import { partnerIdOf, spread } from "../../partners.ts";
+import { type Api, gather, orUnchecked, type Served } from "../../compare/api.ts";
+import { witnessOf } from "../../compare/describe.ts";
+import { findSecretsIn } from "../../compare/find-secrets.ts";
+import { callText } from "../../compare/texts.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { partHeld } from "../../rehearsal/builds.ts";
+import { partnerIdOf, spread } from "../../rehearsal/partners.ts";
+import { isServing } from "../../rehearsal/side.ts";
+import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding } from "../../report/findings.ts";
-import { partHeld } from "../../sides/builds.ts";
-import { isServing, orNothing, Unreadable } from "../../sides/side.ts";
-import { type Api, type Check, gather, orUnchecked, type Served } from "../check.ts";
+import type { Check } from "../check.ts";
 import { type Mutation, mutationsOf } from "../writes/mutation.ts";
 import { workingInput } from "../writes/search.ts";
 import { breachOf } from "./breach.ts";
@@ -71,11 +73,7 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
         ? [[caller, other].map((each) => ({ api, served, caller: each })) as [Asker, Asker]]
         : [];
     });
-    if (pairs.length === 0)
-      throw new Unreadable(
-        "that takes two partners",
-        "Create a key for a second partner who has rows.",
-      );
+    if (pairs.length === 0) throw new Uncheckable("ONE_PARTNER", "that takes two partners");
     const crossings = await gather(pairs, ([asker, other]) => crossingsBy(asker, other, mutation));
     // Calls that another guard turns down would be turned down for any partner's rows.
     const inputs = await Promise.all(pairs.map(([asker]) => workingInput(asker, mutation)));
@@ -123,11 +121,8 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
   });
 }
 
-function neverWrote(): Unreadable {
-  return new Unreadable(
-    "no call of it wrote a row",
-    "Give two partners rows, or add an operation with which it succeeds.",
-  );
+function neverWrote(): Uncheckable {
+  return new Uncheckable("NO_WORKING_CALL", "no call of it wrote a row");
 }
 
 /** Whether a published mutation, whose own code is as it was, had this fault before. */

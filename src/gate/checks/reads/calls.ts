@@ -1,8 +1,7 @@
 import { getNamedType, isAbstractType, isLeafType } from "graphql";
-import { argumentSets, setsAtLiterals } from "../../calls/arguments.ts";
-import type { Answer, Call, Row } from "../../calls/call.ts";
-import { type Extent, variableFor } from "../../calls/documents.ts";
-import { makeCall } from "../../calls/execute.ts";
+import { gather } from "../../compare/api.ts";
+import type { Answer, Call, Row } from "../../compare/call.ts";
+import { makeCall } from "../../compare/execute.ts";
 import {
   argumentOf,
   conditionsOf,
@@ -13,14 +12,15 @@ import {
   queryName,
   rowTypeOf,
   totalOrder,
-} from "../../calls/fields.ts";
-import { type Asker, lastPage, queryCall } from "../../calls/generated.ts";
-import { isSorted } from "../../calls/order.ts";
-import { staysInside } from "../../calls/outside.ts";
-import { listingsOf, rowsIn, samplesOf } from "../../calls/samples.ts";
-import { fieldOf, functionBehind, objectBehind } from "../../calls/sources.ts";
+} from "../../compare/fields.ts";
+import { isSorted } from "../../compare/order.ts";
+import { staysInside } from "../../compare/outside.ts";
+import { fieldOf, functionBehind, objectBehind } from "../../compare/sources.ts";
 import { isAffected } from "../../impact/impact.ts";
-import { gather } from "../check.ts";
+import { argumentSets, setsAtLiterals } from "../../inputs/arguments.ts";
+import { type Extent, variableFor } from "../../inputs/documents.ts";
+import { type Asker, lastPage, queryCall } from "../../inputs/generated.ts";
+import { listingsOf, rowsIn, samplesOf } from "../../inputs/samples.ts";
 
 /** Rows read for each ordering and condition. */
 const FEW = 3;

@@ -1,14 +1,14 @@
 // A call that scans a partner's rows keeps others waiting, so as few as possible are made.
 import { isLeafType } from "graphql";
 import { flatten } from "../../../limits/selection.ts";
-import type { Call } from "../../calls/call.ts";
-import { type Field, queryName, rowTypeOf } from "../../calls/fields.ts";
-import { operationCalls, selectionIn } from "../../calls/operations.ts";
-import { listingsOf } from "../../calls/samples.ts";
-import { fieldOf, isPlugins, objectBehind } from "../../calls/sources.ts";
+import { gather, type ServedApi } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
+import { type Field, queryName, rowTypeOf } from "../../compare/fields.ts";
+import { fieldOf, isPlugins, objectBehind } from "../../compare/sources.ts";
 import { isLarge } from "../../impact/impact.ts";
-import type { Caller } from "../../partners.ts";
-import { gather, type ServedApi } from "../check.ts";
+import { operationCalls, selectionIn } from "../../inputs/operations.ts";
+import { listingsOf } from "../../inputs/samples.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
 import { isProvedByViews } from "../rows/views.ts";
 import { HEAVY_WORK, workOf } from "../speed/work.ts";
 

@@ -2,31 +2,32 @@
 // the fields of plugins.
 import { isLeafType } from "graphql";
 import { memo } from "../../../common/memo.ts";
-import type { Answer, Call } from "../../calls/call.ts";
-import { type Difference, ownerOf } from "../../calls/compare.ts";
-import { comparedByCalls } from "../../calls/coverage.ts";
-import { describeDifferences, differingField } from "../../calls/describe.ts";
-import { compareCalls } from "../../calls/differences.ts";
-import { isListing, rootFields } from "../../calls/documents.ts";
-import { makeCall } from "../../calls/execute.ts";
-import { type Field, fieldsOf, queryName, rowTypeOf } from "../../calls/fields.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { isSorted } from "../../calls/order.ts";
-import { assertStaysInside, staysInside } from "../../calls/outside.ts";
-import { fieldOf, functionBehind, isPlugins, objectBehind, viewsOf } from "../../calls/sources.ts";
-import { functionOf } from "../../calls/tables.ts";
-import { isAffected } from "../../impact/impact.ts";
-import { spread } from "../../partners.ts";
-import { type Finding, withState } from "../../report/findings.ts";
-import { type Side, Unreadable } from "../../sides/side.ts";
+import { gather, orUnchecked, type ServedApi, unchecked } from "../../compare/api.ts";
+import type { Answer, Call } from "../../compare/call.ts";
+import { type Difference, ownerOf } from "../../compare/compare.ts";
+import { comparedByCalls } from "../../compare/coverage.ts";
+import { describeDifferences, differingField } from "../../compare/describe.ts";
+import { compareCalls } from "../../compare/differences.ts";
+import { makeCall } from "../../compare/execute.ts";
+import { type Field, fieldsOf, queryName, rowTypeOf } from "../../compare/fields.ts";
+import { isSorted } from "../../compare/order.ts";
+import { assertStaysInside, staysInside } from "../../compare/outside.ts";
 import {
-  type Check,
-  forEachServed,
-  gather,
-  orUnchecked,
-  type ServedApi,
-  unchecked,
-} from "../check.ts";
+  fieldOf,
+  functionBehind,
+  isPlugins,
+  objectBehind,
+  viewsOf,
+} from "../../compare/sources.ts";
+import { functionOf } from "../../compare/tables.ts";
+import { isAffected } from "../../impact/impact.ts";
+import { isListing, rootFields } from "../../inputs/documents.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { spread } from "../../rehearsal/partners.ts";
+import type { Side } from "../../rehearsal/side.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
+import { type Finding, withState } from "../../report/findings.ts";
+import { type Check, forEachServed } from "../check.ts";
 import { differingRows } from "../rows/index.ts";
 import { argumentCalls, listingCalls } from "./calls.ts";
 import { type CallPlan, functionCallsAmong, queryOperations } from "./heavy.ts";
@@ -62,7 +63,7 @@ function unreached(api: ServedApi, findings: Finding[]): Finding[] {
         staysInside(api, type.name, name);
       return !isInDoubt || isWithRows || exercised.has(coordinate)
         ? []
-        : unchecked(api, coordinate, noAnswer(api));
+        : unchecked(api, coordinate, noAnswer());
     }),
   );
 }
@@ -158,7 +159,7 @@ async function compare(
     needsAnswer &&
     !isAnyProved &&
     !exercisedIn([compared, ...(await compareOperations(api))]).has(part);
-  const gap = unreadable ?? (lacksAnswer ? noAnswer(api) : undefined);
+  const gap = unreadable ?? (lacksAnswer ? noAnswer() : undefined);
   return [...problems, compared, ...(gap ? [unchecked(api, part, gap)] : [])];
 }
 
@@ -176,9 +177,6 @@ function isEcho(difference: Difference, known: Set<string>): boolean {
   return known.has(differingField(difference)) || isOfRows;
 }
 
-function noAnswer({ version }: ServedApi): Unreadable {
-  return new Unreadable(
-    "no call that the gate made up got an answer",
-    `Add an operation that calls it to test/contract/${version.name}/operations/.`,
-  );
+function noAnswer(): Uncheckable {
+  return new Uncheckable("NO_WORKING_CALL", "no call that the gate made up got an answer");
 }

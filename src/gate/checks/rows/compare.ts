@@ -1,9 +1,9 @@
-import { errorText } from "../../calls/texts.ts";
-import { type RowSet, tableOn } from "../../calls/tables.ts";
-import type { Finding, Problem } from "../../report/findings.ts";
 import { counted } from "../../../common/words.ts";
-import { orNothing, Unreadable } from "../../sides/side.ts";
-import { gather, type ServedApi, unchecked } from "../check.ts";
+import { gather, type ServedApi, unchecked } from "../../compare/api.ts";
+import { type RowSet, tableOn } from "../../compare/tables.ts";
+import { errorText } from "../../compare/texts.ts";
+import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";
+import type { Finding, Problem } from "../../report/findings.ts";
 import {
   changedField,
   commonTo,
@@ -13,7 +13,7 @@ import {
   partOf,
   replacedValues,
 } from "./describe.ts";
-import { type Digest, digest, type Lot, MAX_LOT_ROWS, rowsOf } from "./digests.ts";
+import { digest, type Digest, type Lot, MAX_LOT_ROWS, rowsOf } from "./digests.ts";
 import { sortGains } from "./leaks.ts";
 import { inStep, type Piece, piecesOf } from "./pieces.ts";
 import { suspectKeys } from "./suspects.ts";
@@ -53,7 +53,7 @@ export async function refusalAtSuspects(
       ? { findings: problems, differing: differingIn(rows, tally), isIdentical: false }
       : undefined;
   } catch (error) {
-    if (!(error instanceof Unreadable)) throw error;
+    if (!(error instanceof Uncheckable)) throw error;
     return undefined;
   }
 }
@@ -119,10 +119,7 @@ export async function compareRows(
   }
 
   for (const field of tally.noisy) {
-    const noise = new Unreadable(
-      "its value changes by itself",
-      "Compare it by other means, or make the view's expression stable.",
-    );
+    const noise = new Uncheckable("UNSTABLE_VALUE", "its value changes by itself");
     gaps.set(field, unchecked(api, `${rows.type}.${field}`, noise));
   }
   const promised = rows.fields.map((field) => `${rows.type}.${field}`);
@@ -177,9 +174,9 @@ async function addLot(api: ServedApi, rows: RowSet, lot: Lot, tally: Tally): Pro
     return own === undefined || isServable(own, json);
   });
   if (lot.size <= MAX_LOT_ROWS) return [];
-  throw new Unreadable(
+  throw new Uncheckable(
+    "TOO_LARGE",
     `more than ${counted(MAX_LOT_ROWS, "row")} are new in one place`,
-    "Add them in smaller steps.",
   );
 }
 

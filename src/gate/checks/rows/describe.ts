@@ -1,12 +1,12 @@
-import { findSecretsIn } from "../../calls/find-secrets.ts";
-import { HIDDEN } from "../../calls/secrets.ts";
-import { columnOf, fieldOf, fieldsServing } from "../../calls/sources.ts";
-import { type RowSet, tableOn } from "../../calls/tables.ts";
-import { type Caller, partnerIdOf } from "../../partners.ts";
-import type { Problem } from "../../report/findings.ts";
 import { counted } from "../../../common/words.ts";
+import type { ServedApi } from "../../compare/api.ts";
+import { findSecretsIn } from "../../compare/find-secrets.ts";
+import { HIDDEN } from "../../compare/secrets.ts";
+import { columnOf, fieldOf, fieldsServing } from "../../compare/sources.ts";
+import { type RowSet, tableOn } from "../../compare/tables.ts";
+import { type Caller, partnerIdOf } from "../../rehearsal/partners.ts";
+import type { Problem } from "../../report/findings.ts";
 import { listed, shortened } from "../../report/words.ts";
-import type { ServedApi } from "../check.ts";
 import type { RowText } from "./digests.ts";
 import type { Count, Example } from "./tally.ts";
 

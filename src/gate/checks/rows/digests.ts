@@ -1,9 +1,11 @@
-import { type Selection, selectAs } from "../../calls/as-caller.ts";
-import type { CallError } from "../../calls/call.ts";
-import { asJson, type RowSet, type Table, tableOn } from "../../calls/tables.ts";
-import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
-import { type Both, type Side, Unreadable } from "../../sides/side.ts";
-import type { Api } from "../check.ts";
+import type { Api } from "../../compare/api.ts";
+import { selectAs, type Selection } from "../../compare/as-caller.ts";
+import type { CallError } from "../../compare/call.ts";
+import { asJson, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
+import { hasTimedOut, rowsTooSlow } from "../../compare/timeouts.ts";
+import type { Both } from "../../impact/changes.ts";
+import type { Side } from "../../rehearsal/side.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import { conditionOf, MAX_PIECE_ROWS, type Piece } from "./pieces.ts";
 
 export const MAX_LOT_ROWS = 5 * MAX_PIECE_ROWS;
@@ -106,8 +108,8 @@ function readable<Row>(
 ): { rows: Row[]; ms: number } {
   if ("rows" in selection) return selection;
   if (hasTimedOut(selection)) throw rowsTooSlow(type, caller);
-  throw new Unreadable(
+  throw new Uncheckable(
+    "CANNOT_READ",
     `${caller.label} cannot read it: ${secrets.redactError(selection.error)}`,
-    "If it needs more claims than partner_id, give them in an operation of the contract.",
   );
 }

@@ -1,6 +1,6 @@
-import { literalArray, type RowSet } from "../../calls/tables.ts";
-import { type Caller, partnerIdOf } from "../../partners.ts";
-import type { Api } from "../check.ts";
+import type { Api } from "../../compare/api.ts";
+import { literalArray, type RowSet } from "../../compare/tables.ts";
+import { type Caller, partnerIdOf } from "../../rehearsal/partners.ts";
 import { identitySql } from "./digests.ts";
 import { readUnhurried } from "./pieces.ts";
 import { Count, type Example } from "./tally.ts";

@@ -1,9 +1,9 @@
 // A partner's rows are compared in pieces, each quick enough to read while others wait.
 import { memo } from "../../../common/memo.ts";
-import { type Selection, selectAs } from "../../calls/as-caller.ts";
-import { literalRow, type RowSet, type Table, tableOn } from "../../calls/tables.ts";
-import type { Caller } from "../../partners.ts";
-import type { Api } from "../check.ts";
+import type { Api } from "../../compare/api.ts";
+import { selectAs, type Selection } from "../../compare/as-caller.ts";
+import { literalRow, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
 
 /** Every so many rows, the key is noted as a place to cut. */
 const MARK_ROWS = 1000;

@@ -1,10 +1,10 @@
 import pg from "pg";
 import { partsOf } from "../../../catalog/objects/model.ts";
 import { withRollback } from "../../../postgres/client.ts";
-import { type RowSet, tableOn } from "../../calls/tables.ts";
+import { gather, type ServedApi } from "../../compare/api.ts";
+import { type RowSet, tableOn } from "../../compare/tables.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
 import { isLarge } from "../../impact/impact.ts";
-import { gather, type ServedApi } from "../check.ts";
 
 const MAX_SUSPECTS = 1000;
 

@@ -1,5 +1,5 @@
-import type { Caller } from "../../partners.ts";
-import type { Both } from "../../sides/side.ts";
+import type { Both } from "../../impact/changes.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
 import type { RowText } from "./digests.ts";
 
 const MAX_EXAMPLES = 3;

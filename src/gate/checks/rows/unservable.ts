@@ -8,17 +8,17 @@ import {
   isListType,
   isNonNullType,
 } from "graphql";
-import { selectAs } from "../../calls/as-caller.ts";
-import { buildOn, fieldOf } from "../../calls/sources.ts";
-import { literalArray, type RowSet, tableOn } from "../../calls/tables.ts";
-import { valueText } from "../../calls/texts.ts";
-import { hasTimedOut, rowsTooSlow } from "../../calls/timeouts.ts";
-import type { Caller } from "../../partners.ts";
-import type { Problem } from "../../report/findings.ts";
 import { counted } from "../../../common/words.ts";
+import { gather, type ServedApi } from "../../compare/api.ts";
+import { selectAs } from "../../compare/as-caller.ts";
+import { buildOn, fieldOf } from "../../compare/sources.ts";
+import { literalArray, type RowSet, tableOn } from "../../compare/tables.ts";
+import { valueText } from "../../compare/texts.ts";
+import { hasTimedOut, rowsTooSlow } from "../../compare/timeouts.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
+import type { Side } from "../../rehearsal/side.ts";
+import type { Problem } from "../../report/findings.ts";
 import { listed } from "../../report/words.ts";
-import type { Side } from "../../sides/side.ts";
-import { gather, type ServedApi } from "../check.ts";
 
 interface Bounds {
   isRequired: boolean;

@@ -1,10 +1,10 @@
-import { memo } from "../../../common/memo.ts";
 import { qualifiedName } from "../../../catalog/objects/model.ts";
-import { columnOf, fieldOf, nameOf, viewsOf } from "../../calls/sources.ts";
-import { columnFieldsOf } from "../../calls/tables.ts";
+import { memo } from "../../../common/memo.ts";
+import type { ServedApi } from "../../compare/api.ts";
+import { columnOf, fieldOf, nameOf, viewsOf } from "../../compare/sources.ts";
+import { columnFieldsOf } from "../../compare/tables.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
 import { isAffected, isLarge } from "../../impact/impact.ts";
-import type { ServedApi } from "../check.ts";
 import { compareRows, refusalAtSuspects, type RowComparison } from "./compare.ts";
 
 /** A type of the contract whose rows are a view's. */

@@ -1,8 +1,7 @@
 // The lookups, relations, pages and mutations whose work is compared, each as the largest partner.
 import { isLeafType } from "graphql";
-import { argumentSets } from "../../calls/arguments.ts";
-import type { Call } from "../../calls/call.ts";
-import { carrying, keySelection, isListing, rootFields } from "../../calls/documents.ts";
+import { gather, type ServedApi } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
 import {
   argumentOf,
   conditionsOf,
@@ -11,12 +10,13 @@ import {
   orderingsOf,
   queryName,
   rowTypeOf,
-} from "../../calls/fields.ts";
-import { type Asker, queryCall } from "../../calls/generated.ts";
-import { assertStaysInside } from "../../calls/outside.ts";
-import { listingsOf, samplesOf } from "../../calls/samples.ts";
-import { fieldOf, objectBehind } from "../../calls/sources.ts";
-import { gather, type ServedApi } from "../check.ts";
+} from "../../compare/fields.ts";
+import { assertStaysInside } from "../../compare/outside.ts";
+import { fieldOf, objectBehind } from "../../compare/sources.ts";
+import { argumentSets } from "../../inputs/arguments.ts";
+import { carrying, isListing, keySelection, rootFields } from "../../inputs/documents.ts";
+import { type Asker, queryCall } from "../../inputs/generated.ts";
+import { listingsOf, samplesOf } from "../../inputs/samples.ts";
 import { extentOf } from "../rows/pieces.ts";
 import { mutationCall, mutationsOf } from "../writes/mutation.ts";
 import { workingInput } from "../writes/search.ts";

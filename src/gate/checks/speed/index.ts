@@ -1,15 +1,16 @@
 // Speed is judged by the work that the server counts, which a busy machine does not change.
 import { type CatalogObject, partsOf } from "../../../catalog/objects/model.ts";
-import type { Call } from "../../calls/call.ts";
-import { witnessOf } from "../../calls/describe.ts";
-import { findSecretsIn } from "../../calls/find-secrets.ts";
-import { assertStaysInside } from "../../calls/outside.ts";
-import { callText } from "../../calls/texts.ts";
-import { callTooSlow } from "../../calls/timeouts.ts";
+import { gather, orUnchecked, type ServedApi } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
+import { witnessOf } from "../../compare/describe.ts";
+import { findSecretsIn } from "../../compare/find-secrets.ts";
+import { assertStaysInside } from "../../compare/outside.ts";
+import { callText } from "../../compare/texts.ts";
+import { callTooSlow } from "../../compare/timeouts.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
+import type { Side } from "../../rehearsal/side.ts";
 import type { Finding } from "../../report/findings.ts";
-import type { Side } from "../../sides/side.ts";
-import { type Check, forEachServed, gather, orUnchecked, type ServedApi } from "../check.ts";
+import { type Check, forEachServed } from "../check.ts";
 import { partsToTime, type Timed } from "./calls.ts";
 import { HEAVY_WORK, type Work, workOf, workWithStatistics } from "./work.ts";
 

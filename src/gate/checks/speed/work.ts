@@ -1,10 +1,10 @@
 import pg from "pg";
 import type { CatalogObject } from "../../../catalog/objects/model.ts";
 import { type Queryable, withRollback } from "../../../postgres/client.ts";
-import type { Call } from "../../calls/call.ts";
-import { makeCall } from "../../calls/execute.ts";
-import { hasTimedOut } from "../../calls/timeouts.ts";
-import type { Side } from "../../sides/side.ts";
+import type { Call } from "../../compare/call.ts";
+import { makeCall } from "../../compare/execute.ts";
+import { hasTimedOut } from "../../compare/timeouts.ts";
+import type { Side } from "../../rehearsal/side.ts";
 
 export interface Work {
   /** Rows and buffers read, in the project's tables and indexes. */

@@ -1,13 +1,13 @@
 // Values for one argument that are likely to be accepted.
 import { isEnumType } from "graphql";
-import { exampleOf } from "../../calls/examples.ts";
-import { leavesOf } from "../../calls/fields.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { converted, meaningsOf, MOMENT } from "../../calls/meanings.ts";
-import { samplesOf, varied } from "../../calls/samples.ts";
-import { columnOf, fieldOf, keyFieldsOf } from "../../calls/sources.ts";
-import { gather } from "../check.ts";
-import { numbersIn, optionsOf, wordsIn } from "../../calls/literals.ts";
+import { gather } from "../../compare/api.ts";
+import { leavesOf } from "../../compare/fields.ts";
+import { columnOf, fieldOf, keyFieldsOf } from "../../compare/sources.ts";
+import { exampleOf } from "../../inputs/examples.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { numbersIn, optionsOf, wordsIn } from "../../inputs/literals.ts";
+import { converted, meaningsOf, MOMENT } from "../../inputs/meanings.ts";
+import { samplesOf, varied } from "../../inputs/samples.ts";
 import type { Choice, Input, Mutation, Slot } from "./mutation.ts";
 
 const MAX_LITERALS = 6;

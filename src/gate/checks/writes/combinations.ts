@@ -1,9 +1,9 @@
 // Inputs that differ in two arguments from one that works.
 import { isEnumType } from "graphql";
-import type { Asker } from "../../calls/generated.ts";
-import { changedWords, turningPoints } from "../../calls/literals.ts";
-import { STATUS } from "../../calls/samples.ts";
-import { gather } from "../check.ts";
+import { gather } from "../../compare/api.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { changedWords, turningPoints } from "../../inputs/literals.ts";
+import { STATUS } from "../../inputs/samples.ts";
 import {
   filling,
   isAmount,

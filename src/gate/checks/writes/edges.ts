@@ -1,11 +1,11 @@
 // The values at which a mutation stops accepting an argument, and those where its code has changed.
 import { memo } from "../../../common/memo.ts";
-import type { Call, CallError } from "../../calls/call.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { MOMENT } from "../../calls/meanings.ts";
-import type { Served } from "../check.ts";
+import type { Served } from "../../compare/api.ts";
+import type { Call, CallError } from "../../compare/call.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../inputs/literals.ts";
+import { MOMENT } from "../../inputs/meanings.ts";
 import { dayFromNow, filling, isAmount, NUMERIC } from "./choices.ts";
-import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../calls/literals.ts";
 import {
   changed,
   type Choice,

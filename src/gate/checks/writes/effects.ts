@@ -1,11 +1,11 @@
 // What a call changed, as the version's views show it. Reading a large view whole for each call
 // would take too long, so only the rows are read among which a change is to be expected.
 import { markNumbers, parseExactJson } from "../../../common/exact-json.ts";
-import type { Seat } from "../../calls/as-caller.ts";
-import type { Effect, Row } from "../../calls/call.ts";
-import { rowsTooSlow } from "../../calls/timeouts.ts";
-import type { Caller } from "../../partners.ts";
-import { Unreadable } from "../../sides/side.ts";
+import type { Seat } from "../../compare/as-caller.ts";
+import type { Effect, Row } from "../../compare/call.ts";
+import { rowsTooSlow } from "../../compare/timeouts.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import { type Watched, watchedIn } from "./watched.ts";
 import { FAILURE, type Read, readEach, sameRows, windowOf } from "./windows.ts";
 
@@ -24,7 +24,7 @@ export interface RowChange {
 export interface Sighting {
   changes: RowChange[];
   /** By type, why a view may have changed unseen. */
-  unseen: Map<string, Unreadable>;
+  unseen: Map<string, Uncheckable>;
 }
 
 /**
@@ -76,17 +76,14 @@ export async function watchRows(
   };
 }
 
-function failsAnyway(type: string, { label }: Caller): Unreadable {
-  return new Unreadable(
-    `it writes beneath ${type}, which ${label} cannot read`,
-    "Mend that view, or the rows on which it fails.",
-  );
+function failsAnyway(type: string, { label }: Caller): Uncheckable {
+  return new Uncheckable("CANNOT_READ", `it writes beneath ${type}, which ${label} cannot read`);
 }
 
-function lacksKey(type: string): Unreadable {
-  return new Unreadable(
+function lacksKey(type: string): Uncheckable {
+  return new Uncheckable(
+    "NO_KEY",
     `it writes beneath ${type}, which has no key and too many rows to watch`,
-    "Give that view a @primaryKey.",
   );
 }
 

@@ -1,8 +1,8 @@
-import type { Call } from "../../calls/call.ts";
+import { gather, type ServedApi } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
 import { changedLookups } from "../../impact/hidden.ts";
-import { spread } from "../../partners.ts";
-import { gather, type ServedApi } from "../check.ts";
+import { spread } from "../../rehearsal/partners.ts";
 import { type Mutation, mutationCall } from "./mutation.ts";
 import { filledInput, workingInput } from "./search.ts";
 import { sequenceCalls } from "./sequences.ts";

@@ -2,12 +2,12 @@
 // neither. Equal answers then say nothing of a change to that guard.
 import { type Guard, guardsAmong, isSameGuard } from "../../../catalog/objects/guards.ts";
 import { escapeRegExp } from "../../../common/regexp.ts";
-import type { CallError } from "../../calls/call.ts";
+import { type Api, unchecked } from "../../compare/api.ts";
+import type { CallError } from "../../compare/call.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding } from "../../report/findings.ts";
 import { listed, shortened } from "../../report/words.ts";
-import { Unreadable } from "../../sides/side.ts";
-import { type Api, unchecked } from "../check.ts";
 import type { Mutation } from "./mutation.ts";
 
 /** A mutation is unchecked if it has a new, changed or lost guard that raised none of `errors`. */
@@ -25,16 +25,14 @@ export async function untriedGuards(
   const untried = changed.filter((guard) => !hasRaised(guard, errors));
   if (untried.length > 0) {
     const reason = `no call ran into a guard that the change may have moved: ${named(untried)}`;
-    const remedy = `Add an operation that the guard only just turns down to test/contract/${version.name}/operations/.`;
-    return [unchecked(api, coordinate, new Unreadable(reason, remedy))];
+    return [unchecked(api, coordinate, new Uncheckable("NOT_REACHED", reason))];
   }
 
   // One quota may be full on both sides, while another that no rows are near has moved.
   const moved = changed.filter((guard) => before.includes(guard) && hasOtherQuotas(guard, after));
   if (moved.length === 0) return [];
   const reason = `a guard that counts rows has other numbers in it: ${named(moved)}`;
-  const remedy = "Make sure that each limit is what it was, or that partners expect the new one.";
-  return [unchecked(api, coordinate, new Unreadable(reason, remedy))];
+  return [unchecked(api, coordinate, new Uncheckable("NOT_REACHED", reason))];
 }
 
 function lackedBy(side: Guard[], guards: Guard[]): Guard[] {

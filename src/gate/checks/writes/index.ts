@@ -1,14 +1,15 @@
 import { memo } from "../../../common/memo.ts";
-import { type Call, type CallError, coordinateOf, leavesIn } from "../../calls/call.ts";
-import type { Difference } from "../../calls/compare.ts";
-import { describeDifferences, differingField } from "../../calls/describe.ts";
-import { compareCalls, noiseAmong, repeated } from "../../calls/differences.ts";
-import { operationCalls, selectionIn } from "../../calls/operations.ts";
-import { isPlugins } from "../../calls/sources.ts";
+import { gather, type ServedApi, unchecked } from "../../compare/api.ts";
+import { type Call, type CallError, coordinateOf, leavesIn } from "../../compare/call.ts";
+import type { Difference } from "../../compare/compare.ts";
+import { describeDifferences, differingField } from "../../compare/describe.ts";
+import { compareCalls, noiseAmong, repeated } from "../../compare/differences.ts";
+import { isPlugins } from "../../compare/sources.ts";
 import { isAffected } from "../../impact/impact.ts";
+import { operationCalls, selectionIn } from "../../inputs/operations.ts";
+import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";
 import { type Finding, type Problem, withState } from "../../report/findings.ts";
-import { orNothing, Unreadable } from "../../sides/side.ts";
-import { type Check, forEachServed, gather, type ServedApi, unchecked } from "../check.ts";
+import { type Check, forEachServed } from "../check.ts";
 import { differingRows } from "../rows/index.ts";
 import { generatedCalls } from "./generate.ts";
 import { untriedGuards } from "./guards.ts";
@@ -59,7 +60,7 @@ async function problemsOf(api: ServedApi, differences: Difference[]): Promise<Pr
 
 async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
   const { coordinate } = mutation;
-  let gap: Unreadable | undefined;
+  let gap: Uncheckable | undefined;
   const orGap = orNothing((reason) => (gap = reason));
   const operations = mutationOperations(api)
     .filter(({ roots }) => roots.includes(coordinate))
@@ -88,7 +89,7 @@ async function compare(api: ServedApi, mutation: Mutation): Promise<Tried> {
   const events = [...answers.values()].flatMap(({ effects = [] }) =>
     effects.filter(({ row }) => row === ""),
   );
-  gap = unreadable ?? gap ?? (hasWritten ? undefined : neverWrote(api));
+  gap = unreadable ?? gap ?? (hasWritten ? undefined : neverWrote());
   const findings: Finding[] = [
     ...(gap ? [unchecked(api, coordinate, gap)] : []),
     {
@@ -137,9 +138,6 @@ function isEcho(difference: Difference, known: Set<string>, isRedefined: boolean
   return namesChangedRow && !isRedefined;
 }
 
-function neverWrote({ version }: ServedApi): Unreadable {
-  return new Unreadable(
-    "no call of it wrote a row",
-    `Add an operation with which it succeeds to test/contract/${version.name}/operations/.`,
-  );
+function neverWrote(): Uncheckable {
+  return new Uncheckable("NO_WORKING_CALL", "no call of it wrote a row");
 }

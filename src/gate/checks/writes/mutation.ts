@@ -10,13 +10,13 @@ import {
   isNullableType,
 } from "graphql";
 import { qualifiedName } from "../../../catalog/objects/model.ts";
-import { type Call, type Row, SECOND } from "../../calls/call.ts";
-import { parenthesized, payloadSelection } from "../../calls/documents.ts";
-import { type Field, fieldsOf } from "../../calls/fields.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { fieldOf, nameOf, objectBehind, viewsOf } from "../../calls/sources.ts";
+import type { Api, Served } from "../../compare/api.ts";
+import { type Call, type Row, SECOND } from "../../compare/call.ts";
+import { type Field, fieldsOf } from "../../compare/fields.ts";
+import { fieldOf, nameOf, objectBehind, viewsOf } from "../../compare/sources.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
-import type { Api, Served } from "../check.ts";
+import { parenthesized, payloadSelection } from "../../inputs/documents.ts";
+import type { Asker } from "../../inputs/generated.ts";
 
 const MAX_DEPTH = 4;
 const MAX_SLOTS = 40;

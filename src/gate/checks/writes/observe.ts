@@ -1,11 +1,12 @@
 import type pg from "pg";
-import { asCaller } from "../../calls/as-caller.ts";
-import { type Answer, type Call, leavesIn } from "../../calls/call.ts";
-import { execute } from "../../calls/execute.ts";
-import { assertStaysInside } from "../../calls/outside.ts";
-import { buildOn } from "../../calls/sources.ts";
-import type { Caller } from "../../partners.ts";
-import type { Side, Unreadable } from "../../sides/side.ts";
+import { asCaller } from "../../compare/as-caller.ts";
+import { type Answer, type Call, leavesIn } from "../../compare/call.ts";
+import { execute } from "../../compare/execute.ts";
+import { assertStaysInside } from "../../compare/outside.ts";
+import { buildOn } from "../../compare/sources.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
+import type { Side } from "../../rehearsal/side.ts";
+import type { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import { eventsAmong } from "../events/channels.ts";
 import { effectsOf, type RowChange, type Sighting, watchRows } from "./effects.ts";
 
@@ -16,7 +17,7 @@ export interface Write {
   /** The rows that it changed, as each onlooker sees them. */
   seen: RowChange[][];
   /** The views that some onlooker could not watch. `seen` leaves them out for all. */
-  unseen: Map<string, Unreadable>;
+  unseen: Map<string, Uncheckable>;
   /** Those that it notified. */
   channels: string[];
 }

@@ -1,10 +1,10 @@
 // Finds a call of a mutation that writes a row, with nobody's help.
 import { Kind, parse, valueFromASTUntyped, visit } from "graphql";
 import { memo } from "../../../common/memo.ts";
-import type { Answer, Row } from "../../calls/call.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { operationsOf, spread } from "../../partners.ts";
-import type { Api, Served } from "../check.ts";
+import type { Api, Served } from "../../compare/api.ts";
+import type { Answer, Row } from "../../compare/call.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { operationsOf, spread } from "../../rehearsal/partners.ts";
 import { filling, isAmount, likelyChoices, realChoices } from "./choices.ts";
 import {
   changed,

@@ -1,9 +1,9 @@
 // Calls that meet what an earlier call, or an earlier item of the same call, has left behind.
-import type { Call } from "../../calls/call.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { inOtherCase } from "../../calls/literals.ts";
-import { orNothing } from "../../sides/side.ts";
-import { gather } from "../check.ts";
+import { gather } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
+import type { Asker } from "../../inputs/generated.ts";
+import { inOtherCase } from "../../inputs/literals.ts";
+import { orNothing } from "../../rehearsal/uncheckable.ts";
 import { filling, likelyChoices, rowChoices, unusedLike } from "./choices.ts";
 import { largestOf } from "./edges.ts";
 import {

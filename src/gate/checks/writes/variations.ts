@@ -1,8 +1,8 @@
 // From one call that works, the calls that would show a change in what a mutation accepts or does.
 import { isEnumType } from "graphql";
-import type { Call } from "../../calls/call.ts";
-import type { Asker } from "../../calls/generated.ts";
-import { gather } from "../check.ts";
+import { gather } from "../../compare/api.ts";
+import type { Call } from "../../compare/call.ts";
+import type { Asker } from "../../inputs/generated.ts";
 import {
   distinct,
   likelyChoices,

@@ -1,12 +1,12 @@
 import { getNamedType } from "graphql";
 import { qualifiedName } from "../../../catalog/objects/model.ts";
 import { memo } from "../../../common/memo.ts";
-import { fieldsOf, rowTypeOf } from "../../calls/fields.ts";
-import { buildOn, columnOf, fieldOf, nameOf, viewsOf } from "../../calls/sources.ts";
-import { columnFieldsOf, quoted, type Table, tableOn } from "../../calls/tables.ts";
+import type { Api } from "../../compare/api.ts";
+import { fieldsOf, rowTypeOf } from "../../compare/fields.ts";
+import { buildOn, columnOf, fieldOf, nameOf, viewsOf } from "../../compare/sources.ts";
+import { columnFieldsOf, quoted, type Table, tableOn } from "../../compare/tables.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
-import type { Side } from "../../sides/side.ts";
-import type { Api } from "../check.ts";
+import type { Side } from "../../rehearsal/side.ts";
 
 const ID_FORMS: Record<string, RegExp> = {
   Int: /^\d{1,9}$/,

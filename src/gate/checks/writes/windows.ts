@@ -1,9 +1,9 @@
 // Reads the parts of views in which a mutation's effect is looked for.
-import { type Seat, selectEachAs, type Selection } from "../../calls/as-caller.ts";
-import type { Row } from "../../calls/call.ts";
-import { asJson, literalRow } from "../../calls/tables.ts";
-import { hasTimedOut } from "../../calls/timeouts.ts";
-import { NOT_PERMITTED } from "../../locks/watch.ts";
+import { NOT_PERMITTED } from "../../../postgres/sqlstate.ts";
+import { type Seat, selectEachAs, type Selection } from "../../compare/as-caller.ts";
+import type { Row } from "../../compare/call.ts";
+import { asJson, literalRow } from "../../compare/tables.ts";
+import { hasTimedOut } from "../../compare/timeouts.ts";
 import type { Watched } from "./watched.ts";
 
 /** A merge join counts on stopping early, and a row that the call has just added makes it read on. */

@@ -1,0 +1,122 @@
+// Calls and their answers as a report may print them.
+import { createHash } from "node:crypto";
+import { getNamedType } from "graphql";
+import { ExactNumber, restoreNumbers } from "../../common/exact-json.ts";
+import { counted } from "../../common/words.ts";
+import type { Selected } from "../../limits/selection.ts";
+import { shortened } from "../report/words.ts";
+import { type Call, type CallError, coordinateOf, type Row, SECOND } from "./call.ts";
+import { identityOf, type Outcome } from "./compare.ts";
+import { HIDDEN, type Secrets } from "./secrets.ts";
+
+const MAX_IDS = 5;
+const MAX_ARGUMENT_LENGTH = 40;
+
+export function valueText(secrets: Secrets, value: unknown): string {
+  return secrets.isIn(value) ? HIDDEN : shortened(restoreNumbers(JSON.stringify(value)));
+}
+
+export function errorText(secrets: Secrets, error: CallError): string {
+  return `error ${error.code}: ${shortened(secrets.redactError(error))}`;
+}
+
+export function callText({ api: { secrets }, origin, variables }: Call): string {
+  if ("operation" in origin) return `operations/${origin.operation}.graphql`;
+  const [first, second] = [false, true].map((isSecond) =>
+    Object.entries(variables)
+      .filter(
+        ([name]) =>
+          !/^nested\d+$/.test(name) &&
+          (origin.after !== undefined && name.endsWith(SECOND)) === isSecond,
+      )
+      .filter(([name, value]) => name !== "orderBy" || String(value) !== "PRIMARY_KEY_ASC")
+      .map(
+        ([name, value]) =>
+          `${isSecond ? name.slice(0, -SECOND.length) : name}: ${argumentText(secrets, name, value)}`,
+      )
+      .join(", "),
+  );
+  const [one, two] = [
+    [origin.after ?? origin.field, first],
+    [origin.field, second],
+  ].map(([name = "", given]) => (given ? `${name}(${given})` : name)) as [string, string];
+  if (origin.after === undefined) return one;
+  return one === two ? `${one}, twice` : `${one}, then ${two}`;
+}
+
+function argumentText(secrets: Secrets, name: string, value: unknown): string {
+  if (name === "first" || name === "last") return String(value);
+  if (name === "orderBy") return String([value].flat()[0]);
+  // Cursors and node ids encode columns.
+  if (name === "after" || (name === "nodeId" && secrets.fields.size > 0)) return "…";
+  if (value instanceof ExactNumber) return value.digits;
+  if (Array.isArray(value))
+    return shortened(`[${value.map((item) => argumentText(secrets, "", item)).join(", ")}]`);
+  if (typeof value === "object" && value !== null) {
+    const fields = Object.entries(value).map(
+      ([key, inner]) => `${key}: ${argumentText(secrets, key, inner)}`,
+    );
+    return `{${fields.join(", ")}}`;
+  }
+  if (typeof value !== "string" || value.length <= MAX_ARGUMENT_LENGTH || secrets.isIn(value))
+    return valueText(secrets, value);
+  return `${JSON.stringify(`${value.slice(0, 12)}…`)} (${value.length} characters)`;
+}
+
+export function outcomeText(
+  secrets: Secrets,
+  trail: Selected[],
+  outcome: Outcome,
+  other: Outcome,
+): string {
+  const isPersonal = trail.some((selected) => secrets.fields.has(coordinateOf(selected)));
+  if ("error" in outcome) {
+    return isPersonal
+      ? `error ${outcome.error.code}: ${HIDDEN}`
+      : errorText(secrets, outcome.error);
+  }
+  const { value } = outcome;
+  const last = trail.at(-1);
+  if (value === null) return "null";
+  if (isPersonal) return HIDDEN;
+  if (!last || last.children.length > 0) {
+    if (!Array.isArray(value)) return "an answer";
+    return rowsText(
+      secrets,
+      last,
+      value,
+      "value" in other && Array.isArray(other.value) ? other.value : [],
+    );
+  }
+  const type = getNamedType(last.field.type).name;
+  // It encodes columns, so a few digits of its hash stand for it.
+  if (type === "Cursor")
+    return `cursor ${createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 4)}…`;
+  return type === "ID" && secrets.hasFieldIn(last.parent.name) ? HIDDEN : valueText(secrets, value);
+}
+
+/** How many there are, and which of them the other side lacks. */
+function rowsText(
+  secrets: Secrets,
+  list: Selected | undefined,
+  rows: unknown[],
+  others: unknown[],
+): string {
+  const count = counted(rows.length, "row");
+  const id = list?.children.find(({ key }) => key === "id");
+  if (
+    !id ||
+    secrets.fields.has(coordinateOf(id)) ||
+    (getNamedType(id.field.type).name === "ID" && secrets.hasFieldIn(id.parent.name))
+  )
+    return count;
+  const known = new Set(others.map(identityOf));
+  const own = rows.filter((row) => row !== null && !known.has(identityOf(row)));
+  const isReordered = own.length === 0 && rows.length === others.length;
+  const shown = (isReordered ? rows : own).map((row) =>
+    valueText(secrets, (row as Row | null)?.id ?? null),
+  );
+  if (shown.length === 0) return count;
+  const ids = [...shown.slice(0, MAX_IDS), ...(shown.length > MAX_IDS ? ["…"] : [])].join(", ");
+  return `${count}, ${isReordered ? "in the order" : "among them"} id ${ids}`;
+}

@@ -1,0 +1,81 @@
+import { dependenciesOf } from "../impact/dependencies.ts";
+import type { Impact } from "../impact/impact.ts";
+import { attempt } from "./attempt.ts";
+import { type Build, buildOf } from "./builds.ts";
+import { type Caller, readPartners } from "./partners.ts";
+import { buildFromTranscript, buildLive, transcribe } from "./rebuild.ts";
+import { joinCallerRoles, type Run } from "./run.ts";
+import type { Side } from "./side.ts";
+import { readCatalogState } from "./state.ts";
+
+/** The database as it is, before any lock is taken. */
+export interface Baseline {
+  side: Side;
+  /** For each of the run's versions. */
+  partners: Caller[][];
+  /** How long its schemas took to build. */
+  buildMs: number;
+}
+
+export function readBaseline(run: Run): Promise<Baseline> {
+  return attempt(run, async () => {
+    await joinCallerRoles(run, run.versions);
+    const [builds, partners]: [Build[], Caller[][]] = [[], []];
+    const started = performance.now();
+    for (const version of run.versions)
+      builds.push(await buildOf(run, version, () => buildLive(run, version.settings)));
+    const buildMs = performance.now() - started;
+    for (const version of run.versions) partners.push(await readPartners(run, version));
+    const state = await readCatalogState(run, run.versions);
+    // Now, so that it is not worked out while partners wait.
+    for (const { settings } of run.versions) dependenciesOf(state.objects, settings);
+    return { side: { name: "before", ...state, builds }, partners, buildMs };
+  });
+}
+
+/** With the change applied. A version whose shape it cannot have touched keeps its build. */
+export async function buildAfter(run: Run, before: Build[], impacts: Impact[]): Promise<Build[]> {
+  const builds: Build[] = [];
+  for (const [at, build] of before.entries()) {
+    const { version, transcript } = build;
+    builds.push(
+      impacts[at]?.shape
+        ? await buildOf(run, version, () => buildLive(run, version.settings, transcript))
+        : build,
+    );
+  }
+  return builds;
+}
+
+/**
+ * The same, but only the reading is done now. The function that it gives does the building, once
+ * the locks are gone, and gives undefined if that turns out to need the database after all.
+ */
+export async function transcribeAfter(
+  run: Run,
+  before: Build[],
+  impacts: Impact[],
+): Promise<() => Promise<Build[] | undefined>> {
+  const transcripts: (Build["transcript"] | undefined)[] = [];
+  for (const [at, { transcript }] of before.entries())
+    transcripts.push(impacts[at]?.shape ? await transcribe(run, transcript) : undefined);
+
+  return async () => {
+    const builds: Build[] = [];
+    for (const [at, build] of before.entries()) {
+      const { version } = build;
+      const transcript = transcripts[at];
+      if (!impacts[at]?.shape) builds.push(build);
+      else if (!transcript) return undefined;
+      else {
+        // A build that fails is made again on the database, to be sure of the reason.
+        const rebuilt = await buildFromTranscript(run, version.settings, transcript).catch(
+          () => undefined,
+        );
+        if (!rebuilt) return undefined;
+        builds.push(await buildOf(run, version, () => Promise.resolve(rebuilt)));
+      }
+    }
+    return builds;
+  };
+}

@@ -1,0 +1,116 @@
+// A schema follows from its settings and from what PostGraphile read. So the reading can be done
+// under a change's locks and the building after them, and the same reads need no second build.
+import { LRUCache } from "lru-cache";
+import type pg from "pg";
+import { hasPlugins, type VersionSettings } from "../../config/endpoints.ts";
+import { withRollback } from "../../postgres/client.ts";
+import { sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
+import { buildEndpointSchema, type BuiltSchema } from "../../schema/build.ts";
+import type { Run } from "./run.ts";
+import { type Query, standIn } from "./stand-in.ts";
+
+/** Each statement of a build with its result, in order. */
+export type Transcript = { query: Query; result: pg.QueryResult }[];
+type Ask = (query: Query) => Promise<pg.QueryResult>;
+
+export interface Rebuilt {
+  built: BuiltSchema;
+  transcript: Transcript;
+}
+
+/** It outlives a run, as `dev` makes one at each save. */
+const remembered = new LRUCache<Rebuilt, string>({ max: 4 });
+
+/** The version's schema as the open transaction has it. */
+export async function buildLive(
+  run: Run,
+  version: VersionSettings,
+  earlier: Transcript = [],
+): Promise<Rebuilt> {
+  const [latest] = rememberedFor(version);
+  const transcript = latest && (await transcribe(run, latest.transcript));
+  const rebuilt = transcript && (await buildFromTranscript(run, version, transcript));
+  return rebuilt ?? withRollback(run.client, () => build(run, version, liveAsk(run, earlier)));
+}
+
+/** Makes the statements of an earlier build again. Undefined if one of them now fails. */
+export function transcribe(run: Run, earlier: Transcript): Promise<Transcript | undefined> {
+  const ask = liveAsk(run, earlier);
+  return withRollback(run.client, async () => {
+    const transcript: Transcript = [];
+    for (const { query } of earlier) transcript.push({ query, result: await ask(query) });
+    return transcript;
+  }).catch(async (error: unknown) => {
+    if (await run.watch.isContention(error)) throw error;
+    return undefined;
+  });
+}
+
+/** Needs no database. Undefined if the build has a question that the transcript does not answer. */
+export async function buildFromTranscript(
+  run: Run,
+  version: VersionSettings,
+  transcript: Transcript,
+): Promise<Rebuilt | undefined> {
+  const rowsOf = (each: Transcript): string =>
+    JSON.stringify(each.map(({ result }) => result.rows as unknown));
+  const rows = rowsOf(transcript);
+  const same = rememberedFor(version).find((each) => rowsOf(each.transcript) === rows);
+  if (same) return same;
+
+  const unanswered: Query[] = [];
+  const ask: Ask = (query) => {
+    const result = resultIn(transcript, query);
+    if (!result) unanswered.push(query);
+    return result ? Promise.resolve(result) : Promise.reject(new Error("Not in the transcript."));
+  };
+  const [outcome] = await Promise.allSettled([build(run, version, ask)]);
+  if (unanswered.length > 0) return undefined;
+  if (outcome.status === "rejected") throw outcome.reason;
+  return outcome.value;
+}
+
+async function build({ config }: Run, version: VersionSettings, ask: Ask): Promise<Rebuilt> {
+  const transcript: Transcript = [];
+  const failed: Query[] = [];
+  const record: Ask = async (query) => {
+    const result = await ask(query).catch((error: unknown) => {
+      failed.push(query);
+      throw error;
+    });
+    transcript.push({ query, result });
+    return result;
+  };
+  const rebuilt = {
+    built: await buildEndpointSchema(config.dir, version, standIn(record)),
+    transcript,
+  };
+  if (!hasPlugins(version) && failed.length === 0) remembered.set(rebuilt, JSON.stringify(version));
+  return rebuilt;
+}
+
+/** A view that lists an enum's labels cannot be read while one is uncommitted. It has only grown. */
+function liveAsk({ client }: Run, earlier: Transcript): Ask {
+  return async (query) => {
+    const known = resultIn(earlier, query);
+    if (known?.command !== "SELECT") return client.query(query);
+    await client.query("savepoint stillgate_read");
+    return client.query(query).catch(async (error: unknown) => {
+      if (sqlStateOf(error) !== UNCOMMITTED_ENUM_VALUE) throw error;
+      await client.query("rollback to stillgate_read");
+      return known;
+    });
+  };
+}
+
+function resultIn(transcript: Transcript, query: Query): pg.QueryResult | undefined {
+  const text = JSON.stringify(query);
+  return transcript.find((each) => JSON.stringify(each.query) === text)?.result;
+}
+
+/** The latest first. */
+function rememberedFor(version: VersionSettings): Rebuilt[] {
+  if (hasPlugins(version)) return [];
+  const settings = JSON.stringify(version);
+  return [...remembered.entries()].flatMap(([rebuilt, each]) => (each === settings ? rebuilt : []));
+}

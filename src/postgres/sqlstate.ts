@@ -1,0 +1,19 @@
+import type pg from "pg";
+import { codeOf } from "../common/errors.ts";
+
+export const CANCELLED = "57014";
+export const DEADLOCK = "40P01";
+export const LOCK_TIMEOUT = "55P03";
+export const NOT_PERMITTED = "42501";
+export const SERIALIZATION_FAILURE = "40001";
+export const UNCOMMITTED_ENUM_VALUE = "55P04";
+
+/** The server's own error, which others wrap to add a file and a line. */
+export function databaseErrorOf(error: unknown): Partial<pg.DatabaseError> {
+  const { cause } = error as Error;
+  return (cause === undefined ? error : databaseErrorOf(cause)) as Partial<pg.DatabaseError>;
+}
+
+export function sqlStateOf(error: unknown): string {
+  return codeOf(databaseErrorOf(error)) ?? "";
+}
