@@ -55,6 +55,26 @@ export class Changes {
 
   readonly isRedefined = ({ id }: CatalogObject): boolean => this.#redefined.has(id);
 
+  /** Each with its other self: the object of the same id, or one that was made in its place. */
+  paired(objects: CatalogObject[]): Partial<Both<CatalogObject>>[] {
+    const pairs = [...new Set(objects.map(({ id }) => id))].map((id) => ({
+      before: this.#before.byId.get(id),
+      after: this.#after.byId.get(id),
+    }));
+    const made = new Set(pairs.filter(({ before }) => !before));
+    const placeOf = ({ byId }: Objects, { kind, schema, name, parent }: CatalogObject): string =>
+      [kind, schema, byId.get(parent ?? "")?.name, name].join("\n");
+    for (const lost of pairs) {
+      const { before } = lost;
+      if (!before || lost.after) continue;
+      const place = placeOf(this.#before, before);
+      const heirs = [...made].filter(({ after }) => after && placeOf(this.#after, after) === place);
+      const heir = heirs.find(({ after }) => after?.signature === before.signature) ?? heirs[0];
+      if (heir && made.delete(heir)) lost.after = heir.after;
+    }
+    return pairs.filter((pair) => pair.before ?? made.has(pair));
+  }
+
   readonly isWritten = ({ id }: CatalogObject): boolean => this.#written.has(id);
 
   /** Nobody can tell what it reads, so any change may be a change to it. */

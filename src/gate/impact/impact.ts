@@ -41,6 +41,8 @@ export interface Impact extends Record<Aspect, Set<string>> {
   tables: CatalogObject[];
   /** The ids of the tables and columns that were written. */
   written: Set<string>;
+  /** The objects that the version reaches and that were redefined, made (no `before`) or lost. */
+  changed: Partial<Both<CatalogObject>>[];
   /** The code that changed, on both sides, which tells what input is worth trying. */
   code: string[];
 }
@@ -108,6 +110,7 @@ export function impactOf(
     bodies: new Set(sides.flatMap((side) => bodiesInDoubt(side, changes))),
     tables: [...new Set(tables)],
     written,
+    changed: changes.paired(reached.filter(isRedefined)),
     code: reached.filter(isRedefined).map(({ code }) => code),
   };
 }
@@ -124,6 +127,7 @@ export function noImpact(): Impact {
     bodies: new Set(),
     tables: [],
     written: new Set(),
+    changed: [],
     code: [],
   };
 }
