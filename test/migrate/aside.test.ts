@@ -1,4 +1,4 @@
-import { beforeEach, expect, test } from "@jest/globals";
+import { beforeEach, describe, expect, test } from "@jest/globals";
 import { applyMigration, ViewsAside } from "../../src/migrate/index.ts";
 import { withTransaction } from "../../src/postgres/client.ts";
 import { client, failure, project, rows } from "./project.ts";
@@ -137,4 +137,94 @@ test.each([
 test("a statement that is wrong as well fails with its own error", async () => {
   const error = await failure(migrate("alter table t alter name type int using name::int"));
   expect(error.message).toMatch(/V1__change\.sql:1:1: invalid input syntax for type integer/);
+});
+
+describe("what says whose rows are whose", () => {
+  const WHOSE = `
+    create table parent (id int primary key, tenant int);
+    create table child (id int primary key, parent_id int, tenant int, state mood);
+    create function other.refuse() returns trigger language plpgsql as 'begin return new; end';
+    create trigger cascades before delete on child for each row when (old.tenant <> 1) execute function other.refuse();
+    create policy partner_rows on parent as restrictive to pg_monitor using (tenant = 1);
+    create policy partner_rows on child as restrictive to pg_monitor
+      using (exists (select from parent where parent.id = parent_id));
+    create view other.moods as select unnest(enum_range(null::mood))::text as label;
+    create function other.is_glad(m mood) returns boolean language sql return m = 'glad';
+    comment on function other.is_glad is 'Kept.'`;
+  const replace = (column) =>
+    `alter table ${column} add fresh int; alter table ${column} rename tenant to old;
+     alter table ${column} rename fresh to tenant; alter table ${column} drop old`;
+
+  beforeEach(() => client.query(WHOSE));
+
+  test.each([
+    [
+      "a tenant column that is dropped and added",
+      "alter table parent drop tenant; alter table parent add tenant int",
+    ],
+    ["a column that a policy follows to its end", replace("parent")],
+    ["a column that a trigger follows to its end", replace("child")],
+    [
+      "a type changed inside a block",
+      "do $$ begin alter table parent alter id type bigint; end $$",
+    ],
+    [
+      "an enum that is listed and passed, replaced as Prisma does",
+      `create type public.mood_new as enum ('glad');
+       alter table t alter mood type mood_new using mood::text::mood_new;
+       alter table child alter state type mood_new using state::text::mood_new;
+       alter type mood rename to mood_old; alter type mood_new rename to mood; drop type mood_old`,
+    ],
+    [
+      "a CASCADE, if the policy is made again",
+      `alter table parent drop tenant cascade; alter table parent add tenant int;
+       create policy partner_rows on parent as restrictive to pg_monitor using (tenant = 1)`,
+    ],
+  ])("is the same after %s", async (_, sql) => {
+    const before = await attributes();
+    await migrate(sql);
+    expect(await attributes()).toEqual(expect.arrayContaining(before));
+  });
+
+  test.each([
+    ["alter table parent drop tenant", /partner_rows on public.parent: column "tenant"/],
+    ["drop table parent", /partner_rows on public.child: relation "public.parent"/],
+    ["alter table parent alter tenant type text", /partner_rows on public.parent: operator/],
+    ["drop table parent cascade", /partner_rows on public.child: CASCADE/],
+    [
+      "drop table parent; drop policy if exists partner_rows on child",
+      /partner_rows on public.child/,
+    ],
+    [
+      "alter table parent drop tenant; alter table parent rename to old; create table parent (tenant int)",
+      /partner_rows on public.parent: its table has another name/,
+    ],
+  ])("is never left out by: %s", async (sql, message) => {
+    const error = await failure(migrate(sql));
+    expect(error).toMatchObject({ code: "VERSION_OBJECT_LOST", exitCode: 3 });
+    expect(error.message).toMatch(message);
+    expect(error.hint).toContain("whose rows are whose");
+  });
+
+  test("goes with its own table", async () => {
+    await migrate("drop table parent; drop table child");
+    expect(await rows("select from pg_policy where polname = 'partner_rows'")).toEqual([]);
+  });
+
+  test("a policy for other roles is the team's to drop", async () => {
+    await client.query("create policy staff on parent using (tenant = 2)");
+    expect((await failure(migrate("alter table parent drop tenant"))).message).toContain(
+      "policy staff",
+    );
+  });
+});
+
+test("a later file may drop what has stepped aside", async () => {
+  await migrate(
+    "alter table t drop name",
+    `drop view if exists other."The view" cascade; drop function if exists other.names()`,
+  );
+  expect(await rows("select viewname from pg_views where schemaname = 'other'")).toEqual([
+    ["bystander"],
+  ]);
 });

@@ -1,43 +1,61 @@
-import { parseSync } from "libpg-query";
 import pg from "pg";
 import type { Queryable } from "../../postgres/client.ts";
+import { replacedView } from "./targets.ts";
 
-/** A view or a function in a version's schema, or a table's policy or trigger. */
-interface Blocker {
+/** A view or a function in one of our schemas, or a table's policy or trigger. */
+export interface Blocker {
   kind: "view" | "routine" | "policy" | "trigger";
   oid: number;
+  /** It serves partners alone. The team's own policies and triggers do not. */
+  isOurs: boolean;
+  /** Changes when it is redefined, but not when something that it names is renamed. */
+  revision: string;
+  /** What PostgreSQL's messages call it and its parts, in the session's language. */
+  descriptions: string[];
+  /** The oids of what it names. */
+  needs: number[];
+  /** The revisions of the blockers that depend on it. */
+  dependents: string[];
 }
 
 /** `drop KIND NAME` removes it. */
 export interface Removable {
   kind: Blocker["kind"];
   name: string;
-  restore: () => Promise<void>;
-}
-
-interface Candidate extends Blocker {
-  /** What PostgreSQL's messages call it and its parts, in the session's language. */
-  descriptions: string[];
-  /** The views and functions that depend on it. */
-  dependents: Blocker[];
+  /** The parts of its name, as DROP gives them. */
+  path: string[];
+  argumentCount?: number | undefined;
+  /** Without it, partners could reach more. */
+  isBarrier?: boolean;
+  create: string;
+  /** Gives the obstacle, if it is not one that PostgreSQL raises. */
+  restore: (options?: { mayCreate: boolean }) => Promise<string | undefined>;
 }
 
 const USED_BY_VIEW = "0A000";
 const HAS_DEPENDENTS = "2BP01";
 const VIEW_COLUMNS_DIFFER = "42P16";
 
-const CANDIDATES = `
-  with object as (
-    select 'view' as kind, c.oid, c.reltype from pg_class c join pg_namespace n on n.oid = relnamespace
-    where relkind = 'v' and nspname = any ($1)
+/** A policy is ours if it binds only the roles as which our views and functions read. */
+const BLOCKERS = `
+  with schema as (
+    select oid, nspowner from pg_namespace where nspname = any ($1) or nspname ~ '^api_(v[1-9][0-9]*|tools)$'
+  ), served (kind, oid, reltype, owner, revision) as (
+    select 'view', c.oid, reltype, relowner, r.ctid
+    from pg_class c join pg_rewrite r on ev_class = c.oid and rulename = '_RETURN'
+    where relkind = 'v' and relnamespace in (select oid from schema)
     union all
-    select 'routine', p.oid, null from pg_proc p join pg_namespace n on n.oid = pronamespace
-    where prokind <> 'a' and nspname = any ($1)
+    select 'routine', oid, null, proowner, ctid from pg_proc
+    where prokind <> 'a' and pronamespace in (select oid from schema)
+  ), object (kind, oid, reltype, is_ours, revision) as (
+    select kind, oid, reltype, true, revision from served
     union all
-    select 'policy', oid, null from pg_policy where $2
+    select 'policy', p.oid, null, relowner <> all (polroles)
+      and polroles <@ array(select owner from served union select nspowner from schema), p.ctid
+    from pg_policy p join pg_class c on c.oid = polrelid
     union all
-    select 'trigger', oid, null from pg_trigger where $2 and not tgisinternal and tgparentid = 0
-      and tgrelid not in (select oid from pg_class where relkind = 'v')
+    select 'trigger', oid, null, tgfoid in (select oid from served), ctid from pg_trigger
+    where not tgisinternal and tgparentid = 0 and tgrelid not in (select oid from pg_class where relkind = 'v')
   ), part (kind, oid, classid, objid) as (
     select kind, oid, ('pg_' || case kind when 'view' then 'class' when 'routine' then 'proc' else kind end)::regclass, oid
     from object
@@ -47,15 +65,24 @@ const CANDIDATES = `
     union all
     select kind, o.oid, 'pg_type'::regclass, unnest(array[t.oid, typarray])
     from object o join pg_type t on t.oid = reltype
+  ), named as (
+    select kind, oid, is_ours, classid, objid, concat(kind, oid, revision) as revision
+    from part join object using (kind, oid)
   )
-  select part.kind, part.oid,
-    array_agg(distinct pg_describe_object(part.classid, part.objid, 0)) as descriptions,
-    coalesce(jsonb_agg(distinct jsonb_build_object('kind', other.kind, 'oid', other.oid::bigint))
-      filter (where other.oid is not null), '[]') as dependents
-  from part
-  left join pg_depend d on (refclassid, refobjid) = (part.classid, part.objid) and deptype = 'n'
-  left join part other on (other.classid, other.objid) = (d.classid, d.objid)
-  group by 1, 2 order by 1, 2`;
+  select own.kind, own.oid, own.is_ours as "isOurs", own.revision,
+    array_agg(distinct pg_describe_object(own.classid, own.objid, 0)) as descriptions,
+    array_remove(array_agg(distinct need.refobjid), null) as needs,
+    array_remove(array_agg(distinct other.revision), null) as dependents
+  from named own
+  left join lateral (
+    select distinct refobjid from pg_depend where (classid, objid) = (own.classid, own.objid)) need on true
+  left join pg_depend d on (d.refclassid, d.refobjid) = (own.classid, own.objid) and deptype = 'n'
+  left join named other on (other.classid, other.objid) = (d.classid, d.objid)
+  group by 1, 2, 3, 4 order by 1, 2`;
+
+export async function readBlockers(client: Queryable, schemas: string[]): Promise<Blocker[]> {
+  return (await client.query<Blocker>(BLOCKERS, [schemas])).rows;
+}
 
 export function isAboutDependents(error: unknown): error is pg.DatabaseError {
   const { code = "" } = error as Partial<pg.DatabaseError>;
@@ -69,22 +96,23 @@ export async function blockersOf(
   { kind, sql }: { kind: string; sql: string },
   error: pg.DatabaseError,
 ): Promise<Blocker[]> {
-  // Policies and triggers leave only for a statement that writes no row while they are away.
+  // The team's policies and triggers leave only for a statement that writes no row meanwhile.
   const isTypeChange = kind === "AlterTableStmt" && error.code === USED_BY_VIEW;
-  const { rows: candidates } = await client.query<Candidate>(CANDIDATES, [schemas, isTypeChange]);
-  const blamed =
-    error.code === VIEW_COLUMNS_DIFFER
-      ? await replacedView(client, sql)
-      : candidates.filter(({ descriptions }) => descriptions.some((each) => blames(error, each)));
+  const candidates = (await readBlockers(client, schemas)).filter(
+    ({ isOurs }) => isOurs || isTypeChange,
+  );
+  const replaced = error.code === VIEW_COLUMNS_DIFFER && (await replacedView(client, sql));
+  const blamed = candidates.filter(({ oid, descriptions }) =>
+    replaced === false ? descriptions.some((each) => blames(error, each)) : oid === replaced,
+  );
 
   const ordered: Blocker[] = [];
-  const seen = new Set<Candidate>();
-  const visit = ({ kind, oid }: Blocker): void => {
-    const candidate = candidates.find((each) => each.kind === kind && each.oid === oid);
-    if (!candidate || seen.has(candidate)) return;
-    seen.add(candidate);
-    candidate.dependents.forEach(visit);
-    ordered.push({ kind, oid });
+  const seen = new Set<Blocker>();
+  const visit = (blocker: Blocker): void => {
+    if (seen.has(blocker)) return;
+    seen.add(blocker);
+    candidates.filter(({ revision }) => blocker.dependents.includes(revision)).forEach(visit);
+    ordered.push(blocker);
   };
   blamed.forEach(visit);
   return ordered;
@@ -97,16 +125,4 @@ function blames({ detail = "" }: pg.DatabaseError, description: string): boolean
     .some(
       (line) => line.startsWith(description) && !/[\w$."]/.test(line[description.length] ?? ""),
     );
-}
-
-/** CREATE OR REPLACE VIEW cannot change a column, so the view is in its own way. */
-async function replacedView(client: Queryable, sql: string): Promise<Blocker[]> {
-  const node = parseSync(sql).stmts?.[0]?.stmt;
-  if (!node || !("ViewStmt" in node)) return [];
-  const { schemaname = [], relname = "" } = node.ViewStmt.view ?? {};
-  const { rows } = await client.query<Blocker>(
-    "select 'view' as kind, to_regclass($1)::oid as oid",
-    [[schemaname, relname].flat().map(pg.escapeIdentifier).join(".")],
-  );
-  return rows;
 }

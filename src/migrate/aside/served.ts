@@ -7,6 +7,8 @@ type Kind = "view" | "routine";
 interface Definition {
   kind: Kind;
   name: string;
+  path: string[];
+  argumentCount: number | undefined;
   create: string;
   owner: string;
   /** As text; null while it has the default privileges. */
@@ -22,11 +24,13 @@ const GRANT_OPTION = "case when is_grantable then ' with grant option' end";
 const OBJECTS = {
   view: `
     select oid, tableoid as classid, oid::regclass::text as name, 'table' as noun, relowner as owner,
-      relacl as acl, coalesce(relacl, acldefault('r', relowner)) as privileges
+      relacl as acl, coalesce(relacl, acldefault('r', relowner)) as privileges,
+      relnamespace as namespace, relname as own_name, null::int2 as arguments
     from pg_class`,
   routine: `
     select oid, tableoid as classid, oid::regprocedure::text as name, 'routine' as noun, proowner as owner,
-      proacl as acl, coalesce(proacl, acldefault('f', proowner)) as privileges
+      proacl as acl, coalesce(proacl, acldefault('f', proowner)) as privileges,
+      pronamespace as namespace, proname as own_name, pronargs as arguments
     from pg_proc`,
 };
 
@@ -69,6 +73,8 @@ const EXTRAS = `
 export async function readServed(client: Queryable, kind: Kind, oid: number): Promise<Removable> {
   const { rows } = await client.query<Definition>(
     `select $2::text as kind, name, ${CREATE[kind]} as create, owner::regrole::text as owner, acl::text,
+       (select array[nspname, own_name]::text[] from pg_namespace where oid = namespace) as path,
+       arguments as "argumentCount",
        array(select format('grant %s on %s %s to %s%s', privilege_type, noun, name, ${GRANTEE}, ${GRANT_OPTION})
          from aclexplode(privileges)) as grants,
        (select coalesce(json_agg(extra), '[]') from (${EXTRAS}) extra) as extras
@@ -77,11 +83,12 @@ export async function readServed(client: Queryable, kind: Kind, oid: number): Pr
     [oid, kind],
   );
   const definition = rows[0] as Definition;
-  return { kind, name: definition.name, restore: () => restore(client, definition) };
+  const { name, path, argumentCount, create } = definition;
+  return { kind, name, path, argumentCount, create, restore: () => restore(client, definition) };
 }
 
 /** If the change has made the object again, it only gets what CREATE OR REPLACE would have kept. */
-async function restore(client: Queryable, definition: Definition): Promise<void> {
+async function restore(client: Queryable, definition: Definition): Promise<undefined> {
   const { kind, name, create, owner, acl, grants, extras } = definition;
   const oid = kind === "view" ? "to_regclass($1)" : "to_regprocedure($1)";
   const { rowCount: exists } = await client.query(`select where ${oid} is not null`, [name]);
