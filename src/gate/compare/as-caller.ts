@@ -1,13 +1,20 @@
+import { getOperationAST, type GraphQLSchema, parse } from "graphql";
 import pg from "pg";
 import { pgSettingsFor } from "../../auth/identity.ts";
+import { memo } from "../../common/memo.ts";
 import { disclose } from "../../execute/errors.ts";
+import { flatten, type Selected, selectionOf } from "../../limits/selection.ts";
 import type { PgSettings } from "../../postgres/adaptor.ts";
+import { withRollback } from "../../postgres/client.ts";
 import { sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Caller } from "../rehearsal/partners.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
 import type { Api } from "./api.ts";
-import type { CallError } from "./call.ts";
+import type { Call, CallError } from "./call.ts";
+import { holdSequences, sequencesBeneath } from "./sequences.ts";
+import { buildOn, isPlugins, objectBehind } from "./sources.ts";
 
 export interface Seat {
   side: Side;
@@ -40,17 +47,19 @@ const LEAVE = "rollback to stillgate_caller; release stillgate_caller";
 
 function enter(seat: Seat): string {
   const settings = pg.escapeLiteral(JSON.stringify({ ...settingsOf(seat), ...seat.planner }));
-  return `savepoint stillgate_caller;
-    select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text(${settings})`;
+  return `select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text(${settings})`;
 }
 
 /** Runs `work` under the caller's role and claims, and undoes it. `undo` does that early. */
 export async function asCaller<T>(
   seat: Seat,
+  call: Call,
   work: (undo: () => Promise<void>) => Promise<T>,
 ): Promise<T> {
   const { client } = seat.api.run;
   try {
+    await client.query("savepoint stillgate_caller");
+    await holdSequences(seat.side, seat.api, sequencesOf(seat.side, call), call.skip);
     await client.query(`${enter(seat)}; savepoint stillgate_call`);
     return await work(async () => {
       await client.query("rollback to stillgate_call");
@@ -79,23 +88,54 @@ export async function selectEachAs<Row extends unknown[]>(
   if (statements.length === 0) return [];
   const { client } = seat.api.run;
   const started = performance.now();
-  try {
-    const results: unknown = await client.query({
-      text: [enter(seat), ...statements, LEAVE].join("; "),
-      rowMode: "array",
-    });
-    const ms = performance.now() - started;
-    return (results as { rows: Row[] }[]).slice(2, -2).map(({ rows }) => ({ rows, ms }));
-  } catch (error) {
-    if (!(error instanceof pg.DatabaseError)) throw error;
-    await client.query(LEAVE);
-    await assertTelling(seat.api, error);
-    if (statements.length === 1) return [{ error: describeError(seat.api, error, []) }];
-    const selections: Selection<Row>[] = [];
-    for (const sql of statements) selections.push(await selectAs(seat, sql));
-    return selections;
-  }
+  const { side, api } = seat;
+  const dependencies = dependenciesOf(side.objects, api.version.settings);
+  const sequences = [...dependencies.served]
+    .filter(([, [first]]) => statements.some((sql) => sql.includes(`."${first?.name ?? ""}"`)))
+    .flatMap(([name]) => sequencesBeneath(side, api, name));
+  const run = async (): Promise<Selection<Row>[]> => {
+    try {
+      const results: unknown = await client.query({
+        text: ["savepoint stillgate_caller", enter(seat), ...statements, LEAVE].join("; "),
+        rowMode: "array",
+      });
+      const ms = performance.now() - started;
+      return (results as { rows: Row[] }[]).slice(2, -2).map(({ rows }) => ({ rows, ms }));
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError)) throw error;
+      await client.query(LEAVE);
+      await assertTelling(seat.api, error);
+      if (statements.length === 1) return [{ error: describeError(seat.api, error, []) }];
+      const selections: Selection<Row>[] = [];
+      for (const sql of statements) selections.push(await selectAs(seat, sql));
+      return selections;
+    }
+  };
+  if (sequences.length === 0) return run();
+  return withRollback(client, () => holdSequences(side, api, sequences).then(run));
 }
+
+function sequencesOf(side: Side, call: Call): string[] {
+  const { api } = call;
+  const { built } = buildOn(side, api);
+  return flatten(selectionIn(built.schema, call.source, call.operationName)).flatMap(
+    ({ parent, field }) => {
+      if (isPlugins(built, parent.name, field.name)) return sequencesBeneath(side, api, undefined);
+      const name = objectBehind(field);
+      return name === undefined ? [] : sequencesBeneath(side, api, name);
+    },
+  );
+}
+
+const selectionIn = memo(
+  (source: string, name: string | undefined) => `${name ?? ""} ${source}`,
+  (schema: GraphQLSchema, source: string, name: string | undefined): Selected[] => {
+    const document = parse(source);
+    const definition = getOperationAST(document, name);
+    const type = definition && schema.getRootType(definition.operation);
+    return definition && type ? selectionOf(schema, document, definition, type) : [];
+  },
+);
 
 /** Throws if an error comes of the gate's own situation, and so says nothing about the change. */
 export async function assertTelling({ run }: Api, error: Error): Promise<void> {

@@ -20,6 +20,8 @@ export interface Call {
   isMutation?: boolean;
   /** The rows that its arguments name, as `Type key`. */
   names?: string[];
+  /** How many values of each sequence to skip first. */
+  skip?: number;
 }
 
 export interface CallError {

@@ -73,7 +73,8 @@ export async function repeated(
   count = REPEATS,
 ): Promise<Answer[]> {
   const answers: Answer[] = [];
-  while (answers.length < count) answers.push(await observe(side, call));
+  while (answers.length < count)
+    answers.push(await observe(side, { ...call, skip: answers.length }));
   return answers;
 }
 

@@ -28,7 +28,7 @@ const servings = new WeakMap<BuiltSchema, { sdl: string; served: ServedSchema }>
 /** Makes a call in the open transaction, and undoes it. */
 export function makeCall(side: Side, call: Call, timeoutMs?: number): Promise<Answer> {
   const seat = { side, api: call.api, caller: call.caller, timeoutMs };
-  return asCaller(seat, (undo) => execute(seat, call, undo));
+  return asCaller(seat, call, (undo) => execute(seat, call, undo));
 }
 
 /** Inside `asCaller`. What a mutation wrote stays until that ends, unless it failed at commit. */

@@ -52,7 +52,7 @@ export async function tryWrite(side: Side, call: Call, onlookers: Caller[] = [])
     channels.push(...(/^Async_Notify\((.*)\)$/s.exec(message)?.slice(1) ?? []));
   };
 
-  return asCaller(seat, async (undo) => {
+  return asCaller(seat, call, async (undo) => {
     const [, , earlier] = (await client.query(
       `${TRACE_NOTIFY}; ${WRITES}`,
     )) as unknown as pg.QueryResult<Count>[];
