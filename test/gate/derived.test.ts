@@ -1,12 +1,10 @@
-// Over a large table, a function that only draws on the views is proved by their rows. No other is.
+// A view's equal rows do not vouch for the functions that draw on it.
 import { beforeAll, expect, test } from "@jest/globals";
 import { CONTRACT, createLibrary, LIBRARY, VIEWS } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";
 
-/** The ballast makes each call a heavy one. */
 const query = (name, body, more = "") => `
-  create or replace function api_v1.${name} language sql stable ${more}
-  as $$ ${name === LOUD ? "" : "select count(*) from public.ballast;"} ${body} $$;`;
+  create or replace function api_v1.${name} language sql stable ${more} as $$ ${body} $$;`;
 const books = (title = "title", rest = "where true") => `
   create or replace view api_v1.books as select id, ${title} as title, genre, donor from internal.books ${rest};`;
 const tally = (size) =>
@@ -19,8 +17,6 @@ beforeAll(async () => {
   library = await createLibrary();
   library.write({
     "db/V2.sql": `
-      create table public.ballast as select generate_series(1, 51000);
-      grant select on public.ballast to api_partner;
       create table public.notes as select 'Open' as note;
       grant select on public.notes to api_partner;
       create function public.loudly(words text) returns text language sql immutable return upper(words);
@@ -35,28 +31,12 @@ beforeAll(async () => {
   });
   await gateOf(library).freeze();
   expect(await gateOf(library).migrate()).toMatchObject({ published: ["v1"] });
-  await library.database.query(`alter table internal.books set (autovacuum_enabled = off);
-    update pg_class set relpages = 1000 where oid = 'internal.books'::regclass`);
 });
 
 function check(sql, options?) {
   library.write({ "db/V3.sql": sql });
   return gateOf(library).check(options);
 }
-
-test.each([
-  ["an equivalent view", books()],
-  ["an update that changes nothing", "update internal.books set title = title"],
-  [
-    "a new type beneath the view",
-    "alter table internal.books alter genre type api_v1.genre using genre",
-  ],
-])("after %s, only the function with a SET clause is called", async (_, sql) => {
-  const { unchecked, coverage } = await check(sql);
-  expect(unchecked).toEqual([]);
-  const parts = coverage[0].compared.filter((part) => /^(Book|Query\.(?!book))[^:]*$/.test(part));
-  expect(parts.filter((part) => part !== "Query.node").sort()).toEqual(["Book", "Query.strictly"]);
-});
 
 test.each([
   ["its own body", query(LOUD, "select lower(book.title)"), "v1:Book.loud"],
@@ -120,11 +100,11 @@ test.each([
      alter function api_v1.spare rename to noted`,
     "v1:Query.titles",
   ],
-])("a change to %s is still refused", async (_, sql, id) => {
+])("a change to %s is refused", async (_, sql, id) => {
   expect(idsOf(await check(books() + sql))).toContain(id);
 });
 
-test("an operation is left out too, unless it has claims that the rows were not read under", async () => {
+test("an operation's claims show what no partner's rows do", async () => {
   const operation = (claims) => ({
     [`${CONTRACT}/operations/all.graphql`]: '{ search(term: "o") { nodes { loud } } }',
     [`${CONTRACT}/operations/all.json`]: JSON.stringify({ claims }),
@@ -133,18 +113,9 @@ test("an operation is left out too, unless it has claims that the rows were not 
     "title",
     "where current_setting('jwt.claims.region', true) is distinct from 'north'",
   );
-  library.write(operation({ partner_id: 1 }));
-  expect((await check(byRegion)).coverage[0].compared).not.toContain("operations");
   library.write(operation({ partner_id: 1, region: "north" }));
   expect(idsOf(await check(byRegion))).toEqual(["v1:Query.search"]);
   library.write(operation({ partner_id: 1 }));
-});
-
-test("a view that loses its barrier vouches for nothing", async () => {
-  await library.database.query("alter view api_v1.books set (security_barrier)");
-  const { coverage } = await check(books());
-  await library.database.query("alter view api_v1.books reset (security_barrier)");
-  expect(coverage[0].compared).toContain("Query.titles");
 });
 
 test("accepting a changed column does not vouch for what is made of it", async () => {

@@ -183,7 +183,7 @@ describe("every row of every partner is compared", () => {
     await large.database.query(`alter table internal.books alter column donor set storage plain;
       update internal.books set donor = repeat('x', 400); analyze`);
     const one = await checkLarge("update internal.books set title = 'Other' where id = 12345");
-    expect(one.message).toContain("Book.title changes in at least 1 row, of partner 1");
+    expect(one.message).toContain("Book.title changes in 1 of 25,011 rows, of partner 1");
     await large.database.query(`alter table internal.books set (autovacuum_enabled = off);
       update pg_class set relpages = 13000 where oid = 'internal.books'::regclass`);
     const retype = (using) =>

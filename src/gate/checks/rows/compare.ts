@@ -1,215 +1,235 @@
 import { counted } from "../../../common/words.ts";
-import { gather, type ServedApi, unchecked } from "../../compare/api.ts";
-import { type RowSet, tableOn } from "../../compare/tables.ts";
-import { errorText } from "../../compare/texts.ts";
+import { gather, unchecked } from "../../compare/api.ts";
+import type { CallError } from "../../compare/call.ts";
+import { tableOn } from "../../compare/tables.ts";
+import { hasTimedOut, rowsTooSlow } from "../../compare/timeouts.ts";
+import type { Both } from "../../impact/changes.ts";
+import { partnerIdOf } from "../../rehearsal/partners.ts";
 import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";
-import type { Finding, Problem } from "../../report/findings.ts";
+import type { Compared, Finding, Problem } from "../../report/findings.ts";
+import { callersOf } from "./claims.ts";
 import {
-  changedField,
-  commonTo,
-  leakedRows,
-  type Listing,
-  movedRows,
+  coordinateOf,
+  describeTally,
+  failedRead,
   partOf,
-  replacedValues,
+  type Subject,
+  unservableIn,
 } from "./describe.ts";
-import { digest, type Digest, type Lot, MAX_LOT_ROWS, rowsOf } from "./digests.ts";
-import { sortGains } from "./leaks.ts";
-import { inStep, type Piece, piecesOf } from "./pieces.ts";
-import { suspectKeys } from "./suspects.ts";
-import { Tally } from "./tally.ts";
-import { boundsOf, findUnservable, isServable } from "./unservable.ts";
+import {
+  boundsOf,
+  differ,
+  digest,
+  type Digest,
+  type DigestOrError,
+  readPiece,
+  reserve,
+  SEPARATORS,
+} from "./digests.ts";
+import { largestOf, type Piece, piecesOf, sizesOf } from "./pieces.ts";
+import {
+  keyOf,
+  type Leak,
+  leakFinder,
+  linesOf,
+  type Pair,
+  type Tally,
+  tallyOf,
+  type Terms,
+} from "./tally.ts";
+
+/** A change that shows partners this many more rows is refused without reading them all. */
+const MAX_NEW_ROWS = 1_000_000;
+const MAX_NAMED_ROWS = 10_000;
 
 export interface RowComparison {
   findings: Finding[];
-  /** `Type.field` if its values differ, `Type` if rows come or go, and `Type key` for each such row. */
+  /** `Type.field` if its values differ, `Type` if rows come or go, and `Type key` for such rows. */
   differing: string[];
-  /** Every row was read, and not a character of one differs. */
-  isIdentical: boolean;
 }
 
-/** A few written rows of a large table may settle the matter at once. Undefined if they do not. */
-export async function refusalAtSuspects(
-  api: ServedApi,
-  rows: RowSet,
-  object: string,
-): Promise<RowComparison | undefined> {
-  try {
-    const among = await suspectKeys(api, rows, object);
-    const pieces = api.partners.map((caller): Piece => ({ caller, range: { among }, buckets: 1 }));
-    const digests = await Promise.all(
-      among.length > 0 ? pieces.map((piece) => digest(api, rows, piece)) : [],
-    );
-    const tally = new Tally();
-    await gather(lotsIn(digests), (lot) => addLot(api, rows, lot, tally));
-    // Whose a new row was before takes the whole view to tell.
-    if (tally.gained.length > 0) return undefined;
-    const problems = await problemsOf(
-      { api, rows, object, total: undefined, isPartial: true },
-      tally,
-      false,
-    );
-    return problems.some(api.isObstacle)
-      ? { findings: problems, differing: differingIn(rows, tally), isIdentical: false }
-      : undefined;
-  } catch (error) {
-    if (!(error instanceof Uncheckable)) throw error;
-    return undefined;
-  }
+interface PieceRead extends Both<DigestOrError[]> {
+  piece: Piece;
 }
 
-/** Every row of every partner. `isComputed` leaves it to the view's own comparison which rows there are. */
+type NoteGap = (reason: Uncheckable) => unknown;
+
+/** Every row of every partner. Where the change is applied only once, it takes one round of readings. */
 export async function compareRows(
-  api: ServedApi,
-  rows: RowSet,
-  object: string,
-  isComputed = false,
+  subject: Subject,
+  mayBeEmpty: () => Promise<boolean>,
 ): Promise<RowComparison> {
-  const part = isComputed ? `${rows.type}.${rows.fields.join()}` : partOf(rows);
-  const gaps = new Map<string, Finding>();
-  const orGap = orNothing((reason) => gaps.set(part, unchecked(api, part, reason)));
-  const digestAll = (set: RowSet, pieces: Piece[]): Promise<(Digest & { piece: Piece })[]> =>
-    gather(pieces, (piece) => digest(api, set, piece).then((each) => [{ ...each, piece }], orGap));
+  const { api, rows, objects, isComputed } = subject;
+  const callers = await callersOf(api, objects);
+  const sizes = await sizesOf(api, rows, callers);
+  const isEmptyProved = largestOf(sizes).count === 0 && (await mayBeEmpty());
+  const pieces = await piecesOf(api, rows, sizes);
+  if (!isComputed) api.sides.progress.rowsInAll += sizes.reduce((sum, { count }) => sum + count, 0);
 
-  const pieces = inStep(
-    await Promise.all(api.partners.map((caller) => piecesOf(api, rows, caller).catch(orGap))),
-  );
-  const digests = await digestAll(rows, pieces);
-  const total = digests.reduce((sum, { count }) => sum + count, 0);
-  const listing: Listing = { api, rows, object, total, isPartial: false };
-  const failure = digests.find((each) => "error" in each);
-  if (failure) {
-    const problem: Problem = {
-      ...commonTo(listing, part),
-      summary: `${part} can no longer be read, as ${failure.piece.caller.label}`,
-      before: counted(failure.count, "row"),
-      after: errorText(api.secrets, failure.error),
-      details: [],
-      isDataChange: false,
-    };
-    return { findings: [problem], differing: [part], isIdentical: false };
-  }
+  let gap: Uncheckable | undefined;
+  const note: NoteGap = (reason) => (gap ??= reason);
+  const reads = await readPieces(subject, pieces, note);
+  const { pairs, failures } = sortOut(subject, reads, note);
+  const terms = {
+    hasKey: tableOn(api.sides.before, api, rows).key.length > 0,
+    noisy: new Set(pairs.flatMap(({ before }) => before.noisy)),
+    bounds: rows.fields.map((field) => boundsOf(api, api.sides.before, rows.type, field)),
+  };
+  const tally = tallyOf(pairs, terms);
+  const leaks = isComputed ? [] : await leaksOf(subject, reads, tally, terms, note);
 
-  let lots = lotsIn(digests);
-  const isIdentical = lots.length === 0 && gaps.size === 0;
-  const callers = [...new Set(lots.map(({ piece }) => piece.caller))];
-  const unservable =
-    rows.root === undefined && !isComputed ? findUnservable(api, rows, callers).catch(orGap) : [];
-  const tally = new Tally();
-  let problems: Problem[] = [];
-  while (lots.length > 0) {
-    const batch = takeBatch(lots);
-    listing.isPartial ||= lots.length > 0;
-    await gather(batch, (lot) => addLot(api, rows, lot, tally).catch(orGap));
-    problems = await problemsOf(listing, tally, isComputed).catch(orGap);
-    if (problems.some(api.isObstacle) || gaps.size > 0) break;
-    // What is known to differ is accepted, so the rest need only be searched for more.
-    const fields = rows.fields.filter(
-      (field) => !tally.changed.has(field) && !tally.noisy.has(field),
-    );
-    const left = lots;
-    const again = lotsIn(
-      await digestAll({ ...rows, fields }, [...new Set(left.map(({ piece }) => piece))]),
-    );
-    lots = left.filter((lot) =>
-      again.some(
-        ({ piece, bucket }) => piece === lot.piece && (piece.buckets > 1 || bucket === lot.bucket),
-      ),
-    );
-  }
+  const total = countOf(pairs.map(({ before }) => before));
+  const listing = {
+    ...subject,
+    total,
+    isShared: callers.length < api.partners.length,
+    isPartial: gap !== undefined,
+  };
+  const found = [
+    ...failures,
+    ...(await describeTally(listing, tally, leaks)),
+    ...unservableIn(listing, pairs),
+  ];
+  if (total === 0 && found.length === 0 && !isEmptyProved && !api.isIdle)
+    note(new Uncheckable("NO_ROWS", "no known partner sees a row of it, before or after"));
 
-  for (const field of tally.noisy) {
-    const noise = new Uncheckable("UNSTABLE_VALUE", "its value changes by itself");
-    gaps.set(field, unchecked(api, `${rows.type}.${field}`, noise));
-  }
-  const promised = rows.fields.map((field) => `${rows.type}.${field}`);
-  const compared: Finding = {
+  const hasEvidence = !gap && (total > 0 || found.length > 0 || isEmptyProved);
+  const noisy = [...terms.noisy].map((at) => coordinateOf(subject, at));
+  const noise = new Uncheckable("UNSTABLE_VALUE", "its value changes by itself");
+  const part = partOf(subject);
+  const promised = rows.fields.map((_, at) => coordinateOf(subject, at));
+  const compared: Compared = {
     state: "compared",
     version: api.version.name,
     part,
     rows: isComputed ? 0 : total,
     callers: api.partners.map(({ label }) => label),
-    exercised: total > 0 ? promised : [],
+    exercised: hasEvidence ? [part, ...promised].filter((each) => !noisy.includes(each)) : [],
     promised,
   };
   return {
     findings: [
-      ...problems,
-      ...(await unservable),
-      ...gaps.values(),
-      ...(gaps.has(part) ? [] : [compared]),
+      ...found,
+      ...noisy.map((coordinate) => unchecked(api, coordinate, noise)),
+      gap ? unchecked(api, part, gap) : compared,
     ],
-    differing: differingIn(rows, tally),
-    isIdentical,
+    differing: differingIn(subject, tally),
   };
 }
 
-/** Each partner's first, then each one's second, so that the first batch hears from all of them. */
-function lotsIn(digests: Digest[]): Lot[] {
-  const turns = new Map<unknown, number>();
-  const lots = digests.flatMap((each) => ("differing" in each ? each.differing : []));
-  return lots
-    .map((lot) => {
-      const turn = turns.get(lot.piece.caller) ?? 0;
-      turns.set(lot.piece.caller, turn + 1);
-      return { lot, turn };
-    })
-    .sort((a, b) => a.turn - b.turn)
-    .map(({ lot }) => lot);
-}
-
-/** As many as may be held in memory at once. */
-function takeBatch(lots: Lot[]): Lot[] {
-  let size = 0;
-  const count = lots.findIndex((lot) => (size += lot.size) > MAX_LOT_ROWS);
-  return lots.splice(0, count < 0 ? lots.length : Math.max(count, 1));
-}
-
-async function addLot(api: ServedApi, rows: RowSet, lot: Lot, tally: Tally): Promise<[]> {
-  const bounds = new Map(
-    rows.fields.map((field) => [field, boundsOf(api, api.served.built.schema, rows.type, field)]),
-  );
-  tally.add(lot.piece.caller, rows.fields, await rowsOf(api, rows, lot), (field, json) => {
-    const own = bounds.get(field);
-    return own === undefined || isServable(own, json);
+async function readPieces(
+  { api, rows, isComputed }: Subject,
+  pieces: Piece[],
+  note: NoteGap,
+): Promise<PieceRead[]> {
+  const { isOneWay, progress } = api.sides;
+  const stop = new AbortController();
+  let newRows = 0;
+  const read = (piece: Piece, fetches: boolean, signal?: AbortSignal): Promise<PieceRead[]> =>
+    readPiece(api, rows, piece, fetches, signal).then((sides) => [{ piece, ...sides }]);
+  const reads = await gather(pieces, async (piece) => {
+    const found = await read(piece, isOneWay, stop.signal).catch(orNothing(note));
+    for (const { before, after } of found) {
+      if (!isComputed) progress.rows += countOf(before);
+      newRows += countOf(after) - countOf(before);
+    }
+    if (newRows > MAX_NEW_ROWS)
+      stop.abort(
+        new Uncheckable("TOO_LARGE", `partners get over ${counted(MAX_NEW_ROWS, "new row")}`),
+      );
+    return found;
   });
-  if (lot.size <= MAX_LOT_ROWS) return [];
-  throw new Uncheckable(
-    "TOO_LARGE",
-    `more than ${counted(MAX_LOT_ROWS, "row")} are new in one place`,
-  );
+  if (isOneWay) return reads;
+  return gather(reads, async (first) => {
+    const { piece, before, after } = first;
+    const fits =
+      differ(first) && reserve(api, "before", piece, before) && reserve(api, "after", piece, after);
+    const [again = first] = fits ? await read(piece, true).catch(orNothing()) : [];
+    return [again];
+  });
 }
 
-async function problemsOf(listing: Listing, tally: Tally, isComputed: boolean): Promise<Problem[]> {
-  const changed = await Promise.all(
-    [...tally.changed].map(([field, count]) => changedField(listing, field, count)),
-  );
-  if (isComputed) {
-    // With no key, a row is known by its value, so a changed one seems to go and come.
-    const { api, rows } = listing;
-    const isKeyless = tableOn(api.sides.before, api, rows).key.length === 0;
-    const isReplaced = isKeyless && tally.lost.size > 0 && tally.gained.length > 0;
-    return isReplaced ? [await replacedValues(listing, tally.lost)] : changed;
+function countOf(outcomes: (Digest | DigestOrError)[]): number {
+  return outcomes.reduce((sum, each) => sum + ("count" in each ? each.count : 0), 0);
+}
+
+/** The digests that both sides gave, and the first caller that the change makes fail. */
+function sortOut(
+  subject: Subject,
+  reads: PieceRead[],
+  note: NoteGap,
+): { pairs: Pair[]; failures: Problem[] } {
+  const { api, rows } = subject;
+  const [pairs, failures]: [Pair[], Problem[]] = [[], []];
+  for (const read of reads) {
+    for (const [at, before] of read.before.entries()) {
+      const [{ caller }, after = before] = [before, read.after[at]];
+      if ("error" in before) note(unreadable(subject, before));
+      else if (!("error" in after)) pairs.push({ caller, before, after });
+      // One that was near the limit before may have met a busy moment.
+      else if (hasTimedOut(after) && before.ms > api.run.config.gate.statementTimeoutMs / 4)
+        note(rowsTooSlow(rows.type, caller));
+      else if (failures.length === 0) failures.push(failedRead(subject, before.count, after));
+    }
   }
-  const { leaked, owners, appeared } = await sortGains(listing.api, listing.rows, tally.gained);
-  return [
-    ...(leaked.size > 0 ? [await leakedRows(listing, leaked, owners)] : []),
-    ...changed,
-    ...(tally.lost.size > 0 ? [await movedRows(listing, tally.lost, "loses")] : []),
-    ...(appeared.size > 0 ? [await movedRows(listing, appeared, "gains")] : []),
-  ];
+  return { pairs, failures };
 }
 
-function differingIn({ type }: RowSet, { changed, lost, gained }: Tally): string[] {
-  const identities = [
-    ...[...changed.values(), lost].flatMap(({ byCaller }) => [...byCaller.values()].flat()),
-    ...gained.map(({ rows }) => rows.after?.[0] ?? "[]"),
-  ];
-  const keyOf = (identity: string): string =>
-    (JSON.parse(identity) as string[]).at(-1)?.replace(/^"|"$/g, "") ?? "";
+export function unreadable(
+  { api, rows }: Subject,
+  outcome: DigestOrError & { error: CallError },
+): Uncheckable {
+  const { caller, error } = outcome;
+  if (hasTimedOut(outcome)) return rowsTooSlow(rows.type, caller);
+  return new Uncheckable(
+    "CANNOT_READ",
+    `${caller.label} cannot read it: ${api.secrets.redactError(error)}`,
+  );
+}
+
+/** Whose a gained row was before takes everybody's rows to tell. */
+async function leaksOf(
+  { api, rows }: Subject,
+  reads: PieceRead[],
+  tally: Tally,
+  terms: Terms,
+  note: NoteGap,
+): Promise<Leak[]> {
+  if (tally.gained.length === 0) return [];
+  const find = leakFinder(tally, terms);
+  const found = await gather(reads, async ({ piece, before }) => {
+    const isHeld = before.every((each) => "error" in each || each.text !== null);
+    const outcomes = isHeld
+      ? before
+      : await api.sides
+          .readBefore((side) => digest(side, api, rows, piece, true))
+          .catch(orNothing(note));
+    return outcomes.flatMap((each) =>
+      "error" in each ? [] : find(each.caller, linesOf(each.text)),
+    );
+  });
+  // A row that a partner saw already has only come twice.
+  const idOf = ({ caller, after }: Leak): string => `${caller.label} ${after ?? ""}`;
+  const repeated = new Set(found.filter(({ caller, owner }) => caller === owner).map(idOf));
+  return found.filter(
+    (leak) => partnerIdOf(leak.owner) !== partnerIdOf(leak.caller) && !repeated.has(idOf(leak)),
+  );
+}
+
+function differingIn(subject: Subject, tally: Tally): string[] {
+  const { type } = subject.rows;
+  const { changed, changedUnseen, lost, gained, unexplained } = tally;
+  const keys = [...changed.values(), lost, gained]
+    .flatMap((each) => each.slice(0, MAX_NAMED_ROWS))
+    .map(
+      ({ before, after }) =>
+        keyOf(before ?? after)
+          .split(SEPARATORS.keys)
+          .at(-1) ?? "",
+    );
   return [
-    ...[...changed.keys()].map((field) => `${type}.${field}`),
-    ...(lost.size + gained.length > 0 ? [type] : []),
-    ...identities.map((identity) => `${type} ${keyOf(identity)}`),
+    ...[...changed.keys(), ...changedUnseen.keys()].map((at) => coordinateOf(subject, at)),
+    ...(lost.length + gained.length + unexplained.length > 0 ? [type] : []),
+    ...keys.map((key) => `${type} ${key.replace(/^"|"$/g, "")}`),
   ];
 }

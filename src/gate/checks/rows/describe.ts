@@ -1,197 +1,308 @@
 import { counted } from "../../../common/words.ts";
-import type { ServedApi } from "../../compare/api.ts";
+import { type ServedApi, unchecked } from "../../compare/api.ts";
+import type { CallError } from "../../compare/call.ts";
 import { findSecretsIn } from "../../compare/find-secrets.ts";
 import { HIDDEN } from "../../compare/secrets.ts";
 import { columnOf, fieldOf, fieldsServing } from "../../compare/sources.ts";
 import { type RowSet, tableOn } from "../../compare/tables.ts";
+import { errorText } from "../../compare/texts.ts";
 import { type Caller, partnerIdOf } from "../../rehearsal/partners.ts";
-import type { Problem } from "../../report/findings.ts";
+import { Uncheckable } from "../../rehearsal/uncheckable.ts";
+import type { Finding, Problem } from "../../report/findings.ts";
 import { listed, shortened } from "../../report/words.ts";
-import type { RowText } from "./digests.ts";
-import type { Count, Example } from "./tally.ts";
+import { type Digest, SEPARATORS } from "./digests.ts";
+import { keyOf, type Leak, type Pair, type RowChange, type Tally, valuesOf } from "./tally.ts";
 
-/** One view's or function's rows, as far as they have been gone through. */
-export interface Listing {
+const MAX_EXAMPLES = 3;
+const BY_KEY = new Intl.Collator("en", { numeric: true });
+
+/** Rows to compare. */
+export interface Subject {
   api: ServedApi;
   rows: RowSet;
-  /** The qualified name of the view or function. */
-  object: string;
-  /** Undefined if not all were read. */
-  total: number | undefined;
-  /** Whether more rows differ than were counted. */
+  /** The qualified names of the view or function, and then of the view that a computed column is of. */
+  objects: string[];
+  /** It is one computed column. Which rows there are is left to the view's own comparison. */
+  isComputed?: boolean;
+}
+
+/** Those rows, as far as they have been read. */
+export interface Listing extends Subject {
+  total: number;
+  /** All partners in a role see the same rows, so one has read them for all. */
+  isShared: boolean;
+  /** Whether more rows may differ than were counted. */
   isPartial: boolean;
 }
 
-/** `Sample`, or `Query.recentSamples` for a function. */
-export function partOf({ type, root }: RowSet): string {
+/** `Sample`, `Sample.age` for a computed column, or `Query.recentSamples` for a function. */
+export function partOf({ rows: { type, root, fields }, isComputed }: Subject): string {
+  if (isComputed) return `${type}.${fields.join()}`;
   return root === undefined ? type : `Query.${root}`;
 }
 
-export async function changedField(
-  listing: Listing,
-  field: string,
-  count: Count,
-): Promise<Problem> {
-  const { rows, total } = listing;
-  const at = rows.fields.indexOf(field) + 1;
-  const coordinate = `${rows.type}.${field}`;
-  await learnSecrets(listing, count.examples);
-  const sides = count.examples.map(({ rows: { before, after } }) =>
-    [before, after].map((row) => shown(listing, field, row?.[at] ?? "")),
+export function coordinateOf(subject: Subject, at: number): string {
+  const { type, fields } = subject.rows;
+  return fields[at] === undefined ? partOf(subject) : `${type}.${fields[at]}`;
+}
+
+export async function describeTally(
+  whole: Listing,
+  tally: Tally,
+  leaks: Leak[],
+): Promise<Finding[]> {
+  const { changed, changedUnseen, lost, unexplained } = tally;
+  const listing = { ...whole, isPartial: whole.isPartial || unexplained.length > 0 };
+  const leaked = new Set(leaks.map(({ caller, after }) => `${caller.label} ${after ?? ""}`));
+  const gained = tally.gained.filter(
+    ({ caller, after }) => !leaked.has(`${caller.label} ${after ?? ""}`),
   );
-  const amount = amountOf(listing, count);
-  const share =
-    total === undefined ? amount : amount.replace(/rows?$/, `of ${counted(total, "row")}`);
-  const keys = count.examples.map(({ rows: { before } }) => rowText(listing, before));
-  return {
-    ...commonTo(listing, coordinate),
-    summary: `${coordinate} changes in ${share}, ${whose(count)}`,
-    before: sides[0]?.[0] ?? "",
-    after: sides[0]?.[1] ?? "",
-    details: sides.map((pair, index) => `${keys[index] ?? ""}   ${pair.join(" -> ")}`),
-    coordinates: [coordinate],
-    partners: partnersIn(listing, count),
-  };
+  const places = [...new Set([...changed.keys(), ...changedUnseen.keys()])];
+  // With no key, a row is known by its values, so a changed one seems to go and come.
+  const isReplaced = lost.length > 0 && gained.length > 0 && keyOf(lost[0]?.before) === "";
+  const ofRows = (): (Promise<Problem> | false)[] => [
+    leaks.length > 0 && leakedRows(listing, leaks),
+    lost.length > 0 && movedRows(listing, lost, "loses"),
+    gained.length > 0 && movedRows(listing, gained, "gains"),
+  ];
+  const problems = await Promise.all(
+    [
+      ...places.map((at) => changedField(listing, at, changed.get(at), changedUnseen.get(at))),
+      ...(listing.isComputed ? [isReplaced && movedRows(listing, lost, "changes in")] : ofRows()),
+    ].filter((each) => each !== false),
+  );
+  return [...problems, ...(unexplained.length > 0 ? theRest(listing, unexplained, problems) : [])];
 }
 
-/** The values of a computed column that are gone, in a view with no key to match them by. */
-export async function replacedValues(listing: Listing, lost: Count): Promise<Problem> {
-  const coordinate = `${listing.rows.type}.${listing.rows.fields.join()}`;
-  return {
-    ...commonTo(listing, coordinate),
-    summary: `${coordinate} changes in ${amountOf(listing, lost)}, ${whose(lost)}`,
-    coordinates: [coordinate],
-    partners: partnersIn(listing, lost),
-    ...(await movesOf(listing, lost)),
-  };
+/** Sums that differ in a way that cannot be told, as their rows did not fit in memory. */
+function theRest(listing: Listing, callers: Caller[], described: Problem[]): Finding[] {
+  const [{ api }, part] = [listing, partOf(listing)];
+  if (described.length === 0) {
+    const summary = `${part} has other rows or values, ${whose(listing, callers)}`;
+    return [{ ...commonTo(listing, part), summary, details: [unshown(listing)] }];
+  }
+  const code = api.sides.isOneWay ? "NEEDS_COPY" : "TOO_LARGE";
+  return [
+    unchecked(
+      api,
+      `${part}:rest`,
+      new Uncheckable(code, "more of its rows differ than fit in memory"),
+    ),
+  ];
 }
 
-export async function movedRows(
-  listing: Listing,
-  count: Count,
-  verb: "loses" | "gains",
+function unshown({ api }: Listing): string {
+  return `Too many rows to hold in memory${api.sides.isOneWay ? "; --copy shows which" : ""}.`;
+}
+
+async function changedField(
+  whole: Listing,
+  at: number,
+  rows: RowChange[] = [],
+  unseen: Caller[] = [],
 ): Promise<Problem> {
-  const part = partOf(listing.rows);
+  const listing = { ...whole, isPartial: whole.isPartial || unseen.length > 0 };
+  const coordinate = coordinateOf(listing, at);
+  const callers = [...rows.map(({ caller }) => caller), ...unseen];
+  const examples = await examplesOf(listing, rows);
+  const sides = examples.map(({ before, after }) =>
+    [before, after].map((line) => shown(listing, at, valuesOf(line)[at])),
+  );
+  const [before, after] = sides[0] ?? [];
+  const share = amountOf(listing, rows.length || 1).replace(
+    /rows?$/,
+    `of ${counted(listing.total, "row")}`,
+  );
+  const details = sides.map(
+    (pair, index) => `${rowText(listing, examples[index]?.before)}   ${pair.join(" -> ")}`,
+  );
+  return {
+    ...commonTo(listing, coordinate),
+    summary: `${coordinate} changes in ${share}, ${whose(listing, callers)}`,
+    ...(before !== undefined && after !== undefined && { before, after }),
+    details: details.length > 0 ? details : [unshown(listing)],
+    coordinates: [coordinate],
+    partners: partnersAmong(listing, callers),
+  };
+}
+
+async function movedRows(listing: Listing, rows: RowChange[], verb: string): Promise<Problem> {
+  const part = partOf(listing);
+  const callers = rows.map(({ caller }) => caller);
+  const [before, after] =
+    rows[0]?.before === undefined ? ["absent", "visible"] : ["visible", "absent"];
   return {
     ...commonTo(listing, part),
-    summary: `${part} ${verb} ${amountOf(listing, count)}, ${whose(count)}`,
-    partners: partnersIn(listing, count),
-    ...(await movesOf(listing, count)),
+    summary: `${part} ${verb} ${amountOf(listing, rows.length)}, ${whose(listing, callers)}`,
+    partners: partnersAmong(listing, callers),
+    before,
+    after,
+    details: (await examplesOf(listing, rows)).map(
+      (row) =>
+        `${rowText(listing, row.before ?? row.after)}   ${before} -> ${after}, for ${row.caller.label}`,
+    ),
   };
 }
 
-export async function leakedRows(
-  listing: Listing,
-  count: Count,
-  owners: Caller[],
-): Promise<Problem> {
-  const part = partOf(listing.rows);
-  const moves = await movesOf(listing, count);
-  const [from, to] = [owners, [...count.byCaller.keys()]].map((all) =>
-    listed(all.map(({ label }) => label)),
+async function leakedRows(listing: Listing, leaks: Leak[]): Promise<Problem> {
+  const part = partOf(listing);
+  const gains = new Map(leaks.map((leak) => [`${leak.caller.label} ${leak.after ?? ""}`, leak]));
+  const moved = await movedRows(listing, [...gains.values()], "gains");
+  const amount = amountOf(listing, new Set(leaks.map(({ after }) => after)).size);
+  const [from, to] = [leaks.map(({ owner }) => owner), leaks.map(({ caller }) => caller)].map(
+    labelsOf,
   );
   return {
-    ...commonTo(listing, `${part}:leak`),
+    ...moved,
     kind: "leak",
-    summary: `${part} has a leak: ${amountOf(listing, count)} would become visible to another partner`,
-    ...moves,
-    details: [`from ${from} to ${to}`, ...moves.details],
+    part: `${part}:leak`,
+    summary: `${part} has a leak: ${amount} would become visible to another partner`,
+    details: [`from ${from} to ${to}`, ...moved.details],
+    partners: undefined,
     advice:
       "Keep each row with its partner: look at the policies, the views' owners and the tenant column that the migration changes.",
   };
 }
 
-export function commonTo(
-  { api, rows, object }: Listing,
-  part: string,
-): Omit<Problem, "summary" | "details"> {
-  const { impact, version, run, served } = api;
+export function failedRead(
+  subject: Subject,
+  count: number,
+  { caller, error }: { caller: Caller; error: CallError },
+): Problem {
+  return {
+    ...commonTo(subject, partOf(subject)),
+    summary: `${partOf(subject)} can no longer be read, as ${caller.label}`,
+    before: counted(count, "row"),
+    after: errorText(subject.api.secrets, error),
+    details: [],
+    isDataChange: false,
+  };
+}
+
+/** Values that the contract has no place for, where there are more than before. */
+export function unservableIn(subject: Subject, pairs: Pair[]): Problem[] {
+  const { api, rows } = subject;
+  const { name } = api.version;
+  return rows.fields.flatMap((_, at): Problem[] => {
+    const countIn = ({ unservable }: Digest): number => unservable[at]?.[0] ?? 0;
+    const added = ({ before, after }: Pair): number =>
+      countIn(after) - (api.isIdle ? 0 : countIn(before));
+    const found = pairs.filter((pair) => added(pair) > 0);
+    const json = found[0]?.after.unservable[at]?.[1];
+    if (json === undefined) return [];
+    const coordinate = coordinateOf(subject, at);
+    const total = counted(
+      found.reduce((sum, pair) => sum + added(pair), 0),
+      "row",
+    );
+    const whom = labelsOf(found.map(({ caller }) => caller));
+    return [
+      {
+        ...commonTo(subject, `${coordinate}:invalid`),
+        summary: `${coordinate} is ${shown(subject, at, json)} in ${total} of ${whom}, which ${name} has no place for`,
+        before: "no such value",
+        after: "error INTERNAL_ERROR",
+        details: [],
+        coordinates: [coordinate],
+        isDataChange: false,
+        advice:
+          json === "null"
+            ? `Give ${coordinate} a value in every row: the contract promises one.`
+            : `Show the new value as an old one in the view, or let partners see it: stillgate freeze ${name}`,
+      },
+    ];
+  });
+}
+
+function commonTo(subject: Subject, part: string): Omit<Problem, "summary" | "details"> {
+  const { impact, version, run, served } = subject.api;
+  const { objects, rows, isComputed } = subject;
   const place = `${run.config.migrations.location}/api_${version.name}/`;
   const advice = [
-    impact.data.has(object) &&
+    objects.some((object) => impact.data.has(object)) &&
       "The migration changes stored data that partners see. Correct the statement that writes it.",
-    impact.definition.has(object) &&
+    objects.some((object) => impact.definition.has(object)) &&
       `Adapt the views and functions in ${place}, or the policies and grants beneath them, so that ${version.name} answers as before.`,
   ];
+  const isView = rows.root === undefined && !isComputed;
   return {
     state: "broken",
     kind: "rows",
     version: version.name,
     part,
-    coordinates:
-      rows.root === undefined ? fieldsServing(served.built.schema, [object]) : [partOf(rows)],
+    coordinates: isView ? fieldsServing(served.built.schema, objects) : [partOf(subject)],
     isDataChange: true,
     advice: advice.filter(Boolean).join("\n"),
   };
 }
 
-async function movesOf(
-  listing: Listing,
-  { examples }: Count,
-): Promise<Pick<Problem, "before" | "after" | "details">> {
-  await learnSecrets(listing, examples);
-  const [before, after] = examples[0]?.rows.before ? ["visible", "absent"] : ["absent", "visible"];
-  const details = examples.map(
-    ({ caller, rows }) =>
-      `${rowText(listing, rows.before ?? rows.after)}   ${before} -> ${after}, for ${caller.label}`,
-  );
-  return { before, after, details };
+function amountOf({ isPartial }: Listing, count: number): string {
+  return `${isPartial ? "at least " : ""}${counted(count, "row")}`;
 }
 
-function amountOf({ isPartial }: Listing, { size }: Count): string {
-  return `${isPartial ? "at least " : ""}${counted(size, "row")}`;
+function partnersAmong({ isPartial, isShared }: Listing, callers: Caller[]): string[] | undefined {
+  const ids = [...new Set(callers)].map(partnerIdOf);
+  return !isPartial && !isShared && ids.every((id) => id !== undefined) ? ids : undefined;
 }
 
-function partnersIn({ isPartial }: Listing, { byCaller }: Count): string[] | undefined {
-  const ids = [...byCaller.keys()].map(partnerIdOf);
-  return !isPartial && ids.every((id) => id !== undefined) ? ids : undefined;
+function whose({ isShared }: Listing, callers: Caller[]): string {
+  if (isShared) return "for every partner";
+  return `${callers.length > 1 && new Set(callers).size === 1 ? "all " : ""}of ${labelsOf(callers)}`;
 }
 
-function whose({ byCaller, size }: Count): string {
-  const labels = [...byCaller.keys()].map(({ label }) => label);
-  return `${labels.length === 1 && size > 1 ? "all " : ""}of ${listed(labels)}`;
+function labelsOf(callers: Caller[]): string {
+  return listed([...new Set(callers)].map(({ label }) => label));
+}
+
+/** The first partner's first rows, once it is known which of their values are personal. */
+async function examplesOf({ api, rows }: Listing, changes: RowChange[]): Promise<RowChange[]> {
+  const key = ({ before, after }: RowChange): string => keyOf(before ?? after);
+  const examples = changes
+    .slice(0, 1000)
+    .sort((a, b) => BY_KEY.compare(key(a), key(b)))
+    .slice(0, MAX_EXAMPLES);
+  for (const caller of new Set(examples.map((each) => each.caller))) {
+    const values = examples
+      .filter((each) => each.caller === caller)
+      .flatMap(({ before, after }) => [before, after].map(valuesOf))
+      .map((row) => row.map((json) => JSON.parse(json) as unknown));
+    for (const [at, field] of rows.fields.entries())
+      if (api.secrets.fields.has(`${rows.type}.${field}`))
+        api.secrets.add(values.map((row) => row[at]));
+    await findSecretsIn(api, caller, values);
+  }
+  return examples;
 }
 
 /** `id 48211`. A row with no key is all of its values. */
-function rowText(listing: Listing, row: RowText | undefined): string {
+function rowText(listing: Listing, line: string | undefined): string {
   const { api, rows } = listing;
   const { keyNames } = tableOn(api.sides.before, api, rows);
-  const values = JSON.parse(row?.[0] ?? "[]") as string[];
   if (keyNames.length === 0)
     return shortened(
-      values.map((json, at) => shown(listing, rows.fields[at] ?? "", json)).join(", "),
+      valuesOf(line)
+        .map((json, at) => shown(listing, at, json))
+        .join(", "),
     );
-  const live = api.served.built.schema;
   const secretColumns = [...api.secrets.fields]
     .map((coordinate) => coordinate.split("."))
-    .flatMap(([type, field = ""]) =>
-      type === rows.type ? (columnOf(fieldOf(live, type, field)) ?? []) : [],
-    );
+    .filter(([type]) => type === rows.type)
+    .map(([type = "", field = ""]) => columnOf(fieldOf(api.served.built.schema, type, field)));
+  const key = keyOf(line).split(SEPARATORS.keys);
   return keyNames
     .map(
       (name, at) =>
-        `${name} ${secretColumns.includes(name) ? HIDDEN : shown(listing, "", values[at] ?? "")}`,
+        `${name} ${secretColumns.includes(name) ? HIDDEN : shown(listing, -1, key[at])}`,
     )
     .join(", ");
 }
 
-function shown({ api: { secrets }, rows }: Listing, field: string, json: string): string {
-  const isPersonal =
-    secrets.fields.has(`${rows.type}.${field}`) || secrets.fields.has(partOf(rows));
+function shown(subject: Subject, at: number, json = "null"): string {
+  const { secrets } = subject.api;
+  const isPersonal = [coordinateOf(subject, at), partOf(subject)].some((each) =>
+    secrets.fields.has(each),
+  );
   return json !== "null" && (isPersonal || secrets.isIn(JSON.parse(json)))
     ? HIDDEN
     : shortened(json);
-}
-
-async function learnSecrets({ api, rows }: Listing, examples: Example[]): Promise<void> {
-  for (const { caller, rows: sides } of examples) {
-    const values = Object.values(sides).map(([, ...texts]) =>
-      texts.map((json) => JSON.parse(json) as unknown),
-    );
-    for (const [at, field] of rows.fields.entries()) {
-      if (api.secrets.fields.has(`${rows.type}.${field}`))
-        api.secrets.add(values.map((row) => row[at]));
-    }
-    await findSecretsIn(api, caller, values);
-  }
 }

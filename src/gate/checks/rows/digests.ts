@@ -1,115 +1,182 @@
-import type { Api } from "../../compare/api.ts";
-import { selectAs, type Selection } from "../../compare/as-caller.ts";
+// Each side of a piece is summed up in the database. The rows themselves are fetched only to
+// describe a difference, and only as far as memory allows.
+import { getNamedType, isEnumType, isNonNullType } from "graphql";
+import pg from "pg";
+import { memo } from "../../../common/memo.ts";
+import type { Api, ServedApi } from "../../compare/api.ts";
 import type { CallError } from "../../compare/call.ts";
+import { buildOn, columnOf, fieldOf } from "../../compare/sources.ts";
 import { asJson, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
-import { hasTimedOut, rowsTooSlow } from "../../compare/timeouts.ts";
 import type { Both } from "../../impact/changes.ts";
-import type { Side } from "../../rehearsal/side.ts";
-import { Uncheckable } from "../../rehearsal/uncheckable.ts";
-import { conditionOf, MAX_PIECE_ROWS, type Piece } from "./pieces.ts";
+import type { Caller } from "../../rehearsal/partners.ts";
+import type { Side, Sides } from "../../rehearsal/side.ts";
+import { conditionOf, type Piece, selectAsEach } from "./pieces.ts";
 
-export const MAX_LOT_ROWS = 5 * MAX_PIECE_ROWS;
+/** How much of the rows' text the gate holds for each side of a change. */
+const ALLOWANCE_BYTES = 100_000_000;
 /** Partners are read in step, so pages are cached. Else each would sift the others' rows to spare I/O. */
 const PLANNER = { seq_page_cost: "0.1", random_page_cost: "0.1" };
+/** JSON has no place for these characters. */
+export const SEPARATORS = { rows: "\x1e", values: "\x1f", keys: "\x1d" };
 
-/** The rows of a piece that fall into one bucket. */
-export interface Lot {
-  piece: Piece;
-  bucket: number;
-  /** On whichever side has more. */
-  size: number;
+/** One caller's rows in a piece, on one side. */
+export interface Digest {
+  count: number;
+  bytes: number;
+  /** Sums of hashes: of whole rows, of their keys, and of each value with its key. */
+  sum: string;
+  keySum: string;
+  sums: string[];
+  /** For each value, how often the contract has no place for it, and one such. */
+  unservable: ([count: number, json: string] | null)[];
+  /** The rows: a key and then the values, as JSON. Null unless they were fetched. */
+  text: string | null;
+  /** The places of the values that a second look at the same rows found changed. */
+  noisy: number[];
+  ms: number;
 }
 
-export type Digest = { count: number; differing: Lot[] } | { count: number; error: CallError };
+export type DigestOrError = (Digest | { error: CallError }) & { caller: Caller };
 
-/** A row's key, or all of it if it has none, and then its values. All are JSON. */
-export type RowText = [identity: string, ...values: string[]];
+/** What is left on each side, and what each piece has taken, as a reading may be made again. */
+const allowanceOf = memo<Sides, [side: string], { left: number; taken: Map<Piece, number> }>(
+  (side) => side,
+  () => ({ left: ALLOWANCE_BYTES, taken: new Map() }),
+);
+
+/** Whether the rows of these outcomes may be fetched. */
+export function reserve(
+  api: Api,
+  side: Side["name"],
+  piece: Piece,
+  outcomes: DigestOrError[],
+): boolean {
+  const allowance = allowanceOf(api.sides, side);
+  const bytes = outcomes.reduce((sum, each) => sum + ("error" in each ? 0 : each.bytes), 0);
+  const more = bytes - (allowance.taken.get(piece) ?? 0);
+  if (more > allowance.left) return false;
+  allowance.left -= more;
+  allowance.taken.set(piece, bytes);
+  return true;
+}
+
+export function differ({ before, after }: Both<DigestOrError[]>): boolean {
+  return before.some((was, at) => {
+    const is = after[at] ?? was;
+    return "sum" in was && "sum" in is && was.sum !== is.sum;
+  });
+}
+
+/** With `fetches`, also the rows of a side that is not yet known to agree with the other. */
+export function readPiece(
+  api: ServedApi,
+  rows: RowSet,
+  piece: Piece,
+  fetches: boolean,
+  stop?: AbortSignal,
+): Promise<Both<DigestOrError[]>> {
+  let before: DigestOrError[] | undefined;
+  return api.sides.readBoth(async (side) => {
+    stop?.throwIfAborted();
+    const first = await digest(side, api, rows, piece);
+    if (side.name === "before") before = first;
+    const agrees = side.name === "after" && before && !differ({ before, after: first });
+    if (!fetches || agrees || !reserve(api, side.name, piece, first)) return first;
+    const callers = first
+      .filter((each) => "count" in each && each.count > 0)
+      .map(({ caller }) => caller);
+    const second = await digest(side, api, rows, { ...piece, callers }, true);
+    return first.map((was) => {
+      const is = second.find(({ caller }) => caller === was.caller) ?? was;
+      if ("error" in was || "error" in is) return is;
+      return { ...is, noisy: is.sums.flatMap((sum, at) => (sum === was.sums[at] ? [] : at)) };
+    });
+  });
+}
+
+export async function digest(
+  side: Side,
+  api: ServedApi,
+  rows: RowSet,
+  piece: Piece,
+  fetches = false,
+): Promise<DigestOrError[]> {
+  const seat = { side, api, timeoutMs: api.run.config.gate.statementTimeoutMs, planner: PLANNER };
+  const table = tableOn(side, api, rows);
+  const bounds = rows.fields.map((field) => boundsOf(api, side, rows.type, field));
+  const sql = digestSql(table, conditionOf(table, piece), bounds, fetches);
+  const selections = await selectAsEach<[Digest, string | null]>(seat, piece.callers, sql);
+  return selections.map((selection) => {
+    if ("error" in selection) return selection;
+    const { caller, ms, rows: found } = selection;
+    const [sums, text] = found[0] as [Digest, string | null];
+    return { ...sums, text: sums.count === 0 ? "" : text, noisy: [], ms, caller };
+  });
+}
+
+/** It hashes the text that partners see: 1.0 and 1.00 are equal numbers, and json has no hash. */
+function digestSql(table: Table, condition: string, bounds: Bounds[], fetches: boolean): string {
+  const values = table.values.map((_, at) => `v${at}`);
+  const joined = (separator: string, texts: string[]): string =>
+    texts.join(` || '${separator}' || `) || "''::text";
+  const sumOf = (text: string, seed = "0"): string =>
+    `sum(hashtextextended(${text}, ${seed}))::text`;
+  const unservable = bounds.map(({ isRequired, labels }, at) => {
+    const allowed = pg.escapeLiteral(JSON.stringify([...(labels ?? []), null]));
+    const faults = [
+      isRequired && `v${at} = 'null'`,
+      labels && `not ${allowed}::jsonb @> v${at}::jsonb`,
+    ];
+    const fault = faults.filter(Boolean).join(" or ");
+    const filter = `filter (where ${fault})`;
+    return fault ? `json_build_array(count(*) ${filter}, min(v${at}) ${filter})` : "null";
+  });
+  // `offset 0` has each value worked out once.
+  return `
+    select json_build_object(
+        'count', count(*), 'bytes', coalesce(sum(octet_length(line)), 0),
+        'sum', ${sumOf("line")}, 'keySum', sum(seed)::text,
+        'sums', array[${values.map((value) => sumOf(value, "seed")).join(", ")}]::text[],
+        'unservable', array[${unservable.join(", ")}]::json[]),
+      ${fetches ? `string_agg(line, '${SEPARATORS.rows}')` : "null"}
+    from (
+      select *, hashtextextended(key, 0) as seed, ${joined(SEPARATORS.values, ["key", ...values])} as line
+      from (
+        select ${[joined(SEPARATORS.keys, table.key.map(asJson)), ...table.values.map(asJson)].join(", ")}
+        from ${table.from} where ${condition} offset 0
+      ) as texts (${["key", ...values].join(", ")}) offset 0
+    ) as lines`;
+}
 
 /**
- * Compares a sum of the hashes of each row's text. It is the text that partners see: 1.0 and 1.00
- * are equal numbers, and json has no hash of its own.
+ * A value that the contract has no place for reaches a partner as an error: a null in a field that
+ * promises none, or an enum value that has not been frozen.
  */
-export async function digest(api: Api, rows: RowSet, piece: Piece): Promise<Digest> {
-  const { before, after } = await api.sides.readBoth((side) =>
-    select<[bucket: number, count: number, sum: string]>(side, api, rows, piece, (table) => {
-      const text = `row(${[...new Set([...table.key, ...table.values])].join(", ")})::text`;
-      const sums = `count(*)::float8, sum(hashtextextended(${text} collate "C", 0))::text`;
-      const rest = `from ${table.from} where ${conditionOf(table, piece)}`;
-      return piece.buckets === 1
-        ? `select 0, ${sums} ${rest}`
-        : `select ${bucketOf(table, piece)}, ${sums} ${rest} group by 1`;
-    }),
-  );
-  const old = readable(api, rows, piece, before);
-  const count = old.rows.reduce((sum, [, size]) => sum + size, 0);
-  api.sides.progress.rows += count;
-  if ("error" in after) {
-    const isFluke = hasTimedOut(after) && old.ms > api.run.config.gate.statementTimeoutMs / 4;
-    if (isFluke) throw rowsTooSlow(rows.type, piece.caller);
-    return { count, error: after.error };
-  }
-  const differing = Array.from({ length: piece.buckets }, (_, bucket): Lot[] => {
-    const [was, is] = [old.rows, after.rows].map((sums) => sums.find(([each]) => each === bucket));
-    return was?.join() === is?.join()
-      ? []
-      : [{ piece, bucket, size: Math.max(was?.[1] ?? 0, is?.[1] ?? 0) }];
-  });
-  return { count, differing: differing.flat() };
+export interface Bounds {
+  isRequired: boolean;
+  /** As the database spells them. Undefined unless it is an enum. */
+  labels: string[] | undefined;
+  /** Whether the database has more than those. */
+  hasOtherLabels: boolean;
 }
 
-/** The rows themselves. `again` is the before side once more, where only noise can differ. */
-export async function rowsOf(
-  api: Api,
-  rows: RowSet,
-  { piece, bucket }: Lot,
-): Promise<Both<RowText[]> & { again: RowText[] }> {
-  const read = (side: Side): Promise<Selection<RowText>> =>
-    select(side, api, rows, piece, (table) => {
-      const values = [identitySql(table), ...table.values.map(asJson)];
-      const isInBucket = piece.buckets === 1 ? "true" : `${bucketOf(table, piece)} = ${bucket}`;
-      // The change may have added any number of rows.
-      return `select ${values.join(", ")} from ${table.from}
-        where (${conditionOf(table, piece)}) and ${isInBucket} order by ${table.key.join(", ") || "1"} limit ${MAX_LOT_ROWS}`;
-    });
-  const { before, after } = await api.sides.readBoth(async (side) =>
-    side.name === "before" ? [await read(side), await read(side)] : [await read(side)],
-  );
-  const [was = [], again = [], is = []] = [...before, ...after].map(
-    (each) => readable(api, rows, piece, each).rows,
-  );
-  return { before: was, again, after: is };
+export function boundsOf(api: Api, side: Side, type: string, field: string): Bounds {
+  const promised = fieldOf(api.version.nextSchema, type, field)?.type;
+  const live = fieldOf(buildOn(side, api).built.schema, type, field);
+  const [frozen, actual] = [getNamedType(promised), getNamedType(live?.type)];
+  const values = isEnumType(actual) && columnOf(live) ? actual.getValues() : undefined;
+  const known = values?.filter(({ name }) => isEnumType(frozen) && frozen.getValue(name));
+  return {
+    isRequired: isNonNullType(promised),
+    labels: known?.map(({ value }) => String(value)),
+    hasOtherLabels: known?.length !== values?.length,
+  };
 }
 
-export function identitySql({ key, values }: Table): string {
-  return `${asJson(`array[${(key.length > 0 ? key : values).map(asJson).join(", ")}]`)} collate "C"`;
-}
-
-function bucketOf(table: Table, { buckets }: Piece): string {
-  return `(hashtext(${identitySql(table)}) & 2147483647) % ${buckets}`;
-}
-
-function select<Row extends unknown[]>(
-  side: Side,
-  api: Api,
-  rows: RowSet,
-  { caller }: Piece,
-  sqlFor: (table: Table) => string,
-): Promise<Selection<Row>> {
-  const timeoutMs = api.run.config.gate.statementTimeoutMs;
-  const seat = { side, api, caller, timeoutMs, planner: PLANNER };
-  return selectAs<Row>(seat, sqlFor(tableOn(side, api, rows)));
-}
-
-function readable<Row>(
-  { secrets }: Api,
-  { type }: RowSet,
-  { caller }: Piece,
-  selection: Selection<Row>,
-): { rows: Row[]; ms: number } {
-  if ("rows" in selection) return selection;
-  if (hasTimedOut(selection)) throw rowsTooSlow(type, caller);
-  throw new Uncheckable(
-    "CANNOT_READ",
-    `${caller.label} cannot read it: ${secrets.redactError(selection.error)}`,
+export function isServable({ isRequired, labels }: Bounds, json: string): boolean {
+  if (json === "null") return !isRequired;
+  return (
+    !labels ||
+    [JSON.parse(json)].flat().every((label) => label === null || labels.includes(String(label)))
   );
 }

@@ -1,108 +1,178 @@
-// A partner's rows are compared in pieces, each quick enough to read while others wait.
+// Rows are read in pieces, each quick enough to read while others wait: a range of one large
+// partner's keys, or all the rows of many small partners.
+import pg from "pg";
 import { memo } from "../../../common/memo.ts";
-import type { Api } from "../../compare/api.ts";
-import { selectAs, type Selection } from "../../compare/as-caller.ts";
-import { literalRow, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
+import { type Api, gather } from "../../compare/api.ts";
+import {
+  asCaller,
+  assertTelling,
+  type Seat,
+  selectAs,
+  type Selection,
+  settingsOf,
+} from "../../compare/as-caller.ts";
+import { asJson, literalRow, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
+import { hasTimedOut } from "../../compare/timeouts.ts";
 import type { Caller } from "../../rehearsal/partners.ts";
 
 /** Every so many rows, the key is noted as a place to cut. */
 const MARK_ROWS = 1000;
-export const MAX_PIECE_ROWS = 20_000;
-const PIECE_MS = 25;
-const TIMED_ROWS = 2000;
+const PIECE_MS = 50;
+const MAX_PIECE_CALLERS = 50;
 
 export interface Piece {
-  caller: Caller;
-  /** The keys that it lies above and reaches up to, a list of keys, or the rows whose key has a null. */
-  range: { above?: string[] | undefined; upTo?: string[] | undefined; among?: string[] } | "null";
-  /** Rows with no key to cut by are summed in this many groups, by their hash. */
-  buckets: number;
+  /** They have the same role. */
+  callers: Caller[];
+  /** The keys that it lies above and reaches up to, or the rows whose key has a null. */
+  range: { above?: string[] | undefined; upTo?: string[] | undefined } | "null";
 }
 
-export interface Extent {
+/** The rows that a caller has before the change. */
+export interface Size {
+  caller: Caller;
   count: number;
   marks: string[][];
+  /** How long they took to find. */
+  ms: number;
 }
 
-const extent = memo(
-  ({ type, root }: RowSet, { label }: Caller) => `${root ?? type} ${label}`,
-  async (api: Api, rows: RowSet, caller: Caller): Promise<Extent> => {
-    const selection = await readUnhurried<[number, string[][] | null]>(
-      api,
-      rows,
-      caller,
-      ({ from, key }) => {
-        if (key.length === 0 || rows.root) return `select count(*)::float8, null from ${from}`;
-        const columns = key.map((_, at) => `k${at}`);
-        return `
-        select count(*)::float8, json_agg(array[${columns.map((name) => `${name}::text`).join(", ")}] order by n)
-          filter (where n % ${MARK_ROWS} = 0 and (${columns.join(", ")}) is not null)
-        from (select ${key.join(", ")}, row_number() over (order by ${key.join(", ")}) from ${from})
-          as numbered (${columns.join(", ")}, n)`;
-      },
-    );
-    const [count = 0, marks] = ("rows" in selection && selection.rows[0]) || [];
-    return { count, marks: marks ?? [] };
-  },
+/** It takes no lock, so a whole scan may take its time. The rows and speed checks share it. */
+export const sizesOf = memo(
+  ({ type, root }: RowSet, callers: Caller[]) => `${root ?? type} ${callers.length}`,
+  (api: Api, rows: RowSet, callers: Caller[]): Promise<Size[]> =>
+    gather(inGroups(callers), (group) =>
+      api.sides.readBefore(async (side) => {
+        const table = tableOn(side, api, { ...rows, fields: [] });
+        const sql = sizeSql(table.from, rows.root === undefined ? table.key : []);
+        const seat = { side, api, timeoutMs: api.run.config.gate.budgetMs };
+        const selections = await selectAsEach<[number, string[][] | null]>(seat, group, sql);
+        return selections.map(({ caller, ...selection }) => {
+          const { rows: [size] = [], ms = 0 } = "rows" in selection ? selection : {};
+          return { caller, count: size?.[0] ?? 0, marks: size?.[1] ?? [], ms };
+        });
+      }),
+    ),
 );
 
-/** How many rows the caller has before the change. */
-export function extentOf(api: Api, { type, root }: RowSet, caller: Caller): Promise<Extent> {
-  return extent(api, { type, fields: [], ...(root !== undefined && { root }) }, caller);
+function sizeSql(from: string, key: string[]): string {
+  if (key.length === 0) return `select count(*)::float8, null from ${from}`;
+  const columns = key.map((_, at) => `k${at}`);
+  return `
+    select count(*)::float8, json_agg(array[${columns.map((name) => `${name}::text`).join(", ")}] order by n)
+      filter (where n % ${MARK_ROWS} = 0 and (${columns.join(", ")}) is not null)
+    from (select ${key.join(", ")}, row_number() over (order by ${key.join(", ")}) from ${from})
+      as numbered (${columns.join(", ")}, n)`;
 }
 
-export async function piecesOf(api: Api, rows: RowSet, caller: Caller): Promise<Piece[]> {
-  const { count, marks } = await extentOf(api, rows, caller);
-  api.sides.progress.rowsInAll += count;
-  if (marks.length === 0)
-    return [{ caller, range: {}, buckets: Math.ceil((count + 1) / MAX_PIECE_ROWS) }];
-
-  const timed = await readUnhurried(
-    api,
-    rows,
-    caller,
-    ({ from, values }) =>
-      `select count(text) from (select row(${values.join(", ")})::text from ${from} limit ${TIMED_ROWS}) as rows (text)`,
-  );
-  const fitting = "ms" in timed ? (PIECE_MS * TIMED_ROWS) / timed.ms : 0;
-  const step = Math.max(1, Math.floor(Math.min(fitting, MAX_PIECE_ROWS) / MARK_ROWS));
-  const cuts = [undefined, ...marks.filter((_, at) => (at + 1) % step === 0), undefined];
-  const ranges = cuts.slice(1).map((upTo, at) => ({ above: cuts[at], upTo }));
-  return [...ranges, ...(ranges.length > 1 ? (["null"] as const) : [])].map((range) => ({
-    caller,
-    range,
-    buckets: 1,
-  }));
+export async function piecesOf(api: Api, rows: RowSet, sizes: Size[]): Promise<Piece[]> {
+  const msPerRow = await msPerRowOf(api, rows, largestOf(sizes).caller);
+  const step = Math.max(1, Math.floor(PIECE_MS / msPerRow / MARK_ROWS));
+  const costs = new Map(sizes.map(({ caller, count, ms }) => [caller, ms + count * msPerRow]));
+  const small = sizes.filter(({ marks }) => marks.length < step).map(({ caller }) => caller);
+  const large = sizes
+    .filter(({ marks }) => marks.length >= step)
+    .flatMap(({ caller, marks }) => {
+      const cuts = [undefined, ...marks.filter((_, at) => (at + 1) % step === 0), undefined];
+      const ranges = [
+        ...cuts.slice(1).map((upTo, at) => ({ above: cuts[at], upTo })),
+        "null" as const,
+      ];
+      return ranges.map((range, at) => ({ callers: [caller], range, share: at / ranges.length }));
+    });
+  return [
+    ...inGroups(small, costs).map((callers) => ({ callers, range: {} })),
+    // Partners' rows often share pages. Going through them in step fetches each page about once.
+    ...large.sort((a, b) => a.share - b.share),
+  ];
 }
 
-/** Partners' rows often share pages. Going through them in step fetches each page about once. */
-export function inStep(byPartner: Piece[][]): Piece[] {
-  return byPartner
-    .flatMap((own) => own.map((piece, at) => ({ piece, share: at / own.length })))
-    .sort((a, b) => a.share - b.share)
-    .map(({ piece }) => piece);
+export function largestOf<T extends { count: number }>(sizes: T[]): T {
+  return sizes.reduce((most, each) => (each.count > most.count ? each : most));
+}
+
+async function msPerRowOf(api: Api, rows: RowSet, caller: Caller): Promise<number> {
+  const timed = await api.sides.readBefore((side) => {
+    const { from, values } = tableOn(side, api, rows);
+    return selectAs(
+      { side, api, caller, timeoutMs: api.run.config.gate.statementTimeoutMs },
+      `select count(r::text) from (select ${values.map(asJson).join(", ")} from ${from} limit ${MARK_ROWS}) r`,
+    );
+  });
+  return ("ms" in timed ? timed.ms : PIECE_MS) / MARK_ROWS;
+}
+
+function inGroups(callers: Caller[], costs = new Map<Caller, number>()): Caller[][] {
+  const groups: Caller[][] = [];
+  let ms = 0;
+  for (const caller of callers) {
+    const [last, cost] = [groups.at(-1) ?? [], costs.get(caller) ?? 0];
+    const fits =
+      last[0]?.role === caller.role && last.length < MAX_PIECE_CALLERS && ms + cost <= PIECE_MS;
+    if (fits) last.push(caller);
+    else groups.push([caller]);
+    ms = fits ? ms + cost : cost;
+  }
+  return groups;
 }
 
 export function conditionOf({ key }: Table, { range }: Piece): string {
   const row = `(${key.join(", ")})`;
   if (range === "null") return key.map((column) => `${column} is null`).join(" or ");
   const bounds = [
-    ...(range.among ? [`${row} in ${literalRow(range.among)}`] : []),
     ...(range.above ? [`${row} > ${literalRow(range.above)}`] : []),
     ...(range.upTo ? [`${row} <= ${literalRow(range.upTo)}`] : []),
   ];
   return bounds.join(" and ") || "true";
 }
 
-/** Before the change nobody waits, so a whole scan may take its time. */
-export function readUnhurried<Row extends unknown[]>(
-  api: Api,
-  rows: RowSet,
-  caller: Caller,
-  sqlFor: (table: Table) => string,
-): Promise<Selection<Row>> {
-  const timeoutMs = api.run.config.gate.budgetMs;
-  return api.sides.readBefore((side) =>
-    selectAs<Row>({ side, api, caller, timeoutMs }, sqlFor(tableOn(side, api, rows))),
-  );
+/** One statement as each of the callers. They share a plan and a round trip, unless it fails. */
+export async function selectAsEach<Row extends unknown[]>(
+  seat: Omit<Seat, "caller">,
+  callers: Caller[],
+  sql: string,
+): Promise<(Selection<Row> & { caller: Caller })[]> {
+  const seats = callers.map((caller) => ({ ...seat, caller }));
+  const selections = seats.length > 1 ? await selectTogether<Row>(seats, sql) : [];
+  for (const each of seats.slice(selections.length)) {
+    const last = selections.at(-1);
+    // To wait as long for each of the others would tell no more.
+    selections.push(last && hasTimedOut(last) ? last : await selectAs<Row>(each, sql));
+  }
+  return selections.map((selection, at) => ({ ...selection, caller: callers[at] as Caller }));
+}
+
+/** Empty if it fails for one of them. */
+function selectTogether<Row>(seats: Seat[], sql: string): Promise<Selection<Row>[]> {
+  const [first] = seats as [Seat];
+  const { client } = first.api.run;
+  const common = settingsOf(first);
+  const statements = seats.flatMap((seat) => {
+    const own = settingsOf(seat);
+    const differing = Object.keys({ ...common, ...own }).filter((key) => own[key] !== common[key]);
+    const calls = differing.map(
+      (key) =>
+        `pg_catalog.set_config(${[key, own[key] ?? ""].map(pg.escapeLiteral).join(", ")}, true)`,
+    );
+    return [`select ${calls.join(", ")}`, "execute stillgate_rows", "rollback to stillgate_each"];
+  });
+  return asCaller(first, async (undo) => {
+    const started = performance.now();
+    let isPrepared = false;
+    try {
+      await client.query(`savepoint stillgate_each; prepare stillgate_rows as ${sql}`);
+      isPrepared = true;
+      const results: unknown = await client.query({ text: statements.join(";"), rowMode: "array" });
+      const ms = (performance.now() - started) / seats.length;
+      const answers = (results as { rows: Row[] }[]).filter((_, at) => at % 3 === 1);
+      return answers.map(({ rows }) => ({ rows, ms }));
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError)) throw error;
+      await undo();
+      await assertTelling(first.api, error);
+      return [];
+    } finally {
+      // No rollback forgets a prepared statement.
+      if (isPrepared) await client.query("deallocate stillgate_rows");
+    }
+  });
 }

@@ -17,7 +17,8 @@ import { argumentSets } from "../../inputs/arguments.ts";
 import { carrying, isListing, keySelection, rootFields } from "../../inputs/documents.ts";
 import { type Asker, queryCall } from "../../inputs/generated.ts";
 import { listingsOf, samplesOf } from "../../inputs/samples.ts";
-import { extentOf } from "../rows/pieces.ts";
+import { sizesIn } from "../rows/index.ts";
+import { largestOf } from "../rows/pieces.ts";
 import { mutationCall, mutationsOf } from "../writes/mutation.ts";
 import { workingInput } from "../writes/search.ts";
 
@@ -73,15 +74,10 @@ async function largest(api: ServedApi, types: string[]): Promise<Asker> {
   const { served, partners } = api;
   const views = [...listingsOf(served).keys()];
   const own = types.filter((type) => views.includes(type)).slice(0, 1);
-  const sized = await Promise.all(
-    partners.map(async (caller) => {
-      const counts = await gather(own.length > 0 ? own : views, async (type) => [
-        (await extentOf(api, { type, fields: [] }, caller)).count,
-      ]);
-      return { caller, size: counts.reduce((sum, count) => sum + count, 0) };
-    }),
-  );
-  const { caller } = sized.reduce((most, each) => (each.size > most.size ? each : most));
+  const totals = new Map(partners.map((caller) => [caller, 0]));
+  const sizes = await gather(own.length > 0 ? own : views, (type) => sizesIn(api, type));
+  for (const { caller, count } of sizes) totals.set(caller, (totals.get(caller) ?? 0) + count);
+  const { caller } = largestOf([...totals].map(([caller, count]) => ({ caller, count })));
   return { api, served, caller };
 }
 
