@@ -23,6 +23,7 @@ import { checkNesting, checkSize, checkText } from "../limits/size.ts";
 import { boundUnpaged } from "../limits/unpaged.ts";
 import { floatsInRange } from "../schema/values/float.ts";
 import { settleVariables } from "../schema/values/variables.ts";
+import { type Use, usesOf } from "../usage/use.ts";
 import { type Hoisted, hoistMixedLiterals } from "./mixed-literals.ts";
 
 const RULES = [...specifiedRules, floatsInRange];
@@ -55,9 +56,8 @@ export class Operation {
   readonly selection: Selected[];
   /** Every field of the selection, at any depth. */
   readonly fields: Selected[];
-  /** `Type.field` and `Type.field(argument:)`, once each. */
-  readonly coordinates: string[];
-  readonly deprecations: { field: string; reason: string }[];
+  /** What a call uses of the schema, given variables that `bind` has accepted. */
+  readonly useWith: (variables: Record<string, unknown>) => Use;
   readonly signIns: number;
   readonly needsProjection: boolean;
   readonly #schemas: Schemas;
@@ -99,12 +99,7 @@ export class Operation {
       this.fields.some(
         (each) => isIntrospection(each) || canExceedContract(each.field.type, visible, live),
       );
-
-    const used = [...new Map(this.fields.flatMap(coordinatesOf))];
-    this.coordinates = used.map(([coordinate]) => coordinate);
-    this.deprecations = used.flatMap(([field, reason]) =>
-      reason == null ? [] : { field, reason },
-    );
+    this.useWith = usesOf(visible, definition, this.fields);
   }
 
   /** Holds the variables to the visible schema and to the limits. */
@@ -172,19 +167,4 @@ function shorten(message: string): string {
   const half = MAX_MESSAGE_LENGTH / 2;
   if (message.length <= MAX_MESSAGE_LENGTH) return message;
   return `${message.slice(0, half)} … ${message.slice(-half)}`;
-}
-
-/** Each with its reason for being deprecated, if it is. */
-function coordinatesOf(selected: Selected): [string, string | null | undefined][] {
-  if (isIntrospection(selected)) return [];
-  const { parent, field, node } = selected;
-  const coordinate = `${parent.name}.${field.name}`;
-  const given = field.args.filter(({ name }) => node.arguments?.some((a) => a.name.value === name));
-  return [
-    [coordinate, field.deprecationReason],
-    ...given.map(({ name, deprecationReason }): [string, typeof deprecationReason] => [
-      `${coordinate}(${name}:)`,
-      deprecationReason,
-    ]),
-  ];
 }

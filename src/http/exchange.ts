@@ -5,9 +5,11 @@ import { Refusal, type ResponseError } from "../common/refusal.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import { disclose, MASKED, responseError, rootCause } from "../execute/errors.ts";
 import type { Operation } from "../execute/operation.ts";
+import type { Call } from "../execute/served-schema.ts";
 import { Canceller } from "../postgres/cancel.ts";
 import type { SqlWatcher } from "../postgres/watcher.ts";
 import type { RequestTrace } from "../telemetry/tracing.ts";
+import type { Use } from "../usage/use.ts";
 import { concealFrom } from "./admission.ts";
 import type { Services } from "./services.ts";
 
@@ -47,6 +49,7 @@ export class Exchange {
   readonly #trace: RequestTrace | undefined;
   #canceller: Canceller | undefined;
   #operation: Operation | undefined;
+  #deprecations: Use["deprecations"] = [];
   #code: string | undefined;
   #hasEnded = false;
 
@@ -75,14 +78,15 @@ export class Exchange {
   }
 
   /** The operation is about to run. */
-  begin(operation: Operation): void {
-    this.#operation = operation;
+  begin({ operation, variables }: Call): void {
+    const { coordinates, deprecations } = operation.useWith(variables);
+    [this.#operation, this.#deprecations] = [operation, deprecations];
     if (operation.type === OperationTypeNode.QUERY) {
       this.watcher = this.#canceller = new Canceller(this.#trace);
     }
     const partner = this.identity?.partner;
     if (partner === undefined) return;
-    this.#services.usage?.record(this.#endpoint.settings.name, partner, operation.coordinates);
+    this.#services.usage?.record(this.#endpoint.settings.name, partner, coordinates);
   }
 
   /** The caller has gone. A query stops; a mutation runs to its end. */
@@ -91,9 +95,9 @@ export class Exchange {
   }
 
   answer({ data, errors, extensions }: ExecutionResult): Answer {
-    const deprecations = this.#operation?.deprecations;
+    const deprecations = this.#deprecations;
     const omittedErrors = (errors?.length ?? 0) - MAX_ERRORS;
-    if (deprecations?.length) extensions = { ...extensions, deprecations };
+    if (deprecations.length > 0) extensions = { ...extensions, deprecations };
     if (omittedErrors > 0) extensions = { ...extensions, omittedErrors };
     const logged = new Set<Error>();
     const shown = errors?.slice(0, MAX_ERRORS).map((error) => this.#disclose(error, logged));

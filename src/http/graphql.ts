@@ -86,7 +86,7 @@ async function run(
   const served = endpoint.current();
   const call = await admit(services, caller, served, params);
   const keyed = keyedRequestOf(request.headers["idempotency-key"], caller, call);
-  exchange.begin(call.operation);
+  exchange.begin(call);
   if (response.destroyed) exchange.abandon();
   else response.on("close", () => response.writableEnded || exchange.abandon());
   const context = contextFor(caller, call, exchange.watcher);

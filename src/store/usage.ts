@@ -4,6 +4,14 @@ import { instant, toDate, type WithInstants } from "./instants.ts";
 /** The coordinate under which whole operations are counted. */
 export const OPERATIONS = "";
 
+/**
+ * Counted beside an argument whenever the fields inside its value are. Release 0.1.0 counted only
+ * the argument, so the difference is the calls whose inputs are not known.
+ */
+export function withInputs(argument: string): string {
+  return `${argument}*`;
+}
+
 export interface UsageCount {
   version: string;
   /** YYYY-MM-DD, in UTC. */
@@ -60,7 +68,7 @@ export async function readUsage(client: Queryable, query: UsageQuery): Promise<U
        to_json(sum(calls)) as calls, ${instant("max(last_called_at)")} as "lastCalledAt"
      from stillgate.usage
      where version = any ($1)
-       and ($2::text[] is null or coordinate = any ($2))
+       and coalesce(coordinate = any ($2::text[]), coordinate not like '%*')
        and ($3::text is null or partner = $3)
        and ($4::int is null or day > (now() at time zone 'UTC')::date - $4::int)
      group by 1, 2, 3, 4 order by max(last_called_at) desc, 1, 2, 3`,

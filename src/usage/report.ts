@@ -75,6 +75,6 @@ function coordinatesMeantBy(
   throw usageError(
     "UNKNOWN_FIELD",
     `${JSON.stringify(field)} is no field of ${[...schemas.keys()].join(" or ")}.`,
-    "Write Type.field, Type.field(argument:), a type or a field. Input fields and enum values are not counted.",
+    "Write Type.field, Type.field(argument:), a type or a field. A condition, an ordering or an input counts as the field that it stands for.",
   );
 }

@@ -3,6 +3,7 @@
 import { getNamedType, type GraphQLSchema, isObjectType } from "graphql";
 import type { Node, RangeVar } from "libpg-query";
 import { namesOf, nodesOf } from "../../common/sql-tree.ts";
+import { plainName } from "../../contract/inputs.ts";
 import type { Queryable } from "../../postgres/client.ts";
 import { Fragment } from "../read/fragment.ts";
 import { readScript, type ReadStatement } from "../read/script.ts";
@@ -95,14 +96,13 @@ const SCALARS: [scalar: string, SqlType, ...alike: string[]][] = [
 
 /** Finds the columns that a view shows as they are, though the contract promises another type. */
 export function traceTypes(statements: ReadStatement[], contract: GraphQLSchema): void {
-  const plain = (name: string): string => name.replace(/[\W_]/g, "").toLowerCase();
   const types = Object.values(contract.getTypeMap())
     .filter(isObjectType)
     .map(
       (type) =>
         new Map(
           Object.values(type.getFields()).map((field) => [
-            plain(field.name),
+            plainName(field.name),
             getNamedType(field.type).name,
           ]),
         ),
@@ -116,9 +116,11 @@ export function traceTypes(statements: ReadStatement[], contract: GraphQLSchema)
         : [],
     );
     // The view's type has all of these fields. If several do, they must agree.
-    const candidates = types.filter((fields) => shown.every(({ name }) => fields.has(plain(name))));
+    const candidates = types.filter((fields) =>
+      shown.every(({ name }) => fields.has(plainName(name))),
+    );
     for (const { column, name, view } of shown) {
-      const [promised, other] = distinct(candidates.map((fields) => fields.get(plain(name))));
+      const [promised, other] = distinct(candidates.map((fields) => fields.get(plainName(name))));
       const actual = SCALARS.find(([, type, ...alike]) =>
         [type.name, ...alike].includes(column.type.name),
       );

@@ -36,7 +36,7 @@ export class SocketOperation {
   static async admit(options: Options): Promise<SocketOperation> {
     const served = options.caller.endpoint.current();
     const call = await admit(options.services, options.caller, served, options.params);
-    options.exchange.begin(call.operation);
+    options.exchange.begin(call);
     return new SocketOperation(options, served, call);
   }
 
