@@ -1,13 +1,13 @@
 // Rows are read in pieces, each quick enough to read while others wait: a range of one large
 // partner's keys, or all the rows of many small partners.
+import { randomBytes } from "node:crypto";
 import pg from "pg";
 import { memo } from "../../../common/memo.ts";
 import { type Api, gather } from "../../compare/api.ts";
 import {
-  asCaller,
-  assertTelling,
   type Seat,
   selectAs,
+  selectEachAs,
   type Selection,
   settingsOf,
 } from "../../compare/as-caller.ts";
@@ -142,37 +142,28 @@ export async function selectAsEach<Row extends unknown[]>(
 }
 
 /** Empty if it fails for one of them. */
-function selectTogether<Row>(seats: Seat[], sql: string): Promise<Selection<Row>[]> {
+async function selectTogether<Row extends unknown[]>(
+  seats: Seat[],
+  sql: string,
+): Promise<Selection<Row>[]> {
   const [first] = seats as [Seat];
-  const { client } = first.api.run;
   const common = settingsOf(first);
-  const statements = seats.flatMap((seat) => {
+  // A failure leaves the prepared statement behind, as no rollback forgets one.
+  const name = `stillgate_${randomBytes(8).toString("hex")}`;
+  const turns = seats.flatMap((seat) => {
     const own = settingsOf(seat);
     const differing = Object.keys({ ...common, ...own }).filter((key) => own[key] !== common[key]);
     const calls = differing.map(
       (key) =>
         `pg_catalog.set_config(${[key, own[key] ?? ""].map(pg.escapeLiteral).join(", ")}, true)`,
     );
-    return [`select ${calls.join(", ")}`, "execute stillgate_rows", "rollback to stillgate_each"];
+    return [`select ${calls.join(", ")}`, `execute ${name}`, `rollback to ${name}`];
   });
-  return asCaller(first, async (undo) => {
-    const started = performance.now();
-    let isPrepared = false;
-    try {
-      await client.query(`savepoint stillgate_each; prepare stillgate_rows as ${sql}`);
-      isPrepared = true;
-      const results: unknown = await client.query({ text: statements.join(";"), rowMode: "array" });
-      const ms = (performance.now() - started) / seats.length;
-      const answers = (results as { rows: Row[] }[]).filter((_, at) => at % 3 === 1);
-      return answers.map(({ rows }) => ({ rows, ms }));
-    } catch (error) {
-      if (!(error instanceof pg.DatabaseError)) throw error;
-      await undo();
-      await assertTelling(first.api, error);
-      return [];
-    } finally {
-      // No rollback forgets a prepared statement.
-      if (isPrepared) await client.query("deallocate stillgate_rows");
-    }
-  });
+  const script = [`prepare ${name} as ${sql}`, `savepoint ${name}`, ...turns, `deallocate ${name}`];
+  const results = await selectEachAs<Row>(first, [script.join(";")]);
+  return results.flatMap((result, at) =>
+    "rows" in result && script[at]?.startsWith("execute")
+      ? { ...result, ms: result.ms / seats.length }
+      : [],
+  );
 }
