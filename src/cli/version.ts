@@ -6,6 +6,7 @@ import { sunsetFor } from "../contract/lifecycle.ts";
 import type { CutReport } from "../versions/cut.ts";
 import type { Deprecation, LifecycleChange } from "../versions/deprecate.ts";
 import type { VersionEntry } from "../versions/list.ts";
+import type { RetireReport } from "../versions/retire.ts";
 import { action } from "./action.ts";
 import { formatTable, formatTime, type Outcome } from "./output.ts";
 
@@ -85,6 +86,26 @@ export function addVersion(program: Command): void {
         return recorded(await extendVersion(config, name, options));
       }),
     );
+
+  version
+    .command("retire")
+    .description("take types or fields that no partner uses out of a contract")
+    .argument("<version>", "such as v1", parseVersion)
+    .argument("<names...>", "such as Order.note, or Order")
+    .option("--days <number>", "for how long they must have been unused (default: 30)", parseDays)
+    .action(
+      action<{ days?: number }>(async ({ config, args, options }) => {
+        const { retireNames } = await import("../versions/retire.ts");
+        const [name = "", ...names] = args.flat() as string[];
+        const report = await retireNames(config, name, names, options);
+        return { json: report, text: formatRetired(report) };
+      }),
+    );
+}
+
+function parseDays(text: string): number {
+  if (/^\d{1,5}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number from 0 to 99999.");
 }
 
 export function parseVersion(text: string): string {
@@ -117,6 +138,22 @@ function formatCut({ version, from, created, warnings }: CutReport): string {
     [`Cut ${version} from ${from}:`, ...created].join("\n  "),
     warnings.join("\n"),
     `Change these files as you like, then: stillgate freeze ${version} && stillgate migrate`,
+  );
+}
+
+function formatRetired({ version, retired, operations, file }: RetireReport): string {
+  return paragraphs(
+    ...retired.map(({ name, with: rest }) =>
+      [`Retired ${name} from ${version}${rest.length > 0 ? ", and with it:" : "."}`, ...rest].join(
+        "\n  ",
+      ),
+    ),
+    operations
+      .map(
+        ({ path, state }) => `${state === "edited" ? "Edited" : "Deleted"} ${path}, which used it.`,
+      )
+      .join("\n"),
+    `Recorded in ${file}. migrate, guard or reload publishes it.\nTo take it out of the version's SQL too: stillgate fix`,
   );
 }
 

@@ -11,24 +11,37 @@ import type { Contract, ContractOperation, Lifecycle } from "./contract.ts";
 import { schemaOf } from "./schema.ts";
 
 const CONTRACTS = "test/contract";
-const FORMAT = 1;
+/** Format 2 adds `retirements`. A contract with none is written as 1, which every release reads. */
+const FORMAT = 2;
 
 const moment = z.iso
   .datetime({ offset: true, error: "must be a time such as 2027-06-30T00:00:00Z" })
   .transform((text) => new Date(text).toISOString());
 
+const coordinate = z.string().regex(/^\w+(\.\w+)?$/, "must be a name such as Order or Order.note");
+
 const contractFile = z.strictObject({
-  format: z.literal(FORMAT, {
+  format: z.literal([1, FORMAT], {
     error: ({ input }) =>
       typeof input === "number" && input > FORMAT
         ? `is above ${FORMAT}, and so needs a newer Stillgate`
-        : `must be the number ${FORMAT}${typeof input === "string" ? ", without quotes" : ""}`,
+        : `must be the number ${input === String(FORMAT) ? FORMAT : 1}${typeof input === "string" ? ", without quotes" : ""}`,
   }),
   deprecated: moment.optional(),
   sunset: moment.optional(),
   successor: z.string().regex(VERSION_NAME, "must be a version such as v2").optional(),
   brownouts: z.array(z.strictObject({ from: moment, to: moment })).optional(),
   extensions: z.record(z.string(), moment).optional(),
+  retirements: z
+    .array(
+      z.strictObject({
+        name: coordinate,
+        on: z.iso.date(),
+        days: z.int().min(0).max(99_999),
+        with: z.array(coordinate),
+      }),
+    )
+    .optional(),
 });
 
 const operationFile = z.strictObject({
@@ -66,12 +79,12 @@ async function readContract(dir: string, version: string): Promise<Contract | un
     if (problem) throw problem;
   });
   const file = await readJsonFile(join(dir, contractName), contractFile, contractName);
-  const { deprecated, sunset, successor, brownouts, extensions } = file;
+  const { deprecated, sunset, successor, brownouts, extensions, retirements } = file;
   const operationsFolder = `${folder}/${findName(entries, "operations") ?? "operations"}`;
   return {
     version,
     sdl,
-    lifecycle: { deprecated, sunset, successor, brownouts, extensions },
+    lifecycle: { deprecated, sunset, successor, brownouts, extensions, retirements },
     operations: await readOperations(dir, operationsFolder),
   };
 }
@@ -135,7 +148,8 @@ export async function writeLifecycle(
   version: string,
   lifecycle: Lifecycle,
 ): Promise<void> {
-  const json = JSON.stringify({ format: FORMAT, ...lifecycle }, null, 2);
+  const format = lifecycle.retirements ? FORMAT : 1;
+  const json = JSON.stringify({ format, ...lifecycle }, null, 2);
   await writeWhole(join(dir, contractFolder(version), "contract.json"), `${json}\n`);
 }
 

@@ -22,12 +22,21 @@ export function holdingPart(
   breaks: SchemaChange[],
 ): GraphQLSchema {
   const broken = new Set(breaks.flatMap((change) => partBrokenBy(change, live)));
+  return buildASTSchema(documentWithout(sdl, broken, live));
+}
+
+/** Without the named parts, and all that needs them. */
+export function documentWithout(
+  sdl: string,
+  broken: Set<string>,
+  live: GraphQLSchema,
+): DocumentNode {
   let document = parse(sdl);
   for (let pruned = prune(document, broken, live); pruned !== document;) {
     document = pruned;
     pruned = prune(document, broken, live);
   }
-  return buildASTSchema(document);
+  return document;
 }
 
 function partBrokenBy({ type, path }: SchemaChange, live: GraphQLSchema): string[] {

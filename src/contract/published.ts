@@ -2,13 +2,16 @@ import { isDeepStrictEqual } from "node:util";
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import { parseExactJson, stringifyExactJson } from "../common/exact-json.ts";
 import { compareVersions } from "../common/versions.ts";
+import { printable } from "../common/words.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { hasStore } from "../store/schema.ts";
+import { describeUser, usersOf } from "../usage/users.ts";
 import type { Contract, ContractOperation } from "./contract.ts";
 import { findBreaks } from "./diff.ts";
 import { contractFolder } from "./files.ts";
 import { isRetired, timeTaken } from "./lifecycle.ts";
 import { assertOperationsFit } from "./operations.ts";
+import { lessRetired, namesOfRetired, newRetirements, sdlWithout } from "./retirements.ts";
 import { schemaOf } from "./schema.ts";
 
 export async function publishedContracts(client: Queryable): Promise<Contract[]> {
@@ -41,11 +44,11 @@ export async function assertPublishable(
     const current = published.find(({ version }) => version === next.version);
     if (!current) continue;
     if (current.sdl !== next.sdl) {
-      const breaks = await findBreaks(schemaOf(current.sdl), schemaOf(next.sdl));
+      const breaks = await findBreaks(schemaOf(lessRetired(current, next).sdl), schemaOf(next.sdl));
       refuseLosses(
         next.version,
         breaks.map(({ message }) => message),
-        "Restore schema.graphql from version control. To remove something, start a new version: stillgate version cut",
+        "Restore schema.graphql from version control. To remove something: stillgate version retire, or stillgate version cut",
       );
     }
     refuseLosses(
@@ -53,6 +56,29 @@ export async function assertPublishable(
       acceptEarlierSunset ? [] : timeTaken(current.lifecycle, next.lifecycle),
       "If partners have agreed to it: stillgate reload --accept-earlier-sunset",
     );
+  }
+}
+
+/** `version retire` may have seen another database, or a partner may have begun since. */
+export async function assertRetiredUnused(
+  client: Queryable,
+  contracts: Contract[],
+  published: Contract[],
+): Promise<void> {
+  for (const current of published) {
+    const { version, sdl } = current;
+    const next = contracts.find((each) => each.version === version) ?? current;
+    for (const each of newRetirements(current, next).filter(({ days }) => days > 0)) {
+      const rest = sdlWithout(sdl, namesOfRetired([each]));
+      const users = await usersOf(client, version, [schemaOf(sdl), schemaOf(rest)], each.days);
+      refuseLosses(
+        version,
+        users.map((user) =>
+          printable(`${each.name} is retired, but in use by ${describeUser(user)}`),
+        ),
+        `Restore the contract from version control. If they have agreed to it: stillgate version retire ${version} ${each.name} --days 0`,
+      );
+    }
   }
 }
 
@@ -75,6 +101,7 @@ export async function publishContracts(
   await client.query("lock table stillgate.contracts in exclusive mode");
   const published = await publishedContracts(client);
   await assertPublishable(contracts, published, options);
+  await assertRetiredUnused(client, contracts, published);
   for (const next of contracts) {
     const current = published.find(({ version }) => version === next.version);
     // What is published already must not stand in the way of a reload, or of a new sunset.

@@ -76,3 +76,35 @@ export async function readUsage(client: Queryable, query: UsageQuery): Promise<U
   );
   return rows.map((row) => ({ ...row, lastCalledAt: toDate(row.lastCalledAt) }));
 }
+
+export interface UsageCoverage {
+  /** The first day with counts. Null if none of the days asked for has any. */
+  since: string | null;
+  /** The version was published before that day, which is among the days asked for. */
+  isLate: boolean;
+  /** Partners whose keys were last used on one of the days, with nothing counted since the day before. */
+  uncounted: string[];
+}
+
+/** How far the counts of today and the days before it can be trusted. */
+export async function readCoverage(
+  client: Queryable,
+  version: string,
+  days: number,
+): Promise<UsageCoverage> {
+  const { rows } = await client.query<UsageCoverage>(
+    `select case when max(day) >= first then to_char(min(day), 'YYYY-MM-DD') end as since,
+       coalesce(min(day) > first and min(day) > (
+         select (published_at at time zone 'UTC')::date from stillgate.contracts where version = $1), false) as "isLate",
+       array(
+         select distinct partner from stillgate.api_keys key, cast(last_used_at at time zone 'UTC' as date) used
+         where used >= first and coalesce($1 = any (versions), true)
+           and not exists (select from stillgate.usage where partner = key.partner and day >= used - 1)
+         order by 1) as uncounted
+     from (select (now() at time zone 'UTC')::date - $2::int + 1 as first) period
+     left join stillgate.usage on version = $1 and coordinate = $3
+     group by first`,
+    [version, days, OPERATIONS],
+  );
+  return rows[0] as UsageCoverage;
+}

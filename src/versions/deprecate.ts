@@ -40,6 +40,7 @@ export async function deprecateVersion(
     successor: terms.successor ?? current.successor,
     brownouts: brownoutsBefore(sunset, current, terms),
     extensions: current.extensions,
+    retirements: current.retirements,
   };
 
   const successor = successorOf(version, next);

@@ -9,6 +9,7 @@ import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../c
 import { isRetired } from "../contract/lifecycle.ts";
 import { operationWarnings } from "../contract/operations.ts";
 import { printContract } from "../contract/print.ts";
+import { lessRetired, withoutRetired } from "../contract/retirements.ts";
 import { schemaOf } from "../contract/schema.ts";
 import { versionsInDatabase } from "../gate/audit.ts";
 import { rehearseStage } from "../gate/files/rehearsal.ts";
@@ -24,12 +25,15 @@ import { GateRefusal } from "../gate/report/refusal.ts";
 import { buildInTransaction, type BuiltSchema } from "../schema/build.ts";
 import { isolationGaps } from "./isolation.ts";
 import { writeStarters } from "./starters.ts";
+import { summarize } from "./summary.ts";
 
 interface FreezeReport {
   version: string;
   state: "created" | "updated" | "unchanged";
   /** How it differs from the contract that it replaces. None of these breaks a client. */
   changes: string[];
+  /** The same, without those that follow from another. */
+  summary: string[];
   /** The paths of the operations written for mutations that had none. */
   starters: string[];
   warnings: string[];
@@ -50,12 +54,22 @@ export function freezeVersion(
     const [written, published] = [run.contracts, run.published].map((all) =>
       all.find((each) => each.version === version),
     );
-    const sdl = printContract(schema);
+    const previous = written ?? published;
+    const sdl = withoutRetired(
+      printContract(schema),
+      previous?.lifecycle.retirements ?? [],
+      schema,
+    );
     const frozen = schemaOf(sdl);
-    await refuseBreaks(version, [published?.sdl ?? [], written?.sdl ?? []].flat(), frozen);
+    const promised =
+      published && written ? [lessRetired(published, written), written] : [previous ?? []].flat();
+    await refuseBreaks(
+      version,
+      promised.map((each) => each.sdl),
+      frozen,
+    );
     refuseEmpty(config, version, frozen);
 
-    const previous = written ?? published;
     const gaps = await isolationGaps(
       run,
       { version, lifecycle: {}, operations: [], ...previous, sdl },
@@ -71,6 +85,7 @@ export function freezeVersion(
       version,
       state: !written ? "created" : written.sdl === sdl ? "unchanged" : "updated",
       changes: changes.map(({ message }) => message),
+      summary: summarize(changes, frozen),
       starters: await writeStarters(config.dir, version, frozen, operations),
       warnings: [...warnings, ...gaps, ...operationWarnings({ version, operations }, frozen)],
     };
@@ -149,7 +164,7 @@ function refuseEmpty(config: Config, version: string, schema: GraphQLSchema): vo
 export function formatFreezeReport({
   version,
   state,
-  changes,
+  summary,
   starters,
   warnings,
 }: FreezeReport): string {
@@ -161,7 +176,7 @@ export function formatFreezeReport({
   };
   return [
     headline[state],
-    ...changes.map((change) => `  ${change}`),
+    ...summary.map((change) => `  ${change}`),
     ...(starters.length > 0
       ? [
           "Nothing exercised these mutations, so each now has an operation. Give it variables that work:",

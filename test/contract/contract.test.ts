@@ -122,7 +122,7 @@ test.each([
   [{ "operations/n.graphql": Buffer.from("{ n }", "utf16le") }, /n.graphql:1: .*UTF-16/],
   [{ "schema.graphql": "type Query {\n  n Int }" }, /v1\/schema.graphql:2:5: Syntax Error/],
   [{ "schema.graphql": "type Query { n: Missing }" }, /v1\/schema.graphql: Unknown type "Missing"/],
-  [{ "contract.json": '{"format": 2}' }, /format: is above 1, and so needs a newer Stillgate/],
+  [{ "contract.json": '{"format": 3}' }, /format: is above 2, and so needs a newer Stillgate/],
   [{ "contract.json": '{\n"format": "1"}' }, /number 1, without quotes \(.*contract.json:2\)/],
   [{ "contract.json": '{"format": 1, "sunset": "01/02/2030"}' }, /sunset: must be a time such as/],
   [
