@@ -1,6 +1,6 @@
 import { mkdir, realpath } from "node:fs/promises";
 import { findAccount } from "./embedded/account.ts";
-import { prepareCluster, SUPERUSER } from "./embedded/cluster.ts";
+import { prepareCluster } from "./embedded/cluster.ts";
 import { prepareHome, removeHome } from "./embedded/home.ts";
 import { findInstalled } from "./embedded/installed.ts";
 import { lockDirectory } from "./embedded/lock.ts";
@@ -15,6 +15,10 @@ export interface EmbeddedOptions {
   settings?: Record<string, string>;
   /** A free one by default. */
   port?: number;
+  /** The folder of `initdb` and `postgres`. By default, that of PostgreSQL 18. */
+  binaries?: string | undefined;
+  /** `postgres` by default. */
+  superuser?: string;
 }
 
 export interface EmbeddedPostgres {
@@ -34,14 +38,16 @@ export async function startEmbeddedPostgres(options: EmbeddedOptions): Promise<E
   try {
     const account = await findAccount();
     const home = await prepareHome(directory, account);
-    const binaries = (await findInstalled(account)) ?? (await preparePackage(home, account));
-    const { data, password } = await prepareCluster(home, binaries, account);
+    const binaries =
+      options.binaries ?? (await findInstalled(account)) ?? (await preparePackage(home, account));
+    const { superuser = "postgres" } = options;
+    const { data, password } = await prepareCluster(home, { binaries, account, superuser });
     await clearPreviousRun(data);
     const port = await choosePort(options.port);
     const settings = options.settings ?? {};
     const stopPostmaster = await startPostmaster({ binaries, data, account, port, settings });
     return {
-      url: `postgres://${SUPERUSER}:${password}@${LOOPBACK}:${port}/postgres`,
+      url: `postgres://${superuser}:${password}@${LOOPBACK}:${port}/postgres`,
       port,
       async stop() {
         await stopPostmaster();

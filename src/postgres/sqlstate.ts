@@ -1,8 +1,9 @@
 import type pg from "pg";
-import { codeOf } from "../common/errors.ts";
+import { codeOf, messageOf } from "../common/errors.ts";
 
 export const CANCELLED = "57014";
 export const DEADLOCK = "40P01";
+export const DISK_FULL = "53100";
 export const LOCK_TIMEOUT = "55P03";
 export const NOT_PERMITTED = "42501";
 export const SERIALIZATION_FAILURE = "40001";
@@ -16,4 +17,11 @@ export function databaseErrorOf(error: unknown): Partial<pg.DatabaseError> {
 
 export function sqlStateOf(error: unknown): string {
   return codeOf(databaseErrorOf(error)) ?? "";
+}
+
+export function isConnectionLost(error: unknown): boolean {
+  return (
+    /^(57P0|25P03|ECONNRESET|EPIPE)/.test(sqlStateOf(error)) ||
+    /^Connection terminated|is not queryable$/.test(messageOf(databaseErrorOf(error)))
+  );
 }

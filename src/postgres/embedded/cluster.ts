@@ -4,18 +4,24 @@ import { mkdtemp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs
 import { join } from "node:path";
 import { messageOf, StillgateError } from "../../common/errors.ts";
 import { type Account, asAccount, handOver, run } from "./account.ts";
+import { majorVersionOf } from "./installed.ts";
 
-export const SUPERUSER = "postgres";
 const DRAFT = "draft-";
+
+interface Setup {
+  binaries: string;
+  account: Account;
+  superuser: string;
+}
 
 /** The data directory and its superuser's password, both made on first use. */
 export async function prepareCluster(
   home: string,
-  binaries: string,
-  account: Account,
+  setup: Setup,
 ): Promise<{ data: string; password: string }> {
+  const { account } = setup;
   const data = join(home, "data");
-  if (!existsSync(data)) await initialize(home, binaries, account);
+  if (!existsSync(data)) await initialize(home, setup);
   if (account && (await stat(data)).uid !== account.uid) {
     await run("chown", ["-R", `${account.uid}:${account.gid}`, data]);
   }
@@ -23,7 +29,7 @@ export async function prepareCluster(
 }
 
 /** Works on a draft, so that an interrupted first start leaves no half-made database. */
-async function initialize(home: string, binaries: string, account: Account): Promise<void> {
+async function initialize(home: string, { binaries, account, superuser }: Setup): Promise<void> {
   for (const name of await readdir(home)) {
     if (name.startsWith(DRAFT)) await rm(join(home, name), { recursive: true, maxRetries: 5 });
   }
@@ -33,15 +39,15 @@ async function initialize(home: string, binaries: string, account: Account): Pro
   await writeFile(passwordFile, randomBytes(24).toString("hex"), { mode: 0o600 });
   await handOver(account, passwordFile);
   await handOver(account, draft);
+  const hasBuiltInLocale = ((await majorVersionOf(join(binaries, "initdb"), account)) ?? 0) >= 17;
   const flags = [
     `--pgdata=${draft}`,
-    `--username=${SUPERUSER}`,
+    `--username=${superuser}`,
     `--pwfile=${passwordFile}`,
     "--auth=scram-sha-256",
     "--encoding=UTF8",
     "--locale=C",
-    "--locale-provider=builtin",
-    "--builtin-locale=C.UTF-8",
+    ...(hasBuiltInLocale ? ["--locale-provider=builtin", "--builtin-locale=C.UTF-8"] : []),
     "--no-sync",
   ];
   await run(join(binaries, "initdb"), flags, asAccount(account)).catch((cause: unknown) => {
