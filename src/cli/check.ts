@@ -21,7 +21,7 @@ export function addCheck(program: Command): void {
 }
 
 async function check(config: Config, { markdown, ...options }: CheckOptions): Promise<Outcome> {
-  const { checkProject } = await import("../gate/check.ts");
+  const { checkWithAdvice } = await import("../fix/advised.ts");
   const { formatCheckReport } = await import("../gate/report/report.ts");
   const { failureAsMarkdown, passAsMarkdown } = await import("../gate/report/markdown.ts");
   const write = async (text: string): Promise<void> => {
@@ -33,7 +33,7 @@ async function check(config: Config, { markdown, ...options }: CheckOptions): Pr
   };
   // A wrong path is told at once, and an earlier verdict does not outlast a run that is killed.
   await write("");
-  const report = await checkProject(config, { ...options, ...withProgress }).catch(
+  const report = await checkWithAdvice(config, { ...options, ...withProgress }).catch(
     async (error: unknown) => {
       await write(failureAsMarkdown(error));
       throw error;

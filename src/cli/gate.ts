@@ -13,13 +13,20 @@ export const ACCEPT = [
 
 /** Those of `VerdictOptions`, for each command that runs the gate. */
 export function addGateOptions(command: Command): Command {
-  return command
+  return addCopyOptions(command)
     .option(...ACCEPT)
     .option(
       "--accept-data-changes",
       "let answers change on purpose; never their shape, and never into errors",
     )
-    .option("--strict", "refuse if anything could not be checked");
+    .option("--strict", "refuse if anything could not be checked (default: gate.strict)")
+    .option("--no-strict", "let through what could not be checked");
+}
+
+export function addCopyOptions(command: Command): Command {
+  return command
+    .option("--copy", "rehearse on a copy of the database (default: gate.copy)")
+    .option("--no-copy", "rehearse on the database itself");
 }
 
 let shownAt = 0;

@@ -20,9 +20,9 @@ export function addGuard(program: Command): void {
   addGateOptions(command).action(
     action<VerdictOptions & { check?: boolean }>(({ config, args, options }) =>
       orRefusal(async () => {
-        const { guardCommand } = await import("../guard/guard.ts");
+        const { guardWithAdvice } = await import("../fix/advised.ts");
         const { formatGuardReport } = await import("../guard/report.ts");
-        const report = await guardCommand(config, args.flat() as string[], {
+        const report = await guardWithAdvice(config, args.flat() as string[], {
           ...options,
           ...withProgress,
           environment: inheritedEnvironment,

@@ -56,9 +56,9 @@ function refuseUnknownSubcommands(parent: Command): void {
 }
 
 async function apply(config: Config, options: VerdictOptions): Promise<Outcome> {
-  const { migrateProject } = await import("../gate/migrate.ts");
+  const { migrateWithAdvice } = await import("../fix/advised.ts");
   const { formatMigrateReport } = await import("../gate/report/report.ts");
-  const report = await migrateProject(config, { ...options, ...withProgress });
+  const report = await migrateWithAdvice(config, { ...options, ...withProgress });
   return {
     json: report,
     text: formatMigrateReport(report),

@@ -2,24 +2,36 @@ import { assertOperationsFit } from "../contract/operations.ts";
 import { assertPublishable } from "../contract/published.ts";
 import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
-import { covers, type Impact } from "./impact/impact.ts";
+import { NotHere } from "./rehearsal/admission.ts";
 import { attempt } from "./rehearsal/attempt.ts";
-import type { Change } from "./rehearsal/change.ts";
-import { foresee } from "./rehearsal/foresee.ts";
-import { type Applied, applyAndMeasure } from "./rehearsal/measure.ts";
+import { CatalogOnly } from "./rehearsal/catalog-only.ts";
+import { type Change, noteTrace } from "./rehearsal/change.ts";
+import { assertUnchanged, type Clearance } from "./rehearsal/clearance.ts";
+import { type Copy, fingerprintsOf } from "./rehearsal/copies.ts";
 import { type Baseline, readBaseline } from "./rehearsal/read.ts";
-import { joinCallerRoles, type Run, type RunOptions } from "./rehearsal/run.ts";
+import type { Run, RunOptions } from "./rehearsal/run.ts";
 import { isServing } from "./rehearsal/side.ts";
-import { holdingLocks } from "./rehearsal/slices.ts";
+import { Uncheckable } from "./rehearsal/uncheckable.ts";
+import { othersWait } from "./rehearsal/watch.ts";
 import { assertId } from "./report/accept.ts";
+import type { Finding } from "./report/findings.ts";
 import { type GateFindings, Ledger } from "./report/ledger.ts";
 import { refusal } from "./report/refusal.ts";
 import { Verdict, type VerdictOptions } from "./report/verdict.ts";
-import { RunningTrial } from "./trial.ts";
+import { commitCleared, type Outcome, tryChange } from "./steps.ts";
+import type { TrialTerms } from "./trial.ts";
 
 export interface GateOptions extends RunOptions, VerdictOptions {}
 
-type Finish = () => Promise<void>;
+/** A database whose tables are all smaller than this loses nothing by further rehearsals. */
+const TRIFLING_BYTES = 128 * 1024;
+
+const HAS_ROWS = `
+  select from pg_catalog.pg_class
+  where relkind in ('r', 'm') and oid >= 16384 and relpersistence <> 't'
+    and relnamespace::regnamespace::text <> 'stillgate' and pg_relation_size(oid) > $1 limit 1`;
+
+type Request = Pick<TrialTerms, "finish" | "isIdle"> & { isRepeatable?: boolean };
 
 /** Holds the changes of one run to the contracts. Its methods throw a GateRefusal. */
 export class Gate {
@@ -27,40 +39,80 @@ export class Gate {
   readonly committed: string[] = [];
   readonly #run: Run;
   readonly #options: GateOptions;
-  readonly #checks: Check[][];
+  readonly #checks: Check[];
   readonly #ledger = new Ledger();
+  /** What a copy has cleared ahead of its commit, by the change's names. */
+  readonly #cleared = new Map<string, Clearance>();
   #baseline: Baseline | undefined;
+  #wasServing: boolean | undefined;
 
-  private constructor(run: Run, options: GateOptions, checks: Check[][]) {
+  private constructor(run: Run, options: GateOptions, checks: Check[]) {
     [this.#run, this.#options, this.#checks] = [run, options, checks];
   }
 
-  static async open(run: Run, options: GateOptions, checks = CHECKS): Promise<Gate> {
+  static async open(
+    run: Run,
+    options: GateOptions,
+    checks: (Check | Check[])[] = CHECKS,
+  ): Promise<Gate> {
     for (const id of options.accept ?? []) assertId(id);
     await assertPublishable(run.contracts, run.published);
     for (const { next, nextSchema } of run.versions) {
       if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
-    return new Gate(run, options, checks);
+    return new Gate(run, options, checks.flat());
   }
 
   get findings(): GateFindings {
     return this.#ledger.findingsOf(this.#run);
   }
 
+  /** A database that served no version when the run began has no partner to break. */
   async isServing(): Promise<boolean> {
-    this.#baseline ??= await readBaseline(this.#run);
-    return isServing(this.#baseline.side);
+    return (this.#wasServing ??= isServing((await this.#readBaseline()).side));
   }
 
-  /** Rolls back. With `isIdle` there is no change, and the calls show what they can reach. */
-  check(change: Change, { isIdle = false } = {}): Promise<void> {
-    return this.#judge(change, undefined, isIdle);
+  /** Whether what is unchecked is refused. */
+  async isStrict(): Promise<boolean> {
+    return (this.#options.strict ?? this.#run.config.gate.strict) && this.isServing();
+  }
+
+  /** The copy on which to rehearse, if one is wanted and can be had. */
+  async copy(): Promise<Copy | undefined> {
+    return (await this.isServing()) ? this.#run.copies.get(this.#run) : undefined;
+  }
+
+  /** Whether these statements may be rehearsed more often than a change that touches rows may in place. */
+  async mayRepeat(sql: string[]): Promise<boolean> {
+    const { objects } = (await this.#readBaseline()).side;
+    if (sql.every(new CatalogOnly(objects).admits) || (await this.copy())) return true;
+    return (
+      (await attempt(this.#run, () => this.#run.client.query(HAS_ROWS, [TRIFLING_BYTES])))
+        .rowCount === 0
+    );
+  }
+
+  /**
+   * Rolls back. With `isIdle` there is no change, and the calls show what they can reach. With
+   * `runsAgain` it is to run outside a transaction. False if it could not be tried at all.
+   */
+  async check(change: Change, { isIdle = false, runsAgain = false } = {}): Promise<boolean> {
+    const isRepeatable = !runsAgain || (await this.mayRepeat(change.sql()));
+    const { findings, clearance } = await this.#judge(change, { isIdle, isRepeatable });
+    if (clearance && !this.#cleared.has(change.names.join()))
+      this.#cleared.set(change.names.join(), clearance);
+    return !findings.some(isUnrehearsed);
   }
 
   /** Commits the change, with whatever `finish` adds to its transaction. */
-  async commit(change: Change, finish: Finish): Promise<void> {
-    await this.#judge(change, finish, false);
+  async commit(change: Change, finish: () => Promise<void>): Promise<void> {
+    const clearance =
+      this.#cleared.get(change.names.join()) ??
+      (await this.#judge(change, { finish, isIdle: false })).clearance;
+    if (clearance) {
+      if (this.#run.copies.current) assertUnchanged(await fingerprintsOf(this.#run), clearance);
+      await commitCleared(this.#run, await this.#readBaseline(), change, clearance, finish);
+    }
     this.noteCommitted(change.names);
   }
 
@@ -69,63 +121,106 @@ export class Gate {
     this.committed.push(...names);
     this.#ledger.noteCommitted(names);
     this.#baseline = undefined;
+    this.#run.copies.outdate();
   }
 
-  async #judge(change: Change, finish: Finish | undefined, isIdle: boolean): Promise<void> {
+  /** For a part of a change that could not be tried, and whose commit is still to be judged. */
+  forget(change: Change): void {
+    this.#cleared.delete(change.names.join());
+  }
+
+  async #readBaseline(): Promise<Baseline> {
+    return (this.#baseline ??= await readBaseline(this.#run));
+  }
+
+  async #judge(change: Change, request: Request): Promise<Outcome> {
     const run = this.#run;
-    const verdict = new Verdict(change, this.#options);
+    const verdict = new Verdict(change, { ...this.#options, strict: await this.isStrict() });
+    const terms = { ...request, verdict, checks: this.#checks };
+    // A copy that was given by mistake is told before anything runs.
+    if (
+      run.config.gate.copyUrl !== undefined &&
+      change.names.length > 0 &&
+      this.committed.length === 0
+    )
+      await run.copies.get(run);
+    const outcome = await this.#rehearse(change, terms, request.isRepeatable).catch(
+      (error: unknown) => {
+        if (!(error instanceof NotHere) || error.door === undefined) throw error;
+        return this.#runUnrehearsed(change, terms, error.door);
+      },
+    );
+    run.status("");
+    if (!verdict.passes(outcome.findings))
+      throw await refusal(run, change, verdict, outcome.findings, this.committed);
+    this.#ledger.add(
+      change,
+      verdict,
+      outcome.findings,
+      (await this.#readBaseline()).side,
+      request.isIdle,
+    );
+    return outcome;
+  }
 
-    // 1. Read the catalog, before any lock.
-    const baseline = (this.#baseline ??= await readBaseline(run));
-    const trialOf = (impacts: Impact[], checks = this.#checks): RunningTrial =>
-      new RunningTrial(run, change, baseline, impacts, {
-        checks,
-        isObstacle: verdict.isObstacle,
-        isIdle,
-      });
-    const foreseen = foresee(change.sql(), baseline.side.objects, run.versions);
-
-    // It ends on the second round, unless the change touches more when it runs for good.
-    for (let cleared: Impact[] | undefined; ;) {
-      const round = await attempt(run, async () => {
-        await joinCallerRoles(run, run.versions);
-        // A rewrite is to run once, so all checks must ask their questions before it.
-        const early = !cleared && foreseen ? trialOf(foreseen, [this.#checks.flat()]) : undefined;
-        await early?.prepare();
-        return holdingLocks(run, async () => {
-          await early?.readAhead();
-
-          // 2. Apply the change, and 3. find its impact.
-          const applied = await applyAndMeasure(run, change, baseline.side, isIdle);
-          if (cleared && covers(cleared, applied.impacts)) return commit(run, applied, finish);
-
-          // 4. Run the checks that the impact calls for: here, if they need no other side.
-          const trial =
-            early && covers(early.impacts, applied.impacts) ? early : trialOf(applied.impacts);
-          const findings = await trial.finishInPlace(applied);
-          if (findings && verdict.passes(findings)) await commit(run, applied, finish);
-          return { trial, applied, findings };
-        });
-      });
-      if (!round) return;
-      const findings = round.findings ?? (await round.trial.finishInSlices(round.applied));
-      run.status("");
-
-      // 5. Give the verdict.
-      if (!verdict.passes(findings))
-        throw await refusal(run, change, verdict, findings, this.committed);
-      this.#ledger.add(change, verdict, findings, baseline.side, isIdle);
-      if (!finish || round.findings) return;
-      cleared = round.trial.impacts;
+  async #rehearse(change: Change, terms: TrialTerms, isRepeatable = true): Promise<Outcome> {
+    const [run, baseline] = [this.#run, await this.#readBaseline()];
+    // Most changes to the catalog alone are proved harmless in less time than a copy takes.
+    if (
+      run.copies.isWanted &&
+      (await this.isServing()) &&
+      (terms.finish ?? !run.copies.current)
+    ) {
+      const proof = await tryChange(run, baseline, change, { ...terms, isProof: true }).catch(
+        (error: unknown) => {
+          if (!(error instanceof NotHere) || error.door !== undefined) throw error;
+        },
+      );
+      if (proof) return proof;
     }
+    const copy = await this.copy();
+    if (!copy)
+      return tryChange(run, baseline, change, {
+        ...terms,
+        onlyOnce: isRepeatable ? undefined : othersWait(),
+      });
+    return copy.use(run, async (onCopy) => {
+      const ofCopy = { ...(await readBaseline(onCopy)), partners: baseline.partners };
+      return tryChange(onCopy, ofCopy, change, {
+        ...terms,
+        finish: undefined,
+        origins: copy.origins,
+      });
+    });
+  }
+
+  /** No rollback reaches outside the database, so a change that acts there runs for good or not at all. */
+  async #runUnrehearsed(change: Change, terms: TrialTerms, door: string): Promise<Outcome> {
+    const run = this.#run;
+    const reason = new Uncheckable(
+      "NOT_REHEARSED",
+      `the change can act outside the database, through ${door}, so it was not rehearsed`,
+    );
+    const gaps = run.versions.map(({ name }): Finding => ({
+      state: "unchecked",
+      version: name,
+      part: "rehearsal",
+      code: reason.code,
+      reason: reason.message,
+    }));
+    if (!terms.finish || !terms.verdict.passes(gaps)) return { findings: gaps };
+    noteTrace(run, `it may have acted outside the database, through ${door}`);
+    const verdict = new Verdict(change, { ...this.#options, strict: false });
+    const { findings } = await tryChange(run, await this.#readBaseline(), change, {
+      ...terms,
+      verdict,
+      onlyOnce: reason,
+      mayActOutside: true,
+    });
+    return { findings: [...findings.filter(({ state }) => state !== "unchecked"), ...gaps] };
   }
 }
 
-/** With no `finish`, nothing is to commit. */
-async function commit(run: Run, applied: Applied, finish: Finish | undefined): Promise<undefined> {
-  if (!finish) return;
-  await finish();
-  // The empty transaction that follows is the one that `attempt` rolls back.
-  await run.client.query("commit and chain");
-  run.cost.appliedMs += Math.round(applied.ms);
+function isUnrehearsed(finding: Finding): boolean {
+  return finding.state === "unchecked" && finding.code === "NOT_REHEARSED";
 }

@@ -1,20 +1,25 @@
 import { StillgateError } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
-import { withFixHint } from "../fix/hint.ts";
-import { mayRename, staleFiles } from "../fix/stale.ts";
-import { gapsIn } from "../migrate/index.ts";
 import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
 import { type Publication, publishAndNotify } from "../reload/publish.ts";
 import { rehearseStages, stageChange } from "./files/changes.ts";
-import { applyOutsideTransaction, pathsOf, stagesOf, statementsOf } from "./files/stages.ts";
+import {
+  applyOutsideTransaction,
+  pathsOf,
+  stagesOf,
+  statementsOf,
+  unrehearsableIn,
+} from "./files/stages.ts";
 import { Gate, type GateOptions } from "./gate.ts";
-import { type Run, withRun } from "./rehearsal/run.ts";
+import { explained, type Run, withRun } from "./rehearsal/run.ts";
 import type { Gap } from "./report/findings.ts";
 import { GateRefusal, strictRefusal } from "./report/refusal.ts";
 import type { MigrateReport } from "./report/report.ts";
 
-interface MigrateOptions extends GateOptions {
+export interface MigrateOptions extends GateOptions {
+  /** Hears what is pending. */
+  onStatements?: (sql: string[]) => void;
   /** True by default. */
   waitForGateways?: boolean;
 }
@@ -26,14 +31,13 @@ export async function migrateProject(
 ): Promise<MigrateReport> {
   const { generation, ...report } = await withRun(config, options, async (run) => {
     const gate = await Gate.open(run, options);
-    const outcome = await commitStages(run, gate, options).catch(async (error: unknown) => {
-      throw withCommitted(await withFixHint(error, config), gate.committed);
+    options.onStatements?.(statementsOf(run, stagesOf(run.plan)));
+    const outcome = await commitStages(run, gate).catch(async (error: unknown) => {
+      throw withCommitted(explained(error), gate.committed);
     });
     const { findings } = gate;
     const unchecked = [...outcome.unchecked, ...findings.unchecked];
-    const stale = mayRename(statementsOf(run, stagesOf(run.plan))) ? await staleFiles(config) : [];
-    const notes = [...findings.notes, ...stale];
-    return { applied: gate.committed, ...outcome, ...findings, unchecked, notes };
+    return { applied: gate.committed, ...outcome, ...findings, unchecked };
   });
   const gateways =
     options.waitForGateways === false
@@ -45,10 +49,10 @@ export async function migrateProject(
 export async function commitStages(
   run: Run,
   gate: Gate,
-  { strict }: GateOptions,
   stages = stagesOf(run.plan),
 ): Promise<Publication & { unchecked: Gap[] }> {
-  const unchecked: Gap[] = run.plan.pending.flatMap(gapsIn);
+  const unchecked = unrehearsableIn(run.plan);
+  const isStrict = await gate.isStrict();
   let publication: Publication = { published: [], generation: 0 };
   let rehearsed = 0;
 
@@ -57,11 +61,13 @@ export async function commitStages(
     if (at >= rehearsed && !stage.isLast) {
       if (at === 0)
         run.progress("The pending files cannot share one commit; rehearsing them first.");
-      const { reached, gaps } = await rehearseStages(run, gate, stages.slice(at));
+      const { reached, gaps } = await rehearseStages(run, gate, stages.slice(at), {
+        runsAgain: true,
+      });
       rehearsed = at + reached;
       if (reached === 0) unchecked.push(...gaps);
     }
-    if (strict && unchecked.length > 0) throw strictRefusal(unchecked, gate.committed);
+    if (isStrict && unchecked.length > 0) throw strictRefusal(run, unchecked, gate.committed);
     if (stage.transactional) {
       await gate.commit(stageChange(run, stage), async () => {
         if (stage.isLast) publication = await publish(run);

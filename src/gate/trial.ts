@@ -1,168 +1,186 @@
-import { type CatalogObject, partsOf, qualifiedName } from "../catalog/objects/model.ts";
 import { apisOf, lackOfPartners } from "./apis.ts";
 import type { Check } from "./checks/check.ts";
 import { type Api, gather } from "./compare/api.ts";
-import { type Impact, isLarge } from "./impact/impact.ts";
-import { isRewritten } from "./impact/written.ts";
-import { attempt } from "./rehearsal/attempt.ts";
+import { NotHere } from "./rehearsal/admission.ts";
+import { attemptChange } from "./rehearsal/attempt.ts";
 import type { Build } from "./rehearsal/builds.ts";
-import type { Change } from "./rehearsal/change.ts";
+import type { Applied, Change } from "./rehearsal/change.ts";
 import { claimLocks } from "./rehearsal/claim.ts";
-import type { Applied } from "./rehearsal/measure.ts";
-import { holdBudget, impatienceAfter } from "./rehearsal/patience.ts";
+import type { Origins } from "./rehearsal/clearance.ts";
+import { joinCallerRoles } from "./rehearsal/connection.ts";
 import { ReadingQueue } from "./rehearsal/queue.ts";
 import { type Baseline, buildAfter, transcribeAfter } from "./rehearsal/read.ts";
-import { joinCallerRoles, type Run } from "./rehearsal/run.ts";
-import { isServing } from "./rehearsal/side.ts";
-import { applyChange, holdingLocks, serveInSlices } from "./rehearsal/slices.ts";
+import type { Run } from "./rehearsal/run.ts";
+import { isServing, type Side } from "./rehearsal/side.ts";
+import { HOLD_MS, serveBefore, serveInSlices } from "./rehearsal/slices.ts";
 import { Uncheckable } from "./rehearsal/uncheckable.ts";
-import type { Lock } from "./rehearsal/watch.ts";
-import { type Finding, withState } from "./report/findings.ts";
+import { type Lock, othersWait } from "./rehearsal/watch.ts";
+import { type Finding, type Problem, withState } from "./report/findings.ts";
+import type { Verdict } from "./report/verdict.ts";
 
+/** What a change that touches rows gets for reading, on each side, once another session waits for it. */
+const ONE_WAY_MS = 500;
 const MAX_HOLD_UPS_AFTER_REFUSAL = 5;
 
-interface Terms extends Pick<Api, "isObstacle" | "isIdle"> {
-  checks: Check[][];
+export interface TrialTerms {
+  checks: Check[];
+  verdict: Verdict;
+  isIdle: boolean;
+  /** Adds to the transaction that commits. Without it, nothing does. */
+  finish?: (() => Promise<void>) | undefined;
+  /** Throws NotHere unless the change is to the catalog alone, and needs no comparing. */
+  isProof?: boolean;
+  /** Why the change may be applied only once. */
+  onlyOnce?: Uncheckable | undefined;
+  mayActOutside?: boolean;
+  origins?: Origins;
 }
 
 /** The checks of one change, under way. They get on as their readings are served. */
-export class RunningTrial {
-  readonly impacts: Impact[];
+export class Trial {
+  readonly isOneWay: boolean;
   readonly #run: Run;
-  readonly #change: Change;
-  readonly #baseline: Baseline;
+  readonly #before: Side;
+  readonly #applied: Applied;
+  readonly #terms: TrialTerms;
   readonly #queue: ReadingQueue;
   readonly #apis: Promise<Api[]>;
   readonly #findings: Promise<Finding[]>;
-  #isRefused = false;
-  #hasReadAhead = false;
+  readonly #obstacles: Problem[] = [];
   #buildLater: (() => Promise<Build[] | undefined>) | undefined;
 
-  constructor(
-    run: Run,
-    change: Change,
-    baseline: Baseline,
-    impacts: Impact[],
-    { checks, ...terms }: Terms,
-  ) {
-    const sides = new ReadingQueue(run, baseline.side);
-    [this.#run, this.#change, this.#baseline, this.#queue, this.impacts] = [
+  constructor(run: Run, change: Change, baseline: Baseline, applied: Applied, terms: TrialTerms) {
+    const {
+      checks,
+      verdict: { isObstacle },
+      isIdle,
+    } = terms;
+    this.isOneWay = applied.isCostly && !run.isCopy;
+    const sides = new ReadingQueue(run, baseline.side, this.isOneWay);
+    [this.#run, this.#before, this.#applied, this.#terms, this.#queue] = [
       run,
-      change,
-      baseline,
+      baseline.side,
+      applied,
+      terms,
       sides,
-      impacts,
     ];
-    this.#apis = apisOf(baseline, impacts, { run, sides, ...terms });
+    this.#apis = apisOf(baseline, applied.impacts, { run, sides, isObstacle, isIdle });
     this.#findings = this.#apis.then(async (apis) => {
-      const found = apis.flatMap(lackOfPartners);
-      for (const wave of checks) {
-        const ofWave = await gather(wave, async (check) => {
-          const findings = await check({ run, change, sides, apis });
-          this.#isRefused ||= withState(findings, "broken").some(terms.isObstacle);
-          return findings;
-        });
-        found.push(...ofWave);
-        if (this.#isRefused && impacts.some(({ tables }) => tables.some(isLarge))) break;
-      }
-      return found;
+      const found = await gather(checks, async (check) => {
+        const findings = await check({ run, change, sides, apis });
+        this.#obstacles.push(...withState(findings, "broken").filter(isObstacle));
+        return findings;
+      });
+      return [...apis.flatMap(lackOfPartners), ...found];
     });
     // A trial whose transaction is lost to other sessions is dropped with its checks unfinished.
     this.#findings.catch(() => undefined);
   }
 
-  /** For an impact that was foreseen: lets the checks work out their questions, with no lock. */
-  async prepare(): Promise<void> {
-    await this.#apis;
-    await this.#queue.serveBefore();
-  }
-
-  /**
-   * Then takes the rewrite's locks, and reads the before side of those questions. With weaker locks
-   * it would deadlock later, on a partner who holds a view and waits for the table.
-   */
-  async readAhead(): Promise<void> {
-    const { client, watch, contested } = this.#run;
-    const isServed = (view: CatalogObject): boolean =>
-      this.impacts.some(({ definition }) => definition.has(qualifiedName(view)));
-    const { objects } = this.#baseline.side;
-    const isRetyped = (table: CatalogObject): boolean =>
-      partsOf(objects, table, "column").some(({ id }) =>
-        this.impacts.some(({ written }) => written.has(id)),
-      );
-    const exclusive = [...objects.byId.values()]
-      .filter((object) => (object.kind === "view" ? isServed(object) : isRetyped(object)))
-      .map(({ oid }) => ({ oid, mode: "AccessExclusiveLock" }));
-    await claimLocks(client, watch, [...contested, ...exclusive, ...this.#againstWriters()]);
-    await this.#queue.serveAhead();
-    this.#hasReadAhead = true;
-  }
-
-  /** In the transaction that applied the change. Undefined if the checks need more than it can give. */
-  async finishInPlace(applied: Applied): Promise<Finding[] | undefined> {
-    const [run, queue, { side, buildMs }] = [this.#run, this.#queue, this.#baseline];
-    // Letting go would waste the reading ahead, and rewrite the table again.
-    const budget = this.#hasReadAhead ? Infinity : holdBudget(applied.ms);
-    if (isServing(side) && buildMs > budget && this.impacts.some(({ shape }) => shape)) {
-      this.#buildLater = await transcribeAfter(run, side.builds, this.impacts);
+  /** In the transaction that first applied the change. Undefined if the checks need more than that. */
+  async finishAtOnce(): Promise<Finding[] | undefined> {
+    const [run, queue, before, { impacts }] = [this.#run, this.#queue, this.#before, this.#applied];
+    const { onlyOnce } = this.#terms;
+    // Applying it again would cost more than going on.
+    const isLast = onlyOnce !== undefined || this.isOneWay || !isServing(before);
+    if (!isLast && run.watch.isWaitedFor && impacts.some(({ shape }) => shape)) {
+      this.#buildLater = await transcribeAfter(run, before.builds, impacts);
       return undefined;
     }
-    await this.#setAfter(applied, await buildAfter(run, side.builds, this.impacts));
-    const mustStop = impatienceAfter(run.client, budget);
+    await this.#setAfter(await buildAfter(run, before.builds, impacts));
+    if (onlyOnce) return this.finishApplied(onlyOnce);
+    const mustStop = run.watch.impatienceAfter(isLast ? ONE_WAY_MS : HOLD_MS);
     while (await queue.hasMore(this.#findings)) {
-      if (queue.needsBefore || (await mustStop())) return undefined;
+      if (queue.needsBefore || mustStop()) return undefined;
       await queue.serveAfter(mustStop);
     }
     return this.#findings;
   }
 
-  /** Once that transaction has been rolled back. */
-  async finishInSlices(applied: Applied): Promise<Finding[]> {
-    const [run, change, queue, { side }] = [this.#run, this.#change, this.#queue, this.#baseline];
-    queue.forgetHalves();
-    if (this.#buildLater)
-      await this.#setAfter(applied, (await this.#buildLater()) ?? (await this.#buildUnderLocks()));
-    const isRewrite = this.impacts
-      .flatMap(({ tables }) => tables)
-      .some(({ id }) => {
-        const table = applied.state.objects.byId.get(id);
-        return table !== undefined && isRewritten(table, side.objects);
-      });
+  /** Once that transaction has been rolled back, so that nobody waits for a schema to be built. */
+  async buildIfPutOff(rehearse: () => Promise<unknown>): Promise<void> {
+    this.#queue.forgetHalves();
+    if (!this.#buildLater) return;
+    const run = this.#run;
+    const underLocks = async (): Promise<Build[]> => {
+      await rehearse();
+      await joinCallerRoles(run, run.versions);
+      return buildAfter(run, this.#before.builds, this.#applied.impacts);
+    };
+    await this.#setAfter((await this.#buildLater()) ?? (await attemptChange(run, underLocks)));
+  }
+
+  /** A broken shape needs no copy to be refused. */
+  async finishAsBroken(): Promise<Finding[]> {
+    const hasMore = await this.#queue.hasMore(this.#findings);
+    if (hasMore && !this.#obstacles.some(({ kind }) => kind === "shape")) throw new NotHere();
+    this.#queue.stop(refusedFirst());
+    return this.#findings;
+  }
+
+  async finishInSlices(apply: () => Promise<unknown>): Promise<Finding[]> {
+    const [run, queue] = [this.#run, this.#queue];
     // A fuller report is not worth more of partners' time.
     let holdUps = 0;
     const onInTheWay = (): void => {
-      if (this.#isRefused && ++holdUps >= MAX_HOLD_UPS_AFTER_REFUSAL)
-        queue.stop(new Uncheckable("REFUSED_FIRST", "the gate stopped at its first refusal"));
+      if (this.#obstacles.length > 0 && ++holdUps >= MAX_HOLD_UPS_AFTER_REFUSAL)
+        queue.stop(refusedFirst());
     };
     await serveInSlices(
-      { run, change, queue, isRewrite, onInTheWay, againstWriters: this.#againstWriters() },
+      { run, queue, apply, onInTheWay, againstWriters: this.#againstWriters() },
       this.#findings,
     );
     return this.#findings;
   }
 
-  #buildUnderLocks(): Promise<Build[]> {
-    const run = this.#run;
-    return attempt(run, () =>
-      holdingLocks(run, async () => {
-        await applyChange(run, this.#change, "rehearsal");
-        await joinCallerRoles(run, run.versions);
-        return buildAfter(run, this.#baseline.side.builds, this.impacts);
-      }),
-    );
+  /** Lets the checks work out their questions, with no lock held. */
+  prepare(): Promise<void> {
+    return serveBefore(this.#run, this.#queue);
   }
 
-  async #setAfter({ state }: Applied, builds: Build[]): Promise<void> {
+  /**
+   * Keeps writers out, and reads the before side of those questions. Without the change's own first
+   * locks it would deadlock later, on a partner who holds a view and waits for its table.
+   */
+  async readAhead(): Promise<void> {
+    const { client, watch, contested } = this.#run;
+    this.#queue.forgetHalves();
+    if (!this.#queue.needsBefore) return;
+    await claimLocks(client, watch, [
+      ...contested,
+      ...this.#applied.firstLocks,
+      ...this.#againstWriters(),
+    ]);
+    await this.#queue.serveAhead(watch.impatienceAfter(ONE_WAY_MS));
+  }
+
+  /** With the change applied for the last time. `reason` is why it cannot be undone to read more. */
+  async finishApplied(reason: Uncheckable): Promise<Finding[]> {
+    const queue = this.#queue;
+    queue.closeBefore(reason);
+    const mustStop = this.#run.watch.impatienceAfter(2 * ONE_WAY_MS);
+    while (await queue.hasMore(this.#findings)) {
+      await queue.serveAfter(mustStop);
+      if (mustStop()) queue.stop(othersWait());
+    }
+    return this.#findings;
+  }
+
+  async #setAfter(builds: Build[]): Promise<void> {
     for (const [at, { secrets }] of (await this.#apis).entries()) {
       const live = builds[at]?.built?.schema;
       if (live) secrets.addFieldsOf(live);
     }
-    this.#queue.setAfter({ name: "after", ...state, builds });
+    this.#queue.setAfter({ name: "after", ...this.#applied.state, builds });
   }
 
   #againstWriters(): Lock[] {
-    return this.impacts
+    return this.#applied.impacts
       .flatMap(({ tables }) => tables)
       .map(({ oid }) => ({ oid, mode: "ShareRowExclusiveLock" }));
   }
+}
+
+function refusedFirst(): Uncheckable {
+  return new Uncheckable("REFUSED_FIRST", "the gate stopped at its first refusal");
 }

@@ -1,6 +1,4 @@
 import { type Config, ownerUrl } from "../config/config.ts";
-import { withFixHint } from "../fix/hint.ts";
-import { mayRename, staleFiles } from "../fix/stale.ts";
 import {
   applyStage,
   pathsOf,
@@ -39,59 +37,65 @@ export async function guardCommand(
   options: GuardOptions = {},
 ): Promise<GuardReport> {
   const command = commandLine(words);
-  const { generation, ...report } = await withRun(config, options, async (run) => {
-    const gate = await Gate.open(run, options);
-    const aside = viewsAsideOf(run);
-    const tool = await Tool.start(run, words, {
-      ...options,
-      aside,
-      isCheck: options.check ?? false,
-    });
-    const sent = (): string[] => tool.statements.map(({ sql }) => sql);
-    // Stillgate's own files follow the tool, as far as they can share its transaction.
-    const stages = stagesOf(run.plan);
-    const own = stages.splice(0, stages[0]?.transactional ? 1 : 0);
+  const { generation, ...report } = await withRun(
+    config,
+    { ...options, copy: false },
+    async (run) => {
+      const gate = await Gate.open(run, options);
+      // The tool must not wait for this once it has connected.
+      await gate.isServing();
+      const aside = viewsAsideOf(run);
+      const tool = await Tool.start(run, words, {
+        ...options,
+        aside,
+        isCheck: options.check ?? false,
+      });
+      const sent = (): string[] => tool.statements.map(({ sql }) => sql);
+      // Stillgate's own files follow the tool, as far as they can share its transaction.
+      const stages = stagesOf(run.plan);
+      const own = stages.splice(0, stages[0]?.transactional ? 1 : 0);
 
-    const part = (): Change => ({
-      get names() {
-        return tool.split
-          ? [`${command} (up to: ${tool.split.message})`]
-          : [command, ...pathsOf(own)];
-      },
-      get isFinal() {
-        return !tool.split && stages.length === 0;
-      },
-      sql: () => [...sent(), ...statementsOf(run, own)],
-      async apply(purpose) {
-        await tool.apply(purpose);
-        for (const stage of tool.split ? [] : own) await applyStage(run, stage, aside);
-        aside.assertAllReturned();
-      },
-    });
+      const part = (): Change => ({
+        get names() {
+          return tool.split
+            ? [`${command} (up to: ${tool.split.message})`]
+            : [command, ...pathsOf(own)];
+        },
+        get isFinal() {
+          return !tool.split && stages.length === 0;
+        },
+        sql: () => [...sent(), ...statementsOf(run, own)],
+        isTools: true,
+        get sources() {
+          return own.flatMap(({ migrations }) => migrations.map(({ source }) => source));
+        },
+        async apply(application) {
+          await tool.apply(application.purpose);
+          for (const stage of tool.split ? [] : own) await applyStage(application, stage, aside);
+          aside.assertAllReturned();
+        },
+      });
 
-    try {
-      const outcome = options.check
-        ? await check(gate, part(), tool, stages, options)
-        : await commit(run, gate, part, tool, stages, options);
-      const { findings } = gate;
-      const uncommitted = options.check ? sent() : [];
-      const notes = options.check || mayRename(sent()) ? await staleFiles(config, uncommitted) : [];
-      const unchecked = [...outcome.unchecked, ...findings.unchecked];
-      return {
-        ...outcome,
-        ...findings,
-        unchecked,
-        notes: [...findings.notes, ...notes],
-        committed: gate.committed,
-      };
-    } catch (error) {
-      const explained = await withFixHint(error, config, { command, sql: sent() });
-      throw withVerdict(explained, gate.committed);
-    } finally {
-      await tool.stop();
-      options.onStatements?.(sent());
-    }
-  });
+      try {
+        const outcome = options.check
+          ? await check(run, gate, part(), tool, stages)
+          : await commit(run, gate, part, tool, stages);
+        const { findings } = gate;
+        const unchecked = [...outcome.unchecked, ...findings.unchecked];
+        return {
+          ...outcome,
+          ...findings,
+          unchecked,
+          committed: gate.committed,
+        };
+      } catch (error) {
+        throw withVerdict(error, gate.committed, run.cost);
+      } finally {
+        await tool.stop();
+        options.onStatements?.(sent());
+      }
+    },
+  );
   const gateways =
     generation === undefined
       ? undefined
@@ -100,11 +104,11 @@ export async function guardCommand(
 }
 
 async function check(
+  run: Run,
   gate: Gate,
   change: Change,
   tool: Tool,
   later: Stage[],
-  { strict }: GateOptions,
 ): Promise<Outcome> {
   await gate.check(change);
   const [command = ""] = change.names;
@@ -115,7 +119,7 @@ async function check(
     })),
     ...pathsOf(later).map((path) => ({ path, reason: "it cannot share the tool's transaction" })),
   ];
-  if (strict && unchecked.length > 0) throw strictRefusal(unchecked, []);
+  if (unchecked.length > 0 && (await gate.isStrict())) throw strictRefusal(run, unchecked, []);
   return { unchecked };
 }
 
@@ -125,7 +129,6 @@ async function commit(
   part: () => Change,
   tool: Tool,
   later: Stage[],
-  options: GateOptions,
 ): Promise<Outcome> {
   for (;;) {
     const change = part();
@@ -134,7 +137,7 @@ async function commit(
       if (change.isFinal) publication = await publish(run);
     });
     if (publication) return { ...publication, unchecked: [] };
-    if (!tool.split) return commitStages(run, gate, options, later);
+    if (!tool.split) return commitStages(run, gate, later);
 
     const { statement } = tool.split.call;
     if (tool.split.isOutside && !statement.harmless) await gate.check(rehearsalOf(tool, statement));

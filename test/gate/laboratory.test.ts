@@ -44,9 +44,9 @@ describe("migrate refuses a migration that", () => {
   test("none of them has left a trace, even in a sequence", async () => {
     const [left] = await laboratory.database.query(`select
       (select count(*)::int from internal.samples) as samples,
-      nextval(pg_get_serial_sequence('internal.samples', 'id')) > 48 as "isAhead",
+      nextval(pg_get_serial_sequence('internal.samples', 'id'))::int as "nextId",
       (select count(*)::int from pg_indexes where indexname ~ '^(samples_name|results_sample_id_assay_id)_idx') as indexes`);
-    expect(left).toEqual({ samples: 48, isAhead: true, indexes: 0 });
+    expect(left).toEqual({ samples: 48, nextId: 49, indexes: 0 });
   });
 });
 

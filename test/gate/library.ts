@@ -12,7 +12,7 @@ const role = (name) => `do $$ begin create role ${name};
 export const LIBRARY = {
   "db/V1__library.sql": `
     ${role("api_partner")} ${role("library_owner")}
-    grant library_owner to current_user;
+    do $$ begin execute format('grant library_owner to %I', current_user); end $$;
     create schema internal;
     create schema api_v1 authorization library_owner;
     create type api_v1.genre as enum ('novel', 'poetry');
@@ -90,4 +90,14 @@ export async function libraryCopies() {
     project.write(files);
     return project;
   };
+}
+
+/** Counts the runs of a file, rollbacks included: the gate cannot tell which sequence this names. */
+export const COUNT_RUN = "select nextval(concat('public.', 'runs')::regclass);";
+
+/** Gives a function that tells how often the database has run COUNT_RUN since. */
+export async function countingRuns({ database }) {
+  await database.query("create sequence public.runs");
+  return async () =>
+    (await database.query("select (last_value * is_called::int)::int as n from public.runs"))[0].n;
 }

@@ -19,7 +19,8 @@ describe("the command line", () => {
       ('v1', '2026-03-01', '2', 'Book.title', 41, '2026-03-01 09:30Z'), ('v1', '2026-03-01', '1', 'Book.id', 5, now())`);
     const { code, stdout } = await project.run(["migrate"]);
     expect(code).toBe(3);
-    expect(stdout).toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
+    expect(stdout.replace(/[\d.]+ m?s\b/g, "… s"))
+      .toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
 
   rows       Book.title changes in 10 of 10 rows, of partner 1 and partner 2   v1:Book.title
              id 2   "Book 1" -> "BOOK 1"
@@ -28,6 +29,9 @@ describe("the command line", () => {
 
 It would have hit:
   partner 2 on v1: 41 calls, the last at 2026-03-01T09:30Z
+
+Rehearsed in place.
+The database ran the change twice. Its locks were held for … s at most, and nobody was seen to wait.
 
 The migration changes stored data that partners see. Correct the statement that writes it.
 Or start a new version: stillgate version cut v2

@@ -1,16 +1,15 @@
 import { loadConfig } from "../../src/config/config.ts";
-import { checkProject } from "../../src/gate/check.ts";
+import { checkWithAdvice, migrateWithAdvice } from "../../src/fix/advised.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
 
 /** The gate's commands on a project, in this process. A failure is given back, not thrown. */
 export function gateOf(project, overrides = {}) {
   const config = () => loadConfig({ dir: project.dir, environment: project.env, overrides });
   const settle = (promise) => promise.catch((error) => error);
   return {
-    migrate: async (options?) => settle(migrateProject(await config(), options)),
-    check: async (options?) => settle(checkProject(await config(), options)),
-    freeze: async (version?) => settle(freezeVersion(await config(), version)),
+    migrate: async (options?) => settle(migrateWithAdvice(await config(), options)),
+    check: async (options?) => settle(checkWithAdvice(await config(), options)),
+    freeze: async (version?, options?) => settle(freezeVersion(await config(), version, options)),
   };
 }
 

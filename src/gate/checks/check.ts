@@ -5,10 +5,10 @@ import type { Sides } from "../rehearsal/side.ts";
 import type { Finding } from "../report/findings.ts";
 
 /** Looks at what the impact calls for, and at nothing else. */
-export type Check = (trial: Trial) => Promise<Finding[]>;
+export type Check = (subject: Subject) => Promise<Finding[]>;
 
 /** One change before the checks. */
-export interface Trial {
+export interface Subject {
   run: Run;
   change: Change;
   sides: Sides;

@@ -12,8 +12,17 @@ import { shape } from "./shape.ts";
 import { speed } from "./speed/index.ts";
 import { writes } from "./writes/index.ts";
 
-/** The second wave starts when the first has ended, as a refusal may make it not worth the wait. */
-export const CHECKS: Check[][] = [
-  [shape, access, audit, events, bodies, labels, hidden, speed, rows],
-  [reads, writes, isolation],
+export const CHECKS: Check[] = [
+  shape,
+  access,
+  audit,
+  events,
+  bodies,
+  labels,
+  hidden,
+  speed,
+  rows,
+  reads,
+  writes,
+  isolation,
 ];

@@ -1,8 +1,10 @@
 // The pending files as changes for the gate.
 import type { Gate } from "../gate.ts";
+import { attemptChange } from "../rehearsal/attempt.ts";
 import type { Change } from "../rehearsal/change.ts";
+import type { Copy } from "../rehearsal/copies.ts";
 import type { Run } from "../rehearsal/run.ts";
-import type { Gap } from "../report/findings.ts";
+import { fileGap, type Gap } from "../report/findings.ts";
 import { rehearseStage } from "./rehearsal.ts";
 import { applyStage, isInert, pathsOf, type Stage, statementsOf } from "./stages.ts";
 
@@ -15,44 +17,96 @@ class Unrehearsable extends Error {
   }
 }
 
+export interface Rehearsal {
+  /** How many of the stages were tried. */
+  reached: number;
+  gaps: Gap[];
+}
+
 export function stageChange(run: Run, stage: Stage): Change {
-  return { ...described(run, [stage], stage), apply: () => applyStage(run, stage) };
+  return {
+    ...described(run, [stage], stage),
+    apply: (application) => applyStage(application, stage),
+  };
 }
 
 /**
- * Tries the stages in one transaction, and judges each state that would commit, because partners
- * will see it. Gives how many of them a transaction could hold.
+ * Tries the stages and rolls them back, judging each state that would commit, because partners will
+ * see it. With `runsAgain`, they are to run for good afterwards.
  */
 export async function rehearseStages(
   run: Run,
   gate: Gate,
   stages: Stage[],
-  { mayIdle = true } = {},
-): Promise<{ reached: number; gaps: Gap[] }> {
+  { mayIdle = true, runsAgain = false } = {},
+): Promise<Rehearsal> {
   const gaps = new Map<string, Gap>();
   const isIdle = mayIdle && run.plan.pending.length + run.plan.callbacks.length === 0;
-  const apply = async (held: Stage[]): Promise<void> => {
-    for (const [at, stage] of held.entries()) {
-      const rehearsed = await rehearseStage(run, stage, held.slice(0, at));
-      for (const gap of rehearsed.gaps) gaps.set(gap.path, gap);
-      if (!rehearsed.isReached) throw new Unrehearsable(stage);
-    }
-  };
-  // Until its last stage, a new database has no partner to break.
   const isServing = await gate.isServing();
-  let reached = stages.length;
+  const active = stages.filter((stage) => !isInert(run, stage));
+  // One transaction holds them all, unless there is a private copy to commit them on.
+  const copy = active.length > 1 ? await gate.copy() : undefined;
+  let held: Stage[] = [];
+
   for (const [at, stage] of stages.entries()) {
+    held = [...held, stage];
+    // Until its last stage, a new database has no partner to break.
     if (!stage.isLast && (!isServing || isInert(run, stage))) continue;
-    const held = stages.slice(0, at + 1);
+    const change = rehearsalOfStages(run, held, gaps);
+    const isJudgedAgain = runsAgain ? stage.transactional || at > 0 : !stage.isLast;
+    if (isJudgedAgain && !(await gate.mayRepeat(change.sql()))) {
+      if (runsAgain) return { reached: at, gaps: [...gaps.values()] };
+      if (stage !== active.at(-1)) addGaps(gaps, pathsOf([stage]).map(unjudgedCommit));
+      continue;
+    }
+    const gapCount = gaps.size;
     try {
-      await gate.check({ ...described(run, held, stage), apply: () => apply(held) }, { isIdle });
+      const isTried = await gate.check(change, { isIdle, runsAgain });
+      if (!isTried) return { reached: stage.transactional ? at : at + 1, gaps: [...gaps.values()] };
     } catch (error) {
       if (!(error instanceof Unrehearsable)) throw error;
-      reached = stages.indexOf(error.stage);
-      break;
+      return { reached: stages.indexOf(error.stage), gaps: [...gaps.values()] };
     }
+    if (gaps.size > gapCount) gate.forget(change);
+    if (!copy?.isPrivate || stage.isLast) continue;
+    await commitOnCopy(run, copy, change);
+    held = [];
   }
-  return { reached, gaps: [...gaps.values()] };
+  return { reached: stages.length, gaps: [...gaps.values()] };
+}
+
+function commitOnCopy(run: Run, copy: Copy, change: Change): Promise<void> {
+  return copy.use(run, (onCopy) =>
+    attemptChange(onCopy, async () => {
+      await change.apply({ run: onCopy, purpose: "real", admit: () => Promise.resolve() });
+      await onCopy.client.query("commit and chain");
+    }),
+  );
+}
+
+function rehearsalOfStages(run: Run, held: Stage[], gaps: Map<string, Gap>): Change {
+  return {
+    ...described(run, held, held.at(-1) as Stage),
+    async apply(application) {
+      for (const [at, stage] of held.entries()) {
+        const rehearsed = await rehearseStage(application, stage, held.slice(0, at));
+        addGaps(gaps, rehearsed.gaps);
+        if (!rehearsed.isReached) throw new Unrehearsable(stage);
+      }
+    },
+  };
+}
+
+function addGaps(gaps: Map<string, Gap>, more: Gap[]): void {
+  for (const gap of more) gaps.set(gap.path, gap);
+}
+
+function unjudgedCommit(path: string): Gap {
+  return fileGap(
+    path,
+    "NEEDS_COPY",
+    "partners will see the database after it commits, and judging that too would run it again",
+  );
 }
 
 function described(run: Run, stages: Stage[], last: Stage): Omit<Change, "apply"> {

@@ -1,4 +1,5 @@
 // Several stages cannot commit as one, but one transaction can rehearse them all and roll back.
+import { readObjects } from "../../catalog/objects/read.ts";
 import { ExitCode, messageOf, StillgateError } from "../../common/errors.ts";
 import {
   applyMigration,
@@ -8,9 +9,14 @@ import {
   withoutEnumWrites,
 } from "../../migrate/index.ts";
 import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
+import { applicationOf, NotHere } from "../rehearsal/admission.ts";
+import { attemptChange } from "../rehearsal/attempt.ts";
+import type { Application } from "../rehearsal/change.ts";
+import { claimLocks } from "../rehearsal/claim.ts";
 import type { Run } from "../rehearsal/run.ts";
-import type { Gap } from "../report/findings.ts";
-import { type Stage, viewsAsideOf, withCallbacks } from "./stages.ts";
+import { Uncheckable } from "../rehearsal/uncheckable.ts";
+import { fileGap, type Gap } from "../report/findings.ts";
+import { type Stage, stagesOf, viewsAsideOf, withCallbacks } from "./stages.ts";
 
 const ENDS_TRANSACTION = "2D000";
 
@@ -24,14 +30,20 @@ interface Rehearsed {
 }
 
 /** Applies a stage inside the open transaction. `earlier` are the stages that it already holds. */
-export async function rehearseStage(run: Run, stage: Stage, earlier: Stage[]): Promise<Rehearsed> {
+export async function rehearseStage(
+  given: Application | Run,
+  stage: Stage,
+  earlier: Stage[],
+): Promise<Rehearsed> {
+  const application: Application = "admit" in given ? given : { run: given, purpose: "rehearsal", admit: () => Promise.resolve() };
+  const { run } = application;
   const uncommitted = earlier.flatMap(({ migrations }) => migrations);
   const gaps: Gap[] = [];
   let path = "A callback";
   await run.client.query("savepoint stillgate_stage");
   try {
     const aside = viewsAsideOf(run);
-    await withCallbacks(run, stage, async () => {
+    await withCallbacks(application, stage, async () => {
       for (const migration of stage.migrations) {
         path = migration.path;
         if (!migration.transactional) await rehearseOutsider(run, migration);
@@ -41,12 +53,12 @@ export async function rehearseStage(run: Run, stage: Stage, earlier: Stage[]): P
     });
     return { isReached: true, gaps };
   } catch (error) {
-    const reason = (await run.watch.isContention(error))
+    const gap = (await run.watch.isContention(error))
       ? undefined
       : obstacle(run, error, stage, uncommitted);
-    if (reason === undefined) throw error;
+    if (!gap) throw error;
     await run.client.query("rollback to stillgate_stage");
-    return { isReached: false, gaps: [{ path, reason }] };
+    return { isReached: false, gaps: [fileGap(path, gap.code, gap.message)] };
   }
 }
 
@@ -75,17 +87,22 @@ async function rehearseAfter(
       throw (await run.watch.isContention(next)) ? next : error;
     });
     return [
-      { path: migration.path, reason: "its writes of a new enum value need that value committed" },
+      fileGap(
+        migration.path,
+        "NEW_ENUM_VALUE",
+        "its writes of a new enum value need that value committed",
+      ),
     ];
   }
 }
 
 async function rehearseOutsider(
-  { client, plan, session }: Run,
+  { client, plan, session, isCopy }: Run,
   migration: Migration,
 ): Promise<void> {
-  const rehearsal = rehearsalOf(migration, plan.pending);
-  const limit = isOnlyBuilds(migration) && { statement_timeout: String(BLOCKING_BUILD_MS) };
+  const rehearsal = rehearsalOf(migration, isCopy ? undefined : plan.pending);
+  const limit = !isCopy &&
+    isOnlyBuilds(migration) && { statement_timeout: String(BLOCKING_BUILD_MS) };
   await applyMigration(client, plan, rehearsal, { session: { ...session, ...limit } });
   await client.query("reset statement_timeout");
 }
@@ -100,17 +117,21 @@ function obstacle(
   error: unknown,
   stage: Stage,
   uncommitted: Migration[],
-): string | undefined {
+): Uncheckable | undefined {
   const state = sqlStateOf(error);
   if (state === UNCOMMITTED_ENUM_VALUE && uncommitted.length > 0) {
-    return "it needs a new enum value committed";
+    return new Uncheckable("NEW_ENUM_VALUE", "it needs a new enum value committed");
   }
   if (stage.transactional) return undefined;
   if (state === CANCELLED && stage.migrations.every(isOnlyBuilds)) {
-    return `building its index in a transaction would block writes for over ${BLOCKING_BUILD_MS / 1000} s`;
+    return new Uncheckable(
+      "NEEDS_COPY",
+      `building its index in a transaction would block writes for over ${BLOCKING_BUILD_MS / 1000} s`,
+    );
   }
   if (state !== ENDS_TRANSACTION) return undefined;
-  if (run.contracts.length + run.published.length === 0) return "it ends its own transactions";
+  if (run.contracts.length + run.published.length === 0)
+    return new Uncheckable("NO_TRANSACTION", "it ends its own transactions");
   throw new StillgateError(
     "MIGRATION_UNCHECKABLE",
     `Refused: a file would commit before the gate could check it.\n\n${messageOf(error)}`,
@@ -119,4 +140,50 @@ function obstacle(
       exitCode: ExitCode.refused,
     },
   );
+}
+
+/** Runs `work` with the pending files applied, on a copy if they need one, and rolls them back. */
+export async function withPendingFiles<T>(
+  run: Run,
+  work: (run: Run, gaps: Gap[]) => Promise<T>,
+): Promise<T> {
+  const stages = stagesOf(run.plan);
+  const on = (place: Run, isCatalogOnly: boolean): Promise<T> =>
+    attemptChange(place, async () => {
+      const application = applicationOf(place, await readObjects(place.client), {
+        commits: "never",
+        isCatalogOnly,
+      });
+      await claimLocks(place.client, place.watch, place.contested);
+      const gaps: Gap[] = [];
+      for (const [at, stage] of stages.entries()) {
+        const rehearsed = await rehearseStage(application, stage, stages.slice(0, at));
+        if (!rehearsed.isReached)
+          throw unrehearsable(
+            rehearsed.gaps.map(
+              ({ path, reason }) => `${path} cannot be rehearsed in full, as ${reason}.`,
+            ),
+          );
+        gaps.push(...rehearsed.gaps);
+      }
+      return work(place, gaps);
+    }).catch((error: unknown) => {
+      if (!(error instanceof NotHere)) throw error;
+      if (error.door !== undefined)
+        throw unrehearsable([
+          `The pending files cannot be rehearsed, as they can act outside the database, through ${error.door}.`,
+        ]);
+      return run.copies
+        .get(run)
+        .then((copy) => (copy ? copy.use(run, (onCopy) => on(onCopy, false)) : on(run, false)));
+    });
+  if (run.config.gate.copyUrl !== undefined) await run.copies.get(run);
+  // A database that has published nothing has no partner to spare.
+  return on(run, run.copies.isWanted && run.published.length > 0);
+}
+
+function unrehearsable(lines: string[]): StillgateError {
+  return new StillgateError("MIGRATION_UNCHECKABLE", lines.join("\n"), {
+    hint: "Run stillgate migrate first. What it adds stays invisible until you freeze.",
+  });
 }

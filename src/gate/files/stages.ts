@@ -6,9 +6,11 @@ import {
   runCallbacks,
   ViewsAside,
 } from "../../migrate/index.ts";
+import { gapsIn, rehearsalOf } from "../../migrate/migration.ts";
+import { type Application, noteApplied } from "../rehearsal/change.ts";
 import { lockReplacedTables } from "../rehearsal/replaced.ts";
 import type { Run } from "../rehearsal/run.ts";
-import { makeSetvalUndoable } from "../rehearsal/sequences.ts";
+import { fileGap, type Gap } from "../report/findings.ts";
 
 /** What runs between two commits. */
 export interface Stage extends Batch {
@@ -34,14 +36,14 @@ export function pathsOf(stages: Batch[]): string[] {
 
 /** Runs the stage's files with `applyFiles`, between the callbacks that belong around them. */
 export async function withCallbacks(
-  run: Run,
+  { run, admit }: Application,
   stage: Stage,
   applyFiles: () => Promise<void>,
 ): Promise<void> {
   const { client, plan, session } = run;
   const scripts = [...stage.migrations, ...plan.callbacks];
+  await admit(statementsOf(run, [stage]));
   await lockReplacedTables(run, scripts);
-  await makeSetvalUndoable(client, statementsOf(run, [stage]));
   if (stage.isFirst) await runCallbacks(client, plan, "beforeMigrate", { session });
   await applyFiles();
   if (!stage.isLast) return;
@@ -49,10 +51,14 @@ export async function withCallbacks(
   await runCallbacks(client, plan, "afterMigrate", { session });
 }
 
-/** With the callbacks, which may run around any of them. */
+/** As a transaction holds them. With the callbacks, which may run around any of them. */
 export function statementsOf({ plan }: Run, stages: Stage[]): string[] {
-  const scripts = [...stages.flatMap(({ migrations }) => migrations), ...plan.callbacks];
-  return scripts.flatMap(({ statements }) => statements.map(({ sql }) => sql));
+  const files = stages.flatMap(({ migrations }) =>
+    migrations.map((each) => rehearsalOf(each, plan.pending)),
+  );
+  return [...files, ...plan.callbacks].flatMap(({ statements }) =>
+    statements.map(({ sql }) => sql),
+  );
 }
 
 /** A retired version's views are in the way as much as any. */
@@ -64,9 +70,13 @@ export function viewsAsideOf({ client, config, contracts, published }: Run): Vie
 }
 
 /** Inside the open transaction. */
-export function applyStage(run: Run, stage: Stage, aside = viewsAsideOf(run)): Promise<void> {
-  const { client, plan, session } = run;
-  return withCallbacks(run, stage, async () => {
+export function applyStage(
+  application: Application,
+  stage: Stage,
+  aside = viewsAsideOf(application.run),
+): Promise<void> {
+  const { client, plan, session } = application.run;
+  return withCallbacks(application, stage, async () => {
     for (const migration of stage.migrations)
       await applyMigration(client, plan, migration, { session, aside });
     aside.assertAllReturned();
@@ -84,9 +94,9 @@ export async function applyOutsideTransaction(run: Run, { migrations }: Stage): 
     const isConcurrent = migration.statements.some((each) => each.equivalent !== undefined);
     const wait = isConcurrent ? 0 : Math.min(lockTimeoutMs * lockAttempts, 2 ** 31 - 1);
     run.progress(`Running ${migration.path} outside a transaction.`);
-    await applyMigration(client, plan, migration, {
-      session: { ...run.session, lock_timeout: String(wait) },
-    });
+    const session = { ...run.session, lock_timeout: String(wait) };
+    noteApplied(run, [migration.path]);
+    run.cost.appliedMs += (await applyMigration(client, plan, migration, { session })).executionMs;
   }
   await client.query("select set_config('lock_timeout', $1, false)", [String(lockTimeoutMs)]);
 }
@@ -97,4 +107,9 @@ export function isInert({ plan }: Run, { transactional, migrations }: Stage): bo
   return transactional
     ? migrations.length === 0
     : migrations.every(({ statements }) => statements.every(({ harmless }) => harmless));
+}
+
+/** What no rehearsal of the pending files can hold. */
+export function unrehearsableIn({ pending }: Plan): Gap[] {
+  return pending.flatMap(gapsIn).map(({ path, reason }) => fileGap(path, "NO_TRANSACTION", reason));
 }

@@ -1,9 +1,25 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, StillgateError } from "../../common/errors.ts";
 import { backOff } from "../../common/timing.ts";
+import { counted } from "../../common/words.ts";
+import { joinCallerRoles } from "./connection.ts";
 import type { Run } from "./run.ts";
 
-type Isolation = "read committed" | "repeatable read";
+interface Terms {
+  isolation?: "read committed" | "repeatable read";
+  /** By default, `migrations.lockAttempts`. */
+  attempts?: number | undefined;
+}
+
+/** Each hold of a session's advisory lock has to be released by itself. */
+const RELEASE_ADVISORY = `
+  select from pg_catalog.pg_locks, lateral (select classid::int8 << 32 | objid::int8) as whole (key)
+  where locktype = 'advisory' and pid = pg_backend_pid() and (objsubid, key) <> (1, $1)
+    and case objsubid
+      when 1 then case mode when 'ShareLock' then pg_advisory_unlock_shared(key) else pg_advisory_unlock(key) end
+      else case mode when 'ShareLock' then pg_advisory_unlock_shared(classid::int4, objid::int4)
+        else pg_advisory_unlock(classid::int4, objid::int4) end
+    end`;
 
 /**
  * Runs `work` in a transaction that is rolled back unless `work` commits it. When it loses to other
@@ -12,42 +28,60 @@ type Isolation = "read committed" | "repeatable read";
 export async function attempt<T>(
   run: Run,
   work: () => Promise<T>,
-  isolation: Isolation = "read committed",
+  { isolation = "read committed", attempts = run.config.migrations.lockAttempts }: Terms = {},
 ): Promise<T> {
-  const { lockAttempts } = run.config.migrations;
   for (let count = 1; ; count++) {
     try {
-      return await once(run, work, isolation);
+      await run.client.query(`begin isolation level ${isolation}`);
+      return await run.watch.during(work).finally(() => letGo(run));
     } catch (error) {
       if (!(await run.watch.isContention(error))) throw error;
-      if (count === lockAttempts) throw gaveUp(error, count);
+      if (count === attempts) throw gaveUp(error, count);
       const cycle = run.watch.takeCycle(error);
       run.contested.unshift(...(cycle ?? []));
       const reason = cycle ? "Gave way to avoid a deadlock" : "Another session is in the way";
-      run.progress(`${reason}; trying again (${count + 1} of ${lockAttempts}).`);
+      run.progress(`${reason}; trying again (${count + 1} of ${attempts}).`);
       await sleep(backOff(cycle ? 0 : count - 1));
     }
   }
 }
 
-async function once<T>(
-  { client, watch }: Run,
-  work: () => Promise<T>,
-  isolation: Isolation,
-): Promise<T> {
-  await client.query(`begin isolation level ${isolation}`);
+/** An attempt in which `work` applies a change, and so holds locks until it ends. */
+export function attemptChange<T>(run: Run, work: () => Promise<T>, terms?: Terms): Promise<T> {
+  const locking = async (): Promise<T> => {
+    await joinCallerRoles(run, run.versions);
+    return holdingLocks(run, work);
+  };
+  return attempt(run, locking, terms);
+}
+
+/** Runs `work`, which takes locks and ends by letting them go, and notes how long that was. */
+export async function holdingLocks<T>({ cost }: Run, work: () => Promise<T>): Promise<T> {
+  const started = performance.now();
   try {
-    return await watch.during(work);
+    return await work();
   } finally {
-    // If the connection is gone, so is the transaction.
-    await client.query("rollback").catch(() => undefined);
+    cost.lockedMs = Math.max(cost.lockedMs, Math.round(performance.now() - started));
   }
+}
+
+/** No rollback frees those that a change has taken for its session. */
+export async function releaseAdvisoryLocks({ client, lockKey }: Run): Promise<void> {
+  while ((await client.query(RELEASE_ADVISORY, [lockKey])).rowCount);
+}
+
+/** If the connection is gone, so are its locks. */
+async function letGo(run: Run): Promise<void> {
+  await run.client
+    .query("rollback")
+    .then(() => releaseAdvisoryLocks(run))
+    .catch(() => undefined);
 }
 
 function gaveUp(cause: unknown, attempts: number): StillgateError {
   return new StillgateError(
     "MIGRATION_BLOCKED",
-    `Other sessions held locks through ${attempts} attempts. The last ended with:\n${messageOf(cause)}`,
+    `Other sessions held locks through ${counted(attempts, "attempt")}. The last ended with:\n${messageOf(cause)}`,
     {
       hint: "Look for long transactions in pg_stat_activity, or raise migrations.lockAttempts or migrations.lockTimeoutMs.",
     },

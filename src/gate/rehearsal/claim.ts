@@ -1,5 +1,5 @@
 import type { Queryable } from "../../postgres/client.ts";
-import type { DeadlockWatch, Lock } from "./watch.ts";
+import type { Watch, Lock } from "./watch.ts";
 
 /** Each try holds traffic up for some tens of milliseconds. */
 const TRIES = 40;
@@ -38,11 +38,7 @@ const CLAIMS = `
  * Takes all of `locks` or none. A migration that alters a table and then replaces the view above
  * it would otherwise meet, on every attempt, a partner who holds the view and waits for the table.
  */
-export async function claimLocks(
-  client: Queryable,
-  watch: DeadlockWatch,
-  locks: Lock[],
-): Promise<void> {
+export async function claimLocks(client: Queryable, watch: Watch, locks: Lock[]): Promise<void> {
   if (locks.length === 0) return;
   const { rows: claims } = await client.query<{ oid: number; sql: string }>(CLAIMS, [
     JSON.stringify(locks),

@@ -5,6 +5,7 @@ import { withFreshTypes } from "./recompile.ts";
 import type { Run } from "./run.ts";
 import type { Reading, Side, Sides } from "./side.ts";
 import { Uncheckable } from "./uncheckable.ts";
+import { othersWait } from "./watch.ts";
 
 interface Request {
   reading: Reading<unknown>;
@@ -20,7 +21,7 @@ export class ReadingQueue implements Sides {
   readonly after: Promise<Side>;
   /** Call it once the schemas of the after side are built. */
   readonly setAfter: (side: Side) => void;
-  readonly isOneWay = false;
+  readonly isOneWay: boolean;
   readonly progress = { rows: 0, rowsInAll: 0, calls: 0 };
   readonly #run: Run;
   readonly #deadline: number;
@@ -30,9 +31,12 @@ export class ReadingQueue implements Sides {
   readonly #halfRead: Request[] = [];
   #lastSide: Side | undefined;
   #stop: Uncheckable | undefined;
+  /** Why the side before the change can no longer be read. */
+  #pastReturn: Uncheckable | undefined;
   #onRequest: (() => void) | undefined;
 
-  constructor(run: Run, before: Side) {
+  constructor(run: Run, before: Side, isOneWay: boolean) {
+    this.isOneWay = isOneWay;
     let setAfter!: (side: Side) => void;
     this.after = new Promise((resolve) => (setAfter = resolve));
     [this.#run, this.before, this.setAfter] = [run, before, setAfter];
@@ -74,7 +78,7 @@ export class ReadingQueue implements Sides {
   }
 
   /** With the change applied. Those that need both sides are left for `serveUndone`. */
-  async serveAfter(mustStop: () => Promise<boolean>): Promise<void> {
+  async serveAfter(mustStop: () => boolean): Promise<void> {
     this.#lastSide = undefined;
     const [{ client, versions }, side] = [this.#run, await this.after];
     await withFreshTypes(client, side, versions, () =>
@@ -87,14 +91,21 @@ export class ReadingQueue implements Sides {
     await this.#serve(this.#halfRead, this.before);
   }
 
-  /** The other way round: with the data held still until the change has been applied and read. */
-  async serveAhead(): Promise<void> {
+  /** The other way round: the first halves, with the data held still until the change is applied. */
+  async serveAhead(mustStop: () => boolean): Promise<void> {
     for (const request of this.#needAfter.filter(lacksBefore)) {
-      // One that fails here is left for a rehearsal, where its check hears why.
+      if (mustStop() || performance.now() > this.#deadline) return;
       await this.#read(request, this.before).catch(async (error: unknown) => {
         if (await this.#run.watch.isContention(error)) throw error;
+        this.#drop((each) => each === request, error);
       });
     }
+  }
+
+  /** The change will not be undone, so whatever still needs that fails with `reason`. */
+  closeBefore(reason: Uncheckable): void {
+    this.#pastReturn = reason;
+    this.#drop((request) => request.needs === "before" || lacksBefore(request), reason);
   }
 
   /** The transaction has ended, and with it the data that one side of these was read on. */
@@ -106,8 +117,15 @@ export class ReadingQueue implements Sides {
   /** Every reading that waits, and every later one, fails with `reason`. */
   stop(reason: Uncheckable): void {
     this.#stop ??= reason;
+    this.#drop(() => true, reason);
+  }
+
+  #drop(isDropped: (request: Request) => boolean, reason: unknown): void {
     for (const list of [this.#needBefore, this.#needAfter, this.#halfRead]) {
-      for (const { reject } of list.splice(0)) reject(reason);
+      for (const request of list.splice(0)) {
+        if (isDropped(request)) request.reject(reason);
+        else list.push(request);
+      }
     }
   }
 
@@ -116,7 +134,8 @@ export class ReadingQueue implements Sides {
   }
 
   #add<T>(reading: Reading<unknown>, needs: Request["needs"]): Promise<T> {
-    if (this.#stop) return Promise.reject(this.#stop);
+    const obstacle = this.#stop ?? (needs === "after" ? undefined : this.#pastReturn);
+    if (obstacle) return Promise.reject(obstacle);
     return new Promise((resolve, reject) => {
       const list = needs === "before" ? this.#needBefore : this.#needAfter;
       list.push({ reading, needs, results: {}, resolve, reject });
@@ -124,7 +143,7 @@ export class ReadingQueue implements Sides {
     });
   }
 
-  async #serve(list: Request[], side: Side, mustStop?: () => Promise<boolean>): Promise<void> {
+  async #serve(list: Request[], side: Side, mustStop?: () => boolean): Promise<void> {
     for (;;) {
       // A check that has just been answered may have its next question ready.
       if (list.length === 0) await nextTurn();
@@ -135,12 +154,14 @@ export class ReadingQueue implements Sides {
         await this.#read(request, side);
         this.#settle(request);
       } catch (error) {
-        if (await this.#run.watch.isContention(error)) throw error;
-        request.reject(error);
+        const isContention = await this.#run.watch.isContention(error);
+        // Trying again would mean applying the change again.
+        if (isContention && !this.#pastReturn) throw error;
+        request.reject(isContention ? othersWait() : error);
       }
       list.shift();
       this.#run.status(statusOf(this.progress));
-      if (await mustStop?.()) return;
+      if (mustStop?.()) return;
     }
   }
 
@@ -148,7 +169,7 @@ export class ReadingQueue implements Sides {
     // PL/pgSQL keeps plans that were made for the other side's column types.
     if (side !== this.#lastSide) await this.#run.client.query("discard plans");
     this.#lastSide = side;
-    request.results[side.name] = await request.reading(side);
+    request.results[side.name] = await this.#run.watch.briefly(() => request.reading(side));
   }
 
   #settle(request: Request): void {

@@ -2,9 +2,10 @@ import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Impact } from "../impact/impact.ts";
 import { attempt } from "./attempt.ts";
 import { type Build, buildOf } from "./builds.ts";
+import { joinCallerRoles } from "./connection.ts";
 import { type Caller, readPartners } from "./partners.ts";
 import { buildFromTranscript, buildLive, transcribe } from "./rebuild.ts";
-import { joinCallerRoles, type Run } from "./run.ts";
+import type { Run } from "./run.ts";
 import type { Side } from "./side.ts";
 import { readCatalogState } from "./state.ts";
 
@@ -13,23 +14,19 @@ export interface Baseline {
   side: Side;
   /** For each of the run's versions. */
   partners: Caller[][];
-  /** How long its schemas took to build. */
-  buildMs: number;
 }
 
 export function readBaseline(run: Run): Promise<Baseline> {
   return attempt(run, async () => {
     await joinCallerRoles(run, run.versions);
     const [builds, partners]: [Build[], Caller[][]] = [[], []];
-    const started = performance.now();
     for (const version of run.versions)
       builds.push(await buildOf(run, version, () => buildLive(run, version.settings)));
-    const buildMs = performance.now() - started;
     for (const version of run.versions) partners.push(await readPartners(run, version));
     const state = await readCatalogState(run, run.versions);
     // Now, so that it is not worked out while partners wait.
     for (const { settings } of run.versions) dependenciesOf(state.objects, settings);
-    return { side: { name: "before", ...state, builds }, partners, buildMs };
+    return { side: { name: "before", ...state, builds }, partners };
   });
 }
 

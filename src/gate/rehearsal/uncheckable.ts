@@ -19,6 +19,7 @@ export const REMEDIES = {
   NO_WORKING_CALL: (place) => operation(place, "with which it succeeds"),
   NOT_REACHED: (place) => operation(place, "that runs into it"),
   NO_EVIDENCE: (place) => operation(place, "that shows it"),
+  NOT_PROVED: () => "Back it with a validated constraint, or with coalesce in the view.",
   HIDDEN_DATA: (place) => operation(place, "that draws on the changed rows"),
   UNSTABLE_VALUE: () => "Compare it by other means, and then accept it by its id.",
   NOT_COMPILED: (place) => operation(place, "that runs those statements"),
@@ -32,6 +33,7 @@ export const REMEDIES = {
   NEW_ENUM_VALUE: () =>
     "Put ALTER TYPE … ADD VALUE in a migration of its own, and use --copy or deploy it first.",
   NOT_REHEARSED: () => "Compare it by other means, and then accept it by its id.",
+  NO_TRANSACTION: () => "Deploy that file by itself, with --no-strict.",
   REFUSED_FIRST: () => "Mend what is refused, and run it again.",
 } satisfies Record<string, (place: Place) => string>;
 

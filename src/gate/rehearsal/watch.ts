@@ -1,4 +1,3 @@
-import type pg from "pg";
 import { repeat } from "../../common/timing.ts";
 import type { Queryable } from "../../postgres/client.ts";
 import {
@@ -9,8 +8,12 @@ import {
   SERIALIZATION_FAILURE,
   sqlStateOf,
 } from "../../postgres/sqlstate.ts";
+import type { Cost } from "./cost.ts";
+import { Uncheckable } from "./uncheckable.ts";
 
 const POLL_MS = 20;
+/** A reading is cut short once it has kept others waiting this long. */
+const MAX_READING_MS = 1000;
 
 export interface Lock {
   oid: number;
@@ -18,41 +21,72 @@ export interface Lock {
   mode: string;
 }
 
-/** Ends the wait of process $1 if it waits, directly or not, for someone who waits for it. */
-const BREAK_CYCLE = `
-  with recursive blocker (pid) as (
-    select unnest(pg_blocking_pids(pid)) from pg_stat_get_activity($1) where wait_event_type = 'Lock'
-    union select unnest(pg_blocking_pids(pid)) from blocker
-  ),
-  lock as materialized (
-    select relation::int8 as oid, mode from pg_locks
-    where exists (select from blocker where pid = $1) and pid = $1 and locktype = 'relation'
-    order by granted
-  )
-  select (select json_agg(lock) from lock) as locks, pg_cancel_backend($1) from blocker where pid = $1`;
+export interface HeldLock extends Lock {
+  name: string;
+  isSequence: boolean;
+}
+
+interface Sighting {
+  isWaitedFor: boolean;
+  /** Its locks, the wanted one first, if it was waiting for someone who waits for it. */
+  cycle: Lock[] | null;
+}
 
 /**
- * Makes the migration lose every deadlock. PostgreSQL aborts whoever has waited for
- * deadlock_timeout first, and that is the partner, who began to wait at the migration's first lock.
+ * Who waits for process $1, whose own wait is ended if it is a part of a deadlock. Those who wait on
+ * a standby cannot be seen, so where there is one ($2), any lock that stops reads counts as waited for.
  */
-export class DeadlockWatch {
+const LOOK = `
+  with recursive lock as materialized (
+    select pid, relation, mode, granted, case when not granted then pg_blocking_pids(pid) end as blockers
+    from pg_locks where pid = $1 or not granted
+  ), blocker (pid) as (
+    select unnest(blockers) from lock where pid = $1
+    union select unnest(blockers) from lock join blocker using (pid)
+  )
+  select
+    exists (
+      select from lock where $1 = any (blockers)
+        or ($2 and pid = $1 and mode = 'AccessExclusiveLock' and relation in (select oid from pg_class))
+    ) as "isWaitedFor",
+    case when $1 in (table blocker) then (
+      select coalesce(json_agg(json_build_object('oid', relation::int8, 'mode', mode) order by granted), '[]')
+      from lock where pid = $1 and relation is not null and (select pg_cancel_backend($1))
+    ) end as cycle`;
+
+const HELD = `
+  select c.oid, mode, relkind = 'S' as "isSequence", c.oid::regclass::text as name
+  from pg_locks join pg_class c on c.oid = relation
+  where pid = $1 and granted and c.oid >= 16384`;
+
+/**
+ * Watches the gate's connection from a second one. It times how long others wait, and makes the gate
+ * lose every deadlock: PostgreSQL would abort whoever has waited longest, which is the partner.
+ */
+export class Watch {
+  /** Whether another session waited for the gate at the last look. */
+  isWaitedFor = false;
   readonly #observer: Queryable;
   readonly #pid: number;
+  readonly #hasStandby: boolean;
+  readonly #cost: Cost;
   #poll: Promise<void> | undefined;
-  #hasAdvanced = false;
-  /** What the migration wanted, then what it held, when its wait was ended. */
+  #lookedAt = 0;
   #cycle: Lock[] | undefined;
+  /** How long the reading that is under way has kept others waiting. */
+  #readingMs: number | undefined;
 
-  constructor(observer: Queryable, watched: pg.Client, pid: number) {
-    watched.on("drain", () => (this.#hasAdvanced = true));
+  constructor(observer: Queryable, pid: number, hasStandby: boolean, cost: Cost) {
     this.#observer = observer;
     this.#pid = pid;
+    this.#hasStandby = hasStandby;
+    this.#cost = cost;
   }
 
   async during<T>(work: () => Promise<T>): Promise<T> {
-    this.#cycle = undefined;
+    [this.#cycle, this.isWaitedFor, this.#lookedAt] = [undefined, false, performance.now()];
     // Without the observer, lock_timeout still ends each wait.
-    const stop = repeat(POLL_MS, () => (this.#poll = this.#breakCycle()), ignore);
+    const stop = repeat(POLL_MS, () => (this.#poll = this.#look()), ignore);
     try {
       return await work();
     } finally {
@@ -60,12 +94,38 @@ export class DeadlockWatch {
     }
   }
 
-  /** Whether an error came of other sessions' work, and so says nothing about the migration. */
+  /** Gives a function that tells whether `ms` have passed and someone waits. */
+  impatienceAfter(ms: number): () => boolean {
+    const deadline = performance.now() + ms;
+    return () => this.isWaitedFor && performance.now() > deadline;
+  }
+
+  /** Cancels `reading` if it keeps others waiting too long. */
+  async briefly<T>(reading: () => Promise<T>): Promise<T> {
+    this.#readingMs = 0;
+    try {
+      return await reading();
+    } catch (error) {
+      throw this.#isOverdue && sqlStateOf(error) === CANCELLED ? othersWait() : error;
+    } finally {
+      // A cancellation that is under way must not hit the next statement.
+      const wasOverdue = this.#isOverdue;
+      this.#readingMs = undefined;
+      if (wasOverdue) await this.#poll?.catch(ignore);
+    }
+  }
+
+  /** The locks that the gate holds on relations that others can see. */
+  async held(): Promise<HeldLock[]> {
+    return (await this.#observer.query<HeldLock>(HELD, [this.#pid])).rows;
+  }
+
+  /** Whether an error came of other sessions' work, and so says nothing about the change. */
   async isContention(error: unknown): Promise<boolean> {
     const state = sqlStateOf(error);
     if (state !== CANCELLED) return [LOCK_TIMEOUT, DEADLOCK, SERIALIZATION_FAILURE].includes(state);
     await this.#poll?.catch(ignore);
-    return this.#cycle !== undefined;
+    return this.#cycle !== undefined || this.#isOverdue;
   }
 
   /** The locks in the deadlock that caused this error, the wanted one first. It tells only once. */
@@ -79,19 +139,26 @@ export class DeadlockWatch {
     return mode ? [{ oid: Number(oid), mode }] : [];
   }
 
-  async #breakCycle(): Promise<void> {
-    // A connection that has finished a statement since the last look was not stuck.
-    if (this.#hasAdvanced) {
-      this.#hasAdvanced = false;
-      return;
-    }
-    const { rows } = await this.#observer.query<{ locks: Lock[] | null }>({
-      name: "break_cycle",
-      text: BREAK_CYCLE,
-      values: [this.#pid],
-    });
-    if (rows[0]) this.#cycle = rows[0].locks ?? [];
+  get #isOverdue(): boolean {
+    return (this.#readingMs ?? 0) > MAX_READING_MS;
   }
+
+  async #look(): Promise<void> {
+    const values = [this.#pid, this.#hasStandby];
+    const { rows } = await this.#observer.query<Sighting>({ name: "look", text: LOOK, values });
+    const { isWaitedFor, cycle } = rows[0] as Sighting;
+    const waitedMs = isWaitedFor || this.isWaitedFor ? performance.now() - this.#lookedAt : 0;
+    // A wait that began or ended between two looks took half of that time, on average.
+    this.#cost.waitedMs += Math.round(isWaitedFor === this.isWaitedFor ? waitedMs : waitedMs / 2);
+    [this.isWaitedFor, this.#lookedAt] = [isWaitedFor, performance.now()];
+    if (cycle) this.#cycle = cycle;
+    if (this.#readingMs !== undefined) this.#readingMs += waitedMs;
+    if (this.#isOverdue) await this.#observer.query("select pg_cancel_backend($1)", [this.#pid]);
+  }
+}
+
+export function othersWait(): Uncheckable {
+  return new Uncheckable("NEEDS_COPY", "comparing it in place would keep others waiting too long");
 }
 
 function ignore(): undefined {

@@ -17,7 +17,8 @@ export function assertId(id: string, place = ""): void {
 
 /** The ids that the change itself accepts. */
 export function acceptedIn(change: Change): string[] {
-  const sources = change.sources ?? change.sql().map((text) => ({ path: "", text }));
+  const sent = change.isTools ? change.sql().map((text) => ({ path: "", text })) : [];
+  const sources = [...(change.sources ?? []), ...sent];
   return sources.flatMap(({ path, text }) =>
     Array.from(text.matchAll(COMMENT), ({ 0: comment, 1: rest = "", index }) => {
       const place = path && `${path}:${text.slice(0, index).split("\n").length}: `;

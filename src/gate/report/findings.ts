@@ -7,6 +7,7 @@ export const KINDS = [
   "shape",
   "leak",
   "rows",
+  "promises",
   "reads",
   "writes",
   "isolation",
@@ -103,4 +104,8 @@ export function withState<State extends Finding["state"]>(
   return findings.filter(
     (each): each is Extract<Finding, { state: State }> => each.state === state,
   );
+}
+
+export function fileGap(path: string, code: ReasonCode, reason: string): Gap {
+  return { path, code, reason, remedy: REMEDIES[code]({ version: "", part: "" }) };
 }

@@ -1,10 +1,11 @@
 // The verdict of `check`, for a pull request. Names and values are the users' own, so each stays text.
 import { messageOf, StillgateError } from "../../common/errors.ts";
+import { counted, printable } from "../../common/words.ts";
+import { costLines } from "./cost.ts";
 import type { Gap } from "./findings.ts";
 import type { ReportedProblem } from "./problem.ts";
 import { GateRefusal, headlineOf } from "./refusal.ts";
 import { checkedInFull, type CheckReport, versionLines } from "./report.ts";
-import { counted, printable } from "../../common/words.ts";
 
 /** GitHub takes a megabyte for a job's summary, and far less for a comment. */
 const MAX_ROWS = 50;
@@ -16,7 +17,11 @@ export function passAsMarkdown(report: CheckReport): string {
     `## Stillgate: ${unchecked.length > 0 ? "not checked in full" : "no partner breaks"}`,
     checked.length > 0 ? `Checked ${checked.map(escaped).join(", ")}.` : "",
     checked.length + unchecked.length > 0 ? "" : "Nothing is pending.",
-    list([...versions.flatMap((version) => versionLines(version, report)), ...notes]),
+    list([
+      ...versions.flatMap((version) => versionLines(version, report)),
+      ...notes,
+      ...costLines(report),
+    ]),
     section("Accepted", problemTable(accepted)),
     section("Unchecked", gapTable(unchecked)),
   ]);
@@ -42,7 +47,7 @@ function refusalAsMarkdown({ facts, hint = "" }: GateRefusal): string {
     problemTable(problems),
     section("Unchecked", gapTable(unchecked)),
     section("It would have hit", list(hit)),
-    list(notes),
+    list([...notes, ...costLines(facts)]),
     section("What to do", list(hint.split("\n"))),
   ]);
 }

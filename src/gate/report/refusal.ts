@@ -2,17 +2,26 @@ import { basename } from "node:path";
 import { ExitCode, StillgateError } from "../../common/errors.ts";
 import { counted, printable } from "../../common/words.ts";
 import type { Change } from "../rehearsal/change.ts";
+import type { Cost } from "../rehearsal/cost.ts";
 import type { Run } from "../rehearsal/run.ts";
 import { type AffectedPartner, affectedPartners } from "./affected.ts";
-import { type Finding, type Gap, gapOf, idOf, type Problem, withState } from "./findings.ts";
+import { costLines, whatIsLeft } from "./cost.ts";
+import {
+  type Finding,
+  type Gap,
+  gapOf,
+  idOf,
+  type Problem,
+  type Unchecked,
+  withState,
+} from "./findings.ts";
 import { formatGaps, formatProblems, reported, type ReportedProblem } from "./problem.ts";
 import type { Verdict } from "./verdict.ts";
 import { listed } from "./words.ts";
 
 const MAX_PARTNERS = 10;
-const MAX_IDS = 8;
 
-export interface RefusalFacts {
+export interface RefusalFacts extends Partial<Cost> {
   /** The files whose transaction was refused. */
   files: string[];
   /** Files of this run that had committed before it. */
@@ -43,8 +52,11 @@ export async function refusal(
 ): Promise<GateRefusal> {
   const obstacles = verdict.obstaclesIn(findings);
   // What a refusal has left unchecked is no news.
-  const gaps = obstacles.length > 0 ? [] : verdict.gapsIn(findings);
+  const gaps = verdict
+    .gapsIn(findings)
+    .filter(({ code }) => obstacles.length === 0 || code !== "REFUSED_FIRST");
   const facts = {
+    ...run.cost,
     files: change.names,
     committed,
     problems: reported(obstacles),
@@ -57,13 +69,15 @@ export async function refusal(
   };
   return new GateRefusal(
     messageFor(facts),
-    obstacles.length > 0 ? hintFor(run, change, obstacles) : STRICT_HINT,
+    obstacles.length > 0
+      ? hintFor(run, change, obstacles, gaps)
+      : [STRICT_HINT, ...acceptingLines(change, idsOf(gaps))].join("\n"),
     facts,
   );
 }
 
 function misspelt({ acceptedIds }: Verdict, obstacles: Problem[]): string[] {
-  const ids = obstacles.flatMap((problem) => idOf(problem) ?? []);
+  const ids = idsOf(obstacles);
   return acceptedIds.flatMap((given) => {
     const meant = ids.find((id) => id.toLowerCase() === given.toLowerCase());
     return meant ? `${given} accepts nothing, as letter case counts. Write ${meant}.` : [];
@@ -71,15 +85,15 @@ function misspelt({ acceptedIds }: Verdict, obstacles: Problem[]): string[] {
 }
 
 /** For `--strict`, when a file cannot be tried at all. */
-export function strictRefusal(unchecked: Gap[], committed: string[]): GateRefusal {
+export function strictRefusal({ cost }: Run, unchecked: Gap[], committed: string[]): GateRefusal {
   const files = [...new Set(unchecked.map(({ path }) => path))];
-  const facts = { files, committed, problems: [], unchecked, partners: [], notes: [] };
+  const facts = { ...cost, files, committed, problems: [], unchecked, partners: [], notes: [] };
   return new GateRefusal(messageFor(facts), STRICT_HINT, facts);
 }
 
-const STRICT_HINT = "Do as each line says, accept a part by its id, or run without --strict.";
+const STRICT_HINT = "Do as each line says, or pass --no-strict.";
 
-export function headlineOf({ files, committed, problems }: RefusalFacts): string {
+export function headlineOf({ files, committed, problems, traces = [] }: RefusalFacts): string {
   const versions = versionsIn(problems);
   const harm =
     versions.length > 0 ? `would break ${listed(versions)}` : "would bring a security error";
@@ -89,7 +103,7 @@ export function headlineOf({ files, committed, problems }: RefusalFacts): string
   const state =
     committed.length > 0
       ? `Only ${namesOf(committed)} had to commit first, and did.`
-      : "Nothing was changed.";
+      : whatIsLeft(traces);
   return printable(
     `Refused: ${what} ${problems.length > 0 ? harm : "could not be checked in full"}. ${state}`,
   );
@@ -102,7 +116,7 @@ function messageFor(facts: RefusalFacts): string {
     formatProblems(problems),
     formatGaps(unchecked),
     formatPartners(partners),
-    notes.map(printable).join("\n"),
+    [...notes.map(printable), ...costLines(facts)].join("\n"),
   ]
     .filter(Boolean)
     .join("\n\n");
@@ -121,7 +135,12 @@ function formatPartners(partners: AffectedPartner[]): string {
   return ["It would have hit:", ...lines, ...more].join("\n");
 }
 
-function hintFor({ contracts, published }: Run, change: Change, problems: Problem[]): string {
+function hintFor(
+  { contracts, published }: Run,
+  change: Change,
+  problems: Problem[],
+  gaps: Unchecked[],
+): string {
   const newest = Math.max(
     ...[...contracts, ...published].map((each) => Number(each.version.slice(1))),
   );
@@ -130,7 +149,6 @@ function hintFor({ contracts, published }: Run, change: Change, problems: Proble
   const advice = (causes.length > 0 ? causes : problems).flatMap((problem) =>
     problem.advice.split("\n"),
   );
-  const ids = [...new Set(problems.flatMap((problem) => idOf(problem) ?? []))];
   const isAcceptable = causes.length === 0 && problems.every(({ kind }) => kind !== "audit");
   return [
     !change.isFinal &&
@@ -138,7 +156,7 @@ function hintFor({ contracts, published }: Run, change: Change, problems: Proble
     ...new Set(advice),
     versionsIn(problems).length > 0 &&
       `Or start a new version: stillgate version cut v${newest + 1}`,
-    ...(isAcceptable ? acceptingLines(change, ids.slice(0, MAX_IDS)) : []),
+    ...(isAcceptable ? acceptingLines(change, idsOf([...problems, ...gaps])) : []),
   ]
     .filter(Boolean)
     .map((line) => printable(String(line)))
@@ -146,8 +164,8 @@ function hintFor({ contracts, published }: Run, change: Change, problems: Proble
 }
 
 /** Another tool may not send its comments. */
-function acceptingLines({ sources }: Change, ids: string[]): string[] {
-  return sources
+function acceptingLines({ isTools }: Change, ids: string[]): string[] {
+  return !isTools
     ? [
         "If you mean it, add to the migration:",
         ...ids.map((id) => `  -- stillgate:accept ${id} <reason>`),
@@ -157,4 +175,8 @@ function acceptingLines({ sources }: Change, ids: string[]): string[] {
 
 function versionsIn(problems: { version?: string | undefined }[]): string[] {
   return [...new Set(problems.flatMap(({ version }) => version ?? []))];
+}
+
+function idsOf(findings: (Problem | Unchecked)[]): string[] {
+  return [...new Set(findings.flatMap((each) => idOf(each) ?? []))];
 }

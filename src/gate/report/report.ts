@@ -1,8 +1,9 @@
+import { counted, printable } from "../../common/words.ts";
 import { formatAnswers, type GatewayAnswer } from "../../reload/answers.ts";
+import { costLines, whatIsLeft } from "./cost.ts";
 import type { Coverage, GateFindings } from "./ledger.ts";
 import { formatGaps, formatProblems } from "./problem.ts";
-import { counted, printable } from "../../common/words.ts";
-import { duration, listed } from "./words.ts";
+import { listed } from "./words.ts";
 
 const MAX_UNEXERCISED = 20;
 
@@ -23,7 +24,7 @@ export function formatMigrateReport(report: MigrateReport): string {
   const { applied, published, gateways } = report;
   return [
     ...(applied.length > 0 ? applied.map((path) => `Applied ${path}`) : ["Nothing is pending."]),
-    ...(applied.length > 0 ? [costLine(report)] : []),
+    ...costLines(report),
     ...findingLines(report),
     ...published.map((version) => `Published ${version}.`),
     ...(gateways ? [formatAnswers(gateways)] : []),
@@ -36,19 +37,15 @@ export function formatCheckReport(report: CheckReport): string {
     ...(checked.length + unchecked.length > 0
       ? checkedInFull(report).map((path) => `Checked ${path}`)
       : ["Nothing is pending."]),
+    ...costLines(report),
     ...findingLines(report),
-    "Nothing was changed.",
+    whatIsLeft(report.traces),
   ].join("\n");
 }
 
 /** A gap with no id is the file's own, and not that of a part of a contract. */
 export function checkedInFull({ checked, unchecked }: CheckReport): string[] {
   return checked.filter((file) => !unchecked.some(({ id, path }) => !id && path === file));
-}
-
-export function costLine({ appliedMs, lockedMs, applications }: GateFindings): string {
-  const took = `The change took ${duration(appliedMs)}; locks were held for ${duration(lockedMs)}`;
-  return applications > 1 ? `${took} at most, in ${applications} runs of it.` : `${took}.`;
 }
 
 export function findingLines(findings: GateFindings): string[] {

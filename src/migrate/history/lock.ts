@@ -15,13 +15,22 @@ export interface LockOptions {
   timeoutMs?: number;
 }
 
-/** Runs `work` under the lock that Flyway takes too. Call it outside any transaction. */
 export async function withMigrationLock<T>(
   client: Queryable,
   settings: MigrationSettings,
   work: () => Promise<T>,
-  { onWait, timeoutMs = DEFAULT_TIMEOUT_MS }: LockOptions = {},
+  options?: LockOptions,
 ): Promise<T> {
+  const { release } = await takeMigrationLock(client, settings, options);
+  return work().finally(release);
+}
+
+/** Takes the lock that Flyway takes too. Call it outside any transaction. */
+export async function takeMigrationLock(
+  client: Queryable,
+  settings: MigrationSettings,
+  { onWait, timeoutMs = DEFAULT_TIMEOUT_MS }: LockOptions = {},
+): Promise<{ key: number; release: () => Promise<unknown> }> {
   const key = KEY_BASE + javaHashCode((await locateHistory(client, settings)).qualified);
   const deadline = performance.now() + timeoutMs;
   // A blocking wait holds a snapshot, which the holder's CREATE INDEX CONCURRENTLY would wait for.
@@ -30,12 +39,10 @@ export async function withMigrationLock<T>(
     if (performance.now() >= deadline) throw await timeoutError(client, key, timeoutMs);
     await sleep(POLL_MS);
   }
-  try {
-    return await work();
-  } finally {
-    // If the connection is gone, so is the lock.
-    await client.query("select pg_advisory_unlock($1)", [key]).catch(() => undefined);
-  }
+  // If the connection is gone, so is the lock.
+  const release = (): Promise<unknown> =>
+    client.query("select pg_advisory_unlock($1)", [key]).catch(() => undefined);
+  return { key, release };
 }
 
 async function tryLock(client: Queryable, key: number): Promise<boolean> {
