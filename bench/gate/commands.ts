@@ -16,12 +16,16 @@ export interface Ran {
 let version = 100;
 
 /** `stillgate migrate`, with the SQL as a new file, which stays if it commits. */
-export async function migrate({ dir, url }: Project, sql: string): Promise<Ran> {
+export async function migrate(
+  { dir, url }: Project,
+  sql: string,
+  flags: string[] = [],
+): Promise<Ran> {
   const file = join(dir, `db/internal/V${++version}.sql`);
   writeFileSync(file, sql);
   const ran = await timed(
     process.execPath,
-    [join(REPOSITORY, "dist/cli/bin.js"), "migrate", "--json", "--dir", dir],
+    [join(REPOSITORY, "dist/cli/bin.js"), "migrate", "--json", "--dir", dir, ...flags],
     { DATABASE_URL: url },
   );
   if (ran.code !== 0) rmSync(file);

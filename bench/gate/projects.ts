@@ -1,10 +1,12 @@
-import { cpSync, mkdtempSync, readFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { createKey } from "../../src/auth/keys.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { migrateProject } from "../../src/gate/migrate.ts";
 import { withClient } from "../../src/postgres/client.ts";
+import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { REPOSITORY } from "../support/laboratory.ts";
 
@@ -19,6 +21,43 @@ export interface Project {
 }
 
 export const folders: string[] = [];
+
+/** Runs `work` on a server of its own, and removes it with the projects. */
+export async function withServer(
+  more: Record<string, string>,
+  work: (serverUrl: string) => Promise<void>,
+): Promise<void> {
+  // What users run is the compiled package.
+  execFileSync("npm", ["run", "build", "--", "--noCheck"], { cwd: REPOSITORY, stdio: "ignore" });
+  const postgres = await startEmbeddedPostgres({
+    directory: mkdtempSync(join(tmpdir(), "stillgate-bench-")),
+    settings: {
+      synchronous_commit: "off",
+      shared_buffers: "1GB",
+      max_wal_size: "20GB",
+      maintenance_work_mem: "512MB",
+      ...more,
+    },
+  });
+  try {
+    console.log(
+      `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)}. Pairs are psql / gate.\n`,
+    );
+    await work(postgres.url);
+  } finally {
+    await postgres.destroy();
+    for (const folder of folders) rmSync(folder, { recursive: true });
+  }
+}
+
+/** The same project on a second database with the same rows. */
+export async function twinOf(serverUrl: string, project: Project): Promise<Project> {
+  const name = new URL(project.url).pathname.slice(1);
+  await withClient(serverUrl, (client) =>
+    client.query(`create database ${name}_twin template ${name} strategy file_copy`),
+  );
+  return { ...project, url: `${project.url}_twin` };
+}
 
 /** The laboratory with its seed, or with `samples` rows that the partners take turns at. */
 export function laboratory(serverUrl: string, samples?: number): Promise<Project> {

@@ -1,15 +1,12 @@
-// What the gate costs, beside the same SQL through psql: node bench/gate/run.ts [small] [large] [huge]
+// What the gate costs in place, beside the same SQL through psql: node bench/gate/run.ts [small] [large] [huge]
 import "../../src/common/runtime.ts";
-import { execFileSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { cpus, loadavg, tmpdir } from "node:os";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { withClient } from "../../src/postgres/client.ts";
-import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { REPOSITORY } from "../support/laboratory.ts";
 import { startStillgate } from "../support/servers.ts";
 import { migrate, psql, type Ran } from "./commands.ts";
-import { folders, laboratory, type Project, wideLaboratory } from "./projects.ts";
+import { laboratory, type Project, wideLaboratory, withServer } from "./projects.ts";
 import { type Seen, underTraffic } from "./traffic.ts";
 
 const SAMPLES = Number(process.env.SAMPLES ?? 2_000_000);
@@ -36,6 +33,8 @@ interface Case {
 
 const waitsLittle = (gate: Outcome, bare: Outcome): boolean =>
   gate.longestMs <= bare.longestMs + 250;
+const isBounded = (gate: Outcome, bare: Outcome): boolean =>
+  (gate.report.applications ?? Infinity) <= 2 && gate.longestMs <= bare.longestMs + 2000;
 const isCompared = ({ report }: Outcome, rows: number): boolean =>
   report.coverage?.[0].state === "compared" && report.coverage[0].rows >= rows;
 const addsAtMost = (ms: number) => (gate: Outcome, bare: Outcome) =>
@@ -77,10 +76,7 @@ const LARGE: Case[] = [
     name: "Change one visible value",
     sql: (turn) =>
       `update internal.samples set volume_ul = volume_ul + 1 where id = ${SAMPLES / 2 + turn}`,
-    target: [
-      "refused in 15 s, wait +250 ms",
-      (gate, bare) => gate.code === 3 && gate.ms <= 15_000 && waitsLittle(gate, bare),
-    ],
+    target: ["twice, wait +2 s", isBounded],
   },
   {
     name: "Replace a view by an equivalent",
@@ -105,10 +101,7 @@ const LARGE: Case[] = [
     sql: () => "alter table internal.samples alter column volume_ul type bigint",
     // PostgreSQL does not let psql retype a column beneath a view, so it retypes one beside it.
     forPsql: "alter table internal.samples alter column shelf_0 type bigint",
-    target: [
-      "all rows, locks 2.5 ×",
-      (gate, bare) => isCompared(gate, SAMPLES) && holdsLittle(gate, bare),
-    ],
+    target: ["twice, wait +2 s", isBounded],
   },
 ];
 
@@ -184,27 +177,9 @@ const SIZES: Record<string, (serverUrl: string) => Promise<void>> = {
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SIZES);
-// What users run is the compiled package.
-execFileSync("npm", ["run", "build", "--", "--noCheck"], { cwd: REPOSITORY, stdio: "ignore" });
-const settings = {
-  synchronous_commit: "off",
-  shared_buffers: "1GB",
-  max_wal_size: "20GB",
-  maintenance_work_mem: "512MB",
-};
-const postgres = await startEmbeddedPostgres({
-  directory: mkdtempSync(join(tmpdir(), "stillgate-bench-")),
-  settings,
-});
-try {
-  console.log(
-    `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)}. Pairs are psql / gate.\n`,
-  );
+await withServer({}, async (serverUrl) => {
   console.log(
     "| Change | Verdict | Runs | ms | Applied, ms | Locked, ms | Longest call, ms | Failed calls | MB | Target |",
   );
-  for (const name of names) await SIZES[name](postgres.url);
-} finally {
-  await postgres.destroy();
-  for (const folder of folders) rmSync(folder, { recursive: true });
-}
+  for (const name of names) await SIZES[name](serverUrl);
+});

@@ -13,11 +13,12 @@ export interface Seen {
 
 let barcodes = 0;
 
-/** Steady lookups, pages, inserts and updates through a gateway, for as long as `work` takes. */
+/** Steady lookups and pages, and with `writes` inserts and updates, through a gateway, for as long as `work` takes. */
 export async function underTraffic<T>(
   url: string,
   project: Project,
   work: () => Promise<T>,
+  { writes = true } = {},
 ): Promise<T & Seen> {
   const seen: Seen = { longestMs: 0, failures: 0 };
   let isRunning = true;
@@ -26,7 +27,7 @@ export async function underTraffic<T>(
     for (let turn = 0; isRunning && turn < MAX_CALLS; turn++) {
       const id = ((turn * 1_236_067 + caller * 104_729) % project.samples) + 1;
       const partner = ((id - 1) % PARTNERS) + 1;
-      const body = JSON.stringify(requestFor(turn % 4, id, partner));
+      const body = JSON.stringify(requestFor(turn % (writes ? 4 : 2), id, partner));
       const started = performance.now();
       const { isError } = await connection.send({ partner, key: project.keys[partner], body });
       seen.longestMs = Math.max(seen.longestMs, Math.round(performance.now() - started));
