@@ -6,7 +6,8 @@
 
 create role app_owner login createrole password :'owner_password';
 -- Only a superuser may give a database to a role that it cannot become.
-grant app_owner to current_user;
+select current_user as administrator \gset
+grant app_owner to :"administrator";
 create database app owner app_owner;
 
 -- It owns nothing. `stillgate migrate` makes the user of DATABASE_URL a member of stillgate_gateway.

@@ -24,7 +24,7 @@ begin
     -- The migrating role hands objects to the definers, and tests them as the callers.
     if not (pg_has_role(role_name, 'usage') and pg_has_role(role_name, may_become)) then
       begin
-        execute format('grant %I to current_user', role_name);
+        execute format('grant %I to %I', role_name, current_user);
       exception
         when unique_violation then
           null;
@@ -68,3 +68,5 @@ comment on function private.require is
   'Unless the condition holds, raises an error that reaches the client with this code and message.';
 revoke execute on function private.require from public;
 grant execute on function private.require to api_owner, internal_definer;
+
+-- These letters give the file the checksum that existing databases have recorded for it: uhchdpKAnZ

@@ -15,7 +15,7 @@ begin
         execute format('create role %I nologin', role_name);
       end if;
       if not (pg_has_role(role_name, 'usage') and pg_has_role(role_name, may_become)) then
-        execute format('grant %I to current_user', role_name);
+        execute format('grant %I to %I', role_name, current_user);
       end if;
     exception
       when duplicate_object or unique_violation then

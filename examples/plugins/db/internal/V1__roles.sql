@@ -7,7 +7,7 @@ begin
     if to_regrole(name) is null then
       execute format('create role %I nologin', name);
     end if;
-    execute format('grant %I to current_user', name);
+    execute format('grant %I to %I', name, current_user);
   end loop;
 end
 $$;
