@@ -3,6 +3,7 @@ import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
 import { type Encryption, encryptionsFor } from "./tls.ts";
 import { exactTypes } from "./types.ts";
 import { type Failure, unreachable } from "./unreachable.ts";
+import { warnOfIgnored } from "./url-parameters.ts";
 import { type DatabaseUrl, parseDatabaseUrl, type Server, type Target } from "./url.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -40,6 +41,7 @@ export class Route {
 
   constructor(url: string, options: RouteOptions) {
     this.url = parseDatabaseUrl(url);
+    warnOfIgnored(this.url.parameters);
     this.timeoutMs = this.url.connectTimeoutMs ?? CONNECT_TIMEOUT_MS;
     this.#options = options;
     this.#servers = this.url.servers;

@@ -1,5 +1,6 @@
 import pg from "pg";
 import type { Dialer, Route } from "./route.ts";
+import { allowedMethods, type AuthMethod } from "./url.ts";
 
 /** A polite goodbye would wait for ever on a connection that has gone silent. */
 const GOODBYE_MS = 5000;
@@ -52,7 +53,7 @@ export class RoutedClient extends pg.Client implements Dialer {
     this.connection.once("end", () => (this.#isOpen = false));
     this.#followReadOnly();
     const isBound = this.#route.url.channelBinding === "require" ? this.#demandBinding() : true;
-    await Promise.all([super.connect(), isBound]);
+    await Promise.all([this.#demandMethod(), super.connect(), isBound]);
   }
 
   async #hangUp(): Promise<void> {
@@ -70,6 +71,31 @@ export class RoutedClient extends pg.Client implements Dialer {
       if (parameterValue === "on") reasons.add(parameterName);
       else reasons.delete(parameterName);
       this.isReadOnly = reasons.size > 0;
+    });
+  }
+
+  /** Its listeners come before pg's, so a server that asks in another way gets no password. */
+  #demandMethod(): Promise<void> {
+    const { connection } = this;
+    const allowed = allowedMethods(this.#route.url.parameters);
+    return new Promise((resolve, reject) => {
+      let answered: AuthMethod = "none";
+      const allows = (method: AuthMethod): boolean => {
+        if (allowed.includes(method)) return true;
+        connection.stream.destroy();
+        reject(new Error(`The server's authentication is ${method}, which require_auth forbids.`));
+        return false;
+      };
+      connection
+        .on("authenticationCleartextPassword", () => allows((answered = "password")))
+        .on("authenticationMD5Password", () => allows((answered = "md5")))
+        .on("authenticationSASL", () => allows("scram-sha-256"))
+        // Only this proves that the server knows the password.
+        .on("authenticationSASLFinal", () => (answered = "scram-sha-256"))
+        .on("authenticationOk", () => allows(answered))
+        .once("readyForQuery", () => {
+          if (allows(answered)) resolve();
+        });
     });
   }
 

@@ -20,6 +20,7 @@ const HINTS: [RegExp, string][] = [
   [/does not support SSL/, "Turn ssl on in the server, or weaken sslmode in the URL."],
   [/client certificate|certificate required/i, "Add sslcert=FILE and sslkey=FILE to the URL."],
   [/ERR_OSSL/, "Check that sslkey belongs to sslcert, and that sslpassword opens it."],
+  [/require_auth/, "Check the server's pg_hba.conf, or allow that method in require_auth."],
   [/channel binding/, "It needs TLS and a SCRAM password. Or take channel_binding out of the URL."],
   [
     /target_session_attrs/,

@@ -1,6 +1,7 @@
 // A database URL as libpq reads it. `URL` cannot hold several hosts, and pg's own parser gives
 // `sslmode` other meanings.
 import { messageOf, type StillgateError, usageError } from "../common/errors.ts";
+import { misspeltParameter } from "./url-parameters.ts";
 
 const SSL_MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] as const;
 export type SslMode = (typeof SSL_MODES)[number];
@@ -9,6 +10,9 @@ const TARGETS = ["any", "read-write", "read-only", "primary", "standby", "prefer
 export type Target = (typeof TARGETS)[number];
 
 const BINDINGS = ["disable", "prefer", "require"] as const;
+
+const METHODS = ["password", "md5", "gss", "sspi", "scram-sha-256", "oauth", "none"] as const;
+export type AuthMethod = (typeof METHODS)[number];
 
 /** The variables that stand in for a missing parameter. pg reads those of the login itself. */
 const VARIABLES = {
@@ -21,6 +25,7 @@ const VARIABLES = {
   sslcrl: "PGSSLCRL",
   sslnegotiation: "PGSSLNEGOTIATION",
   channel_binding: "PGCHANNELBINDING",
+  require_auth: "PGREQUIREAUTH",
   target_session_attrs: "PGTARGETSESSIONATTRS",
   connect_timeout: "PGCONNECT_TIMEOUT",
 };
@@ -34,7 +39,7 @@ const SSL_ALIASES = new Map<string | undefined, SslMode>([
   ["no-verify", "require"],
 ]);
 
-const PARTS = /^postgres(?:ql)?:\/\/(?:([^/?#]*)@)?([^/?#]*)(?:\/([^?#]*))?(?:\?([^#]*))?(#.*)?$/s;
+const PARTS = /^postgres(?:ql)?:\/\/(?:([^/?]*)@)?([^/?#]*)(?:\/([^?#]*))?(?:\?([^#]*))?(#.*)?$/s;
 const HOST_AND_PORT = /^(?:\[(.+)\]|([^:[\]]*))(?::(\d*))?$/;
 
 const SUBJECT = "The database URL ";
@@ -75,9 +80,13 @@ export function parseDatabaseUrl(text: string, environment = process.env): Datab
   set(Object.entries(VARIABLES).map(([name, variable]) => [name, environment[variable]]));
   set(Object.entries({ user: decode(user), password: decode(password), dbname: decode(path) }));
   set(Object.entries(hostsAndPorts(authority)));
-  const given = query.split("&").map(nameAndValue);
+  const endsInPassword = /(?:^|&)(?:ssl)?password=[^&]*$/i.test(query);
+  const given = (endsInPassword ? query + fragment : query).split("&").map(nameAndValue);
   set([["sslmode", given.find(([name]) => name === "ssl")?.[1]]]);
   set(given);
+  const [typo, meant] = misspeltParameter(parameters) ?? [];
+  if (typo) throw invalid(`has an unknown parameter ${typo}; did you mean ${meant}?`);
+  allowedMethods(parameters);
 
   return {
     servers: serversOf(parameters.host ?? "", parameters.port ?? ""),
@@ -90,6 +99,17 @@ export function parseDatabaseUrl(text: string, environment = process.env): Datab
     connectTimeoutMs: timeoutOf(parameters.connect_timeout),
     parameters,
   };
+}
+
+/** The ways in which `require_auth` lets a server ask who is connecting. */
+export function allowedMethods({ require_auth }: DatabaseUrl["parameters"]): AuthMethod[] {
+  const entries = require_auth?.split(",") ?? [];
+  const isDenial = entries.every((entry) => entry.startsWith("!"));
+  if (!isDenial && entries.some((entry) => entry.startsWith("!"))) {
+    throw invalid("has a require_auth with ! before some methods and not others");
+  }
+  const named = entries.map((entry) => oneOf("require_auth", entry.replace(/^!/, ""), METHODS));
+  return METHODS.filter((method) => named.includes(method) !== isDenial);
 }
 
 /** What is wrong with the URL, in words that follow its name. */

@@ -2,7 +2,7 @@ import { execFile, execFileSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, statSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, jest, test } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
 import { guardCommand } from "../../src/guard/guard.ts";
 import { createWithPgClient } from "../../src/postgres/adaptor.ts";
@@ -10,6 +10,7 @@ import { Canceller } from "../../src/postgres/cancel.ts";
 import { connect, withClient } from "../../src/postgres/client.ts";
 import { choosePort } from "../../src/postgres/embedded/postmaster.ts";
 import { createPool } from "../../src/postgres/pool.ts";
+import { Route } from "../../src/postgres/route.ts";
 import { parseDatabaseUrl } from "../../src/postgres/url.ts";
 import { toolOf } from "../guard/support.ts";
 import { describeWith } from "../production/helpers.ts";
@@ -34,6 +35,12 @@ describe("a database URL", () => {
     ],
     ["postgres://h?options=-c+a%3Db", { parameters: { options: "-c a=b" } }],
     ["postgres://h?sslMode=verify-full&schema=public", { sslMode: "verify-full" }],
+    ["postgres://u:a#b@h/db#note", { password: "a#b", servers: [at("h")], database: "db" }],
+    ["postgres://h?password=a#b&sslmode=require", { password: "a#b", sslMode: "require" }],
+    [
+      "postgres://h?pgbouncer=true&search_path=a&sslaccept=strict&sslsni=1&x-lock=1&hostaddr=::1",
+      { servers: [at("h")] },
+    ],
     ["postgres://h?ssl=true", { sslMode: "verify-full" }],
     ["postgres://h?sslmode=no-verify", { sslMode: "require" }],
     ["postgres://h?sslrootcert=system", { sslMode: "verify-full" }],
@@ -58,9 +65,22 @@ describe("a database URL", () => {
     ["h?target_session_attrs=master", "unknown target_session_attrs"],
     ["h?connect_timeout=5s", "whole number of seconds"],
     ["?host=a,b,c&port=1,2", "3 hosts, but 2 ports"],
+    ["h?sslmod=require", "did you mean sslmode?"],
+    ["h?ssl_mode=require", "did you mean sslmode?"],
+    ["h?sslrootcret=ca.pem", "did you mean sslrootcert?"],
+    ["h?require_auth=scram", "unknown require_auth"],
+    ["h?require_auth=md5,!none", "some methods and not others"],
     ["h:70000", "malformed"],
   ])("postgres://%s is refused", (rest, problem) => {
     expect(() => parseDatabaseUrl(`postgres://${rest}`, {})).toThrow(problem);
+  });
+
+  test("a parameter that has no effect is named once, unless it is another tool's", () => {
+    const write = jest.spyOn(process.stderr, "write").mockReturnValue(true);
+    for (const name of ["a", "b"]) new Route("postgres://h?schema=a&requirepeer=b", { name });
+    const lines = write.mock.calls.flat();
+    write.mockRestore();
+    expect(lines).toEqual([expect.stringContaining("requirepeer has no effect")]);
   });
 
   test("names a connection, but not one that others find by its name", async () => {
@@ -197,6 +217,17 @@ describeWith("pg_basebackup", "with a private authority, a primary and a standby
     ]);
     expect(ours).toMatch(expected);
     expect(theirs).toBe(typeof expected === "string" ? expected : "nowhere");
+  });
+
+  // Not beside psql, which knows it only from version 16.
+  test.each([
+    ["scram:secret@primary?sslmode=require&require_auth=md5,scram-sha-256", "TLS"],
+    ["scram:secret@primary?sslmode=require&require_auth=!none", "TLS"],
+    ["secure@primary?sslmode=require&require_auth=none", "TLS"],
+    ["secure@primary?sslmode=require&require_auth=scram-sha-256", /require_auth/],
+    ["scram:secret@primary?sslmode=require&require_auth=!scram-sha-256", /require_auth/],
+  ])("%s is held to its methods", async (text, expected) => {
+    expect(await reach(text).catch(({ hint }) => hint)).toMatch(expected);
   });
 
   test("sslrootcert=system trusts what the system does", async () => {
