@@ -35,7 +35,13 @@ export function addKeys(program: Command): void {
       action<CreateOptions>(async ({ config, options }) => {
         const grant = { ...options, expiresAt: options.expires };
         const issued = await withStore(config, (client) => createKey(client, grant));
-        return { json: issued, text: showOnce(issued) };
+        // The key exists by now, and must be shown whatever becomes of this.
+        const { whyPartnerSeesNothing } = await import("../auth/reach.ts");
+        const warning = await withStore(config, (client) =>
+          whyPartnerSeesNothing(client, config, options),
+        ).catch(() => undefined);
+        if (warning) console.error(`Warning: ${warning}`);
+        return { json: { ...issued, warnings: warning ? [warning] : [] }, text: showOnce(issued) };
       }),
     );
 
