@@ -8,6 +8,7 @@ import { project } from "../contract/projection.ts";
 import { type PlanBudget, planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
 import type { BuiltSchema } from "../schema/build.ts";
+import { withExtensions } from "../schema/plugins/extension-types.ts";
 import { Compiler } from "./compiler/compiler.ts";
 import type { CallContext } from "./context.ts";
 import { type Executable, Operation } from "./operation.ts";
@@ -101,7 +102,9 @@ export class ServedSchema {
   }
 
   /** One result, or for a subscription a stream of them. Each must pass through `finish`. */
-  async run(call: Call, context: CallContext, options: RunOptions): Promise<Results> {
+  async run(call: Call, given: CallContext, options: RunOptions): Promise<Results> {
+    const pgSettings = withExtensions(given.pgSettings, this.#built.extensionPath);
+    const context = { ...given, pgSettings };
     const { operation, variables } = call;
     // What a caller has explained to it is Grafast's plan.
     const compiler = options.explain ? undefined : this.#compiler;

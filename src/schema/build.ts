@@ -11,6 +11,7 @@ import { versionPreset } from "../endpoints/v1.ts";
 import { withRollback } from "../postgres/client.ts";
 import { loadPluginFolder } from "./plugin-folder.ts";
 import { capturingConsole } from "./plugins/diagnostics.ts";
+import { type ExtensionPath, extensionTypesPlugin } from "./plugins/extension-types.ts";
 import { type PluginChanges, watchPlugins } from "./sources/plugin-changes.ts";
 import { buildStepwise } from "./stepwise.ts";
 
@@ -20,6 +21,7 @@ export interface BuiltSchema {
   /** What was left out of the schema, and why. */
   warnings: string[];
   pluginChanges: PluginChanges;
+  extensionPath: ExtensionPath;
 }
 
 /**
@@ -36,10 +38,15 @@ export async function buildEndpointSchema(
   const warnings = new Set<string>();
   const warn = (message: string): void => void warnings.add(message);
   // The gate builds only versions, and so is spared loading the filters and aggregates.
-  const base =
+  const ofKind =
     settings.kind === "version"
       ? versionPreset(settings, warn)
       : (await import("../endpoints/internal.ts")).internalPreset(settings, warn);
+  const extensionPath: ExtensionPath = { usual: "", missing: new Set() };
+  const base = {
+    extends: [ofKind],
+    plugins: [extensionTypesPlugin(extensionPath, settings.roles, warn)],
+  };
   const fromFolder = settings.pluginFolder
     ? await loadPluginFolder(dir, settings.pluginFolder)
     : [];
@@ -60,7 +67,7 @@ export async function buildEndpointSchema(
   if ("retryWith" in outcome) {
     return buildEndpointSchema(dir, settings, withPgClient, outcome.retryWith);
   }
-  return { ...outcome, warnings: [...warnings], pluginChanges };
+  return { ...outcome, warnings: [...warnings], pluginChanges, extensionPath };
 }
 
 /** A schema that is invalid mostly lacks a type, and only the warnings say why. */

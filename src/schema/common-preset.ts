@@ -5,10 +5,12 @@ import { PagesPlugin } from "./pages/plugin.ts";
 import { PagedViewsPlugin } from "./pages/views.ts";
 import { declaredSubscriptionsPlugin } from "./plugins/declared-subscriptions.ts";
 import { recoverableErrorsPlugin, type Warn } from "./plugins/diagnostics.ts";
+import { DistinctNamesPlugin } from "./plugins/distinct-names.ts";
 import { ComputedColumnsPlugin } from "./plugins/functions/computed-columns.ts";
 import { leftOutFunctionsPlugin } from "./plugins/functions/left-out.ts";
 import { overloadsPlugin } from "./plugins/functions/overloads.ts";
 import { grantsPlugin } from "./plugins/grants.ts";
+import { ProvenNotNullPlugin } from "./plugins/proven-not-null.ts";
 import { RememberedBehaviorsPlugin } from "./plugins/remembered-behaviors.ts";
 import { ServedEnumsPlugin } from "./plugins/served-enums.ts";
 import { SourcesPlugin } from "./sources/plugin.ts";
@@ -27,6 +29,8 @@ export function commonPreset(settings: EndpointSettings, warn: Warn): GraphileCo
     plugins: [
       RememberedBehaviorsPlugin,
       ServedEnumsPlugin,
+      ProvenNotNullPlugin,
+      DistinctNamesPlugin,
       recoverableErrorsPlugin(warn),
       grantsPlugin(roles),
       leftOutFunctionsPlugin(roles, warn),

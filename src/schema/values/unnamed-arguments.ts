@@ -11,13 +11,16 @@ type Call = (...args: PgSelectArgumentDigest[]) => SQL;
 /** No name in PostgreSQL holds a NUL. */
 const LENT = "\0";
 
+export function isLent(name: string | null | undefined): boolean {
+  return name?.startsWith(LENT) ?? false;
+}
+
 export const UnnamedArgumentsPlugin: GraphileConfig.Plugin = {
   name: "StillgateUnnamedArgumentsPlugin",
   inflection: {
     replace: {
       argument(previous, _, details) {
-        const isLent = details.param.name?.startsWith(LENT);
-        const param = isLent ? { ...details.param, name: null } : details.param;
+        const param = isLent(details.param.name) ? { ...details.param, name: null } : details.param;
         return previous?.({ ...details, param }) ?? "";
       },
     },
@@ -47,7 +50,7 @@ function byPosition(call: Call, parameters: PgResourceParameter[], proc: PgProc)
     );
   };
   return (...args) => {
-    const lastLent = args.findLastIndex(({ name }) => name?.startsWith(LENT));
+    const lastLent = args.findLastIndex(({ name }) => isLent(name));
     if (lastLent < 0) return call(...args);
     const count = parameters.findIndex(({ name }) => name === args[lastLent]?.name) + 1;
     const positional = parameters.slice(0, count).map((parameter, position) => {
