@@ -1,24 +1,25 @@
 import { counted, printable } from "../common/words.ts";
 import type { Remark } from "../init/design/model.ts";
-import { type InitReport, percent, type ViewReport } from "../init/report.ts";
+import { type AdditionReport, type InitReport, percent, type ViewReport } from "../init/report.ts";
 import { formatTable } from "./output.ts";
 
 const WIDTH = 100;
 const TABLE_FILE = /^db\/api_v1\/R__v1_20_.*\.sql$/;
 
-export function formatFiles(files: string[]): string {
-  const tables = files.filter((path) => TABLE_FILE.test(path));
+export function formatFiles(files: string[], isNew = true): string {
+  const tables = isNew ? files.filter((path) => TABLE_FILE.test(path)) : [];
   const others = files.filter((path) => !tables.includes(path));
   const lines =
     tables.length > 0
       ? [...others, `db/api_v1/R__v1_20_*.sql (${counted(tables.length, "file")})`]
       : others;
-  const advice = files.includes(".gitignore") ? [] : ["Add .stillgate/ to your .gitignore."];
+  const advice =
+    files.includes(".gitignore") || !isNew ? [] : ["Add .stillgate/ to your .gitignore."];
   return ["Wrote:", ...lines.sort().map((path) => `  ${path}`), ...advice].join("\n");
 }
 
 /** What needs a decision comes last, where a terminal leaves it in sight. */
-export function formatReport(report: InitReport): string {
+export function formatReport(report: AdditionReport & Partial<InitReport>): string {
   const { files, views, closed, remarks, suppressions, history, warnings } = report;
   const remarksOf = (wanted: Remark["kind"]): [string, string][] =>
     remarks.filter(({ kind }) => kind === wanted).map(({ object, reason }) => [object, reason]);
@@ -46,13 +47,9 @@ export function formatReport(report: InitReport): string {
         reason.replace(/\.$/, ""),
       ]),
     ),
-    ...warnings,
-    ...(files.length > 0 ? [formatFiles(files)] : []),
+    ...(files.length > 0 ? [formatFiles(files, history !== undefined)] : []),
     [
-      history.isNew
-        ? `Migrations start from a baseline, with their history in schema ${history.schema}.`
-        : `Migrations carry on the Flyway history in schema ${history.schema}.`,
-      ...history.others.map((schema) => `The Flyway history in schema ${schema} is left alone.`),
+      ...(history ? linesOn(history) : []),
       ...(views.some(({ access, whyNoPolicy }) => access === "partner" && whyNoPolicy === null)
         ? [
             "Tables of partners' rows get row-level security, with policies that bind only api_owner.",
@@ -70,7 +67,19 @@ export function formatReport(report: InitReport): string {
     ...(concerns.length > 0
       ? [`Decide before you publish:${formatTable(["", ""], concerns).replaceAll("\n", "\n  ")}`]
       : []),
-  ].join("\n\n");
+    ...warnings,
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+function linesOn({ isNew, schema, others }: InitReport["history"]): string[] {
+  return [
+    isNew
+      ? `Migrations start from a baseline, with their history in schema ${schema}.`
+      : `Migrations carry on the Flyway history in schema ${schema}.`,
+    ...others.map((other) => `The Flyway history in schema ${other} is left alone.`),
+  ];
 }
 
 function rowOf({ table, access, reason, coverage }: ViewReport): (string | undefined)[] {

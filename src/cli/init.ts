@@ -3,7 +3,10 @@ import { createInterface } from "node:readline/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { usageError } from "../common/errors.ts";
 import { printable } from "../common/words.ts";
+import { loadConfig } from "../config/config.ts";
+import { withDevFallback } from "../dev/fallback.ts";
 import type { Choices } from "../init/design/model.ts";
+import { entriesOf } from "../init/files.ts";
 import { flagsOf, shellWord } from "../init/flags.ts";
 import type { Question } from "../init/guide.ts";
 import { initStarter } from "../init/starter.ts";
@@ -11,8 +14,12 @@ import type { GlobalOptions } from "./action.ts";
 import { formatFiles, formatReport } from "./init-report.ts";
 import { type Outcome, printOutcome } from "./output.ts";
 
+const NEEDS_SECRET = "/graphql needs JWT_SECRET. Make one with: openssl rand -hex 32";
+
 interface Options extends GlobalOptions, Choices {
   fromSchema?: string;
+  add?: string[];
+  internal?: boolean;
   naming?: "simple" | "v4";
   dryRun?: boolean;
 }
@@ -39,6 +46,12 @@ export function addInit(program: Command): void {
       "--row-security",
       "give tables policies even where that stops other roles' COPY FROM and pg_dump",
     )
+    .option("--internal", "switch on /graphql, which serves the tables themselves to your own apps")
+    .addOption(
+      new Option("--add <a,b>", "serve these tables too, in a project that exists")
+        .argParser(list)
+        .conflicts(["tables", "naming"]),
+    )
     .option("--dry-run", "print the report, and write nothing")
     .addOption(
       new Option("--naming <style>", "v4 gives PostGraphile 4's names").choices(["simple", "v4"]),
@@ -62,8 +75,10 @@ function repeated(text: string, earlier: string[] = []): string[] {
 async function init(options: Options): Promise<Outcome> {
   const { fromSchema: schema, naming, dryRun } = options;
   const dir = resolve(options.dir ?? ".");
+  const isProject = (await entriesOf(dir, "test/contract")).length > 0;
+  if (options.add ?? (options.internal && isProject)) return add(options);
   if (schema === undefined) {
-    if (flagsOf(options).length > 0 || naming || dryRun) {
+    if (flagsOf(options).length > 0 || naming || dryRun || options.internal) {
       const message = "The flags of init describe an existing schema.";
       throw usageError("USAGE", message, "Name it: --from-schema public");
     }
@@ -91,6 +106,25 @@ async function init(options: Options): Promise<Outcome> {
         ...(isGuided ? ["These flags give the same result:", again] : []),
         "The database has not been changed. Read db/R__api_whose_rows.sql, and db/api_v1/, whose every\ncolumn and comment partners will see. Then:",
         steps,
+        ...(options.internal ? [NEEDS_SECRET] : []),
+      ];
+  return { json: report, text: [formatReport(report), ...parts].join("\n\n") };
+}
+
+async function add(options: Options): Promise<Outcome> {
+  const { addToProject } = await import("../init/add.ts");
+  const report = await withDevFallback(await loadConfig({ dir: options.dir }), (config) =>
+    addToProject(config, { ...options, schema: options.fromSchema, tables: options.add }),
+  );
+  const parts = options.dryRun
+    ? [
+        "Nothing was written. To write it:",
+        formatSteps([`init ${report.flags.join(" ")}`], options),
+      ]
+    : [
+        "The database has not been changed. Read the new files. Then:",
+        formatSteps(report.views.length > 0 ? ["freeze", "migrate"] : ["migrate"], options),
+        ...(options.internal ? [NEEDS_SECRET] : []),
       ];
   return { json: report, text: [formatReport(report), ...parts].join("\n\n") };
 }

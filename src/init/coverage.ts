@@ -1,7 +1,7 @@
 import { sampleOf } from "../catalog/sample.ts";
 import { codeOf } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
-import type { ByColumn, ByLinks, Link, Ownership, Table } from "./design/model.ts";
+import type { ByColumn, ByLinks, Link, Ownership, Table, View } from "./design/model.ts";
 import { partnerIdIn } from "./design/ownership.ts";
 import { columnOf, joinOf, otherTableOf } from "./render/filter.ts";
 import { identifier } from "./render/sql.ts";
@@ -21,6 +21,16 @@ export interface Coverage {
   seenBySeveral: number | null;
   /** Where rows are lost and several keys lead to a partner: the share that each alone would show. */
   paths: { path: string; seen: number }[];
+}
+
+export async function measureViews(
+  client: Queryable,
+  views: View[],
+): Promise<Map<View, Coverage | undefined>> {
+  const coverage = new Map<View, Coverage | undefined>();
+  for (const view of views)
+    coverage.set(view, await measureCoverage(client, view.table, view.ownership));
+  return coverage;
 }
 
 /** Undefined if the rows cannot be read, or not within the time limit. */
@@ -77,7 +87,8 @@ async function measure(
 /** A query for the id of each partner who sees the table's current row. */
 function partnersOf(table: Table, ownership: ByColumn | ByLinks): string {
   if (ownership.by === "column") {
-    const id = `${columnOf(table, ownership.column)}::text collate "C"`;
+    const text = `${columnOf(table, ownership.column)}::text`;
+    const id = `${ownership.type.name === "citext" ? `lower(${text})` : text} collate "C"`;
     return `select ${id} as partner where ${id} <> ''`;
   }
   const { links, needs } = ownership;

@@ -22,6 +22,21 @@ export async function readTemplateFolder(name: string): Promise<Files> {
   return files;
 }
 
+/** Those that are the same in every project, in the order in which they run. */
+export async function supportFiles(): Promise<Files> {
+  const templates = Object.entries(await readTemplateFolder("from-schema"));
+  templates.sort(([a], [b]) => (a < b ? -1 : 1));
+  return Object.fromEntries(templates.map(([name, sql]) => [`db/support/${name}`, sql]));
+}
+
+/** A `${…}` in a name or a comment is text, which the runner has to be told. */
+export function withoutPlaceholders(scripts: Files): Files {
+  const settings = Object.entries(scripts)
+    .filter(([, sql]) => sql.includes("${"))
+    .map(([path]) => [`${path}.conf`, "placeholderReplacement=false\n"] as const);
+  return { ...scripts, ...Object.fromEntries(settings) };
+}
+
 /** A folder that does not exist has none. */
 export async function entriesOf(...path: string[]): Promise<string[]> {
   try {
@@ -48,7 +63,7 @@ export function refuseExisting(paths: string[]): void {
   throw usageError(
     "INIT_WOULD_OVERWRITE",
     `Nothing was written, because this is here already: ${paths.join(", ")}`,
-    "Move it away, or start in a folder of its own: --dir partner-api",
+    "Move it away, or start in a folder of its own: --dir partner-api. To serve more in a project: init --add TABLE",
   );
 }
 

@@ -1,19 +1,22 @@
 import { existsSync } from "node:fs";
+import type { Catalog } from "../catalog/model.ts";
+import { readCatalog } from "../catalog/read.ts";
+import { usageError } from "../common/errors.ts";
 import { loadParser } from "../common/sql-parser.ts";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
 import { contractFolder } from "../contract/files.ts";
 import { withClient } from "../postgres/client.ts";
-import { type Coverage, measureCoverage } from "./coverage.ts";
+import { measureViews } from "./coverage.ts";
 import { designApi } from "./design/design.ts";
-import type { Choices, View } from "./design/model.ts";
-import { adviseFlags } from "./design/proposal.ts";
+import type { Choices } from "./design/model.ts";
+import { adviseOn } from "./design/proposal.ts";
 import {
   assertNoProject,
-  type Files,
   readTemplate,
-  readTemplateFolder,
+  supportFiles,
+  withoutPlaceholders,
   writeProject,
 } from "./files.ts";
 import { flagsOf, shellWord } from "./flags.ts";
@@ -23,6 +26,7 @@ import { rehearse } from "./rehearsal.ts";
 import { renderBaseline } from "./render/baseline.ts";
 import { renderConfig, REQUIRED_ARGUMENTS } from "./render/config.ts";
 import { renderIndexes } from "./render/indexes.ts";
+import { INTERNAL_FILE, renderInternal } from "./render/internal.ts";
 import { renderRows } from "./render/rows.ts";
 import { renderVersion } from "./render/views.ts";
 import { type InitReport, reportOnView } from "./report.ts";
@@ -33,6 +37,8 @@ export interface FromSchemaOptions extends Choices {
   schema: string;
   naming: "simple" | "v4";
   environment: Environment;
+  /** Switch on the internal endpoint. */
+  internal?: boolean | undefined;
   /** Report, but write nothing. */
   dryRun?: boolean | undefined;
   /** Given this, it asks for the choices. */
@@ -47,7 +53,9 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
   const config = await configBefore(options);
 
   return withClient(ownerUrl(config), async (client) => {
-    const source = await readSource(client, schema);
+    const catalog = await readCatalog(client);
+    assertNoApi(catalog);
+    const source = await readSource(client, catalog, schema);
     const history = await chooseHistory(client, config);
     const choices = ask ? await askChoices(client, source, ask, options) : options;
     const hasMutations = Boolean(choices.writable?.length);
@@ -55,17 +63,17 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
     const settings = { ...versionSettings(config, "v1"), naming, presets };
     const design = designApi(source, choices, settings);
 
-    const scripts = { ...(await supportFiles()), ...renderVersion(source.catalog, design) };
-    const { sdl, exemptions, warnings } = await rehearse(
-      client,
-      Object.values(scripts),
-      design,
+    const internalSchema = options.internal ? schema : undefined;
+    const scripts = {
+      ...(await supportFiles()),
+      ...renderVersion(catalog, design),
+      ...(options.internal && { [INTERNAL_FILE]: renderInternal(catalog, design.views, schema) }),
+    };
+    const { sdl, exemptions, warnings } = await rehearse(client, Object.values(scripts), design, {
       settings,
-    );
-    const coverage = new Map<View, Coverage | undefined>();
-    for (const view of design.views) {
-      coverage.set(view, await measureCoverage(client, view.table, view.ownership));
-    }
+      internalSchema,
+    });
+    const coverage = await measureViews(client, design.views);
     const indexes = renderIndexes(design, coverage);
 
     const contract = contractFolder("v1");
@@ -73,13 +81,14 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
       "stillgate.config.ts": renderConfig({
         naming,
         hasMutations,
+        internalSchema,
         historySchema: history.schema,
         exemptions,
       }),
       ...withoutPlaceholders({
         ...(history.isNew && renderBaseline(schema)),
         ...scripts,
-        "db/R__api_whose_rows.sql": renderRows(design, schema),
+        "db/R__api_whose_rows.sql": renderRows(catalog, design, schema),
         ...(indexes.sql !== undefined && { "db/R__api_indexes.sql": indexes.sql }),
       }),
       [`${contract}/schema.graphql`]: sdl,
@@ -92,21 +101,15 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
       remarks: [...design.remarks, ...indexes.remarks],
       suppressions: exemptions,
       history,
-      warnings: design.views.length > 0 ? warnings : [...warnings, adviseFlags(source)],
+      warnings: [...warnings, ...adviseOn(source, design, choices)],
       flags: [
         `--from-schema ${shellWord(schema)}`,
         ...flagsOf(choices),
         ...(naming === "v4" ? ["--naming v4"] : []),
+        ...(options.internal ? ["--internal"] : []),
       ],
     };
   });
-}
-
-/** Those that are the same in every project, in the order in which they run. */
-async function supportFiles(): Promise<Files> {
-  const templates = Object.entries(await readTemplateFolder("from-schema"));
-  templates.sort(([a], [b]) => (a < b ? -1 : 1));
-  return Object.fromEntries(templates.map(([name, sql]) => [`db/support/${name}`, sql]));
 }
 
 /** The defaults and the environment. Any folder without a config file stands in for a missing one. */
@@ -115,10 +118,11 @@ async function configBefore({ dir, environment }: FromSchemaOptions): Promise<Co
   return { ...(await loadConfig({ dir: folder, environment })), dir };
 }
 
-/** A `${…}` in a name or a comment is text, which the runner has to be told. */
-function withoutPlaceholders(scripts: Files): Files {
-  const settings = Object.entries(scripts)
-    .filter(([, sql]) => sql.includes("${"))
-    .map(([path]) => [`${path}.conf`, "placeholderReplacement=false\n"] as const);
-  return { ...scripts, ...Object.fromEntries(settings) };
+function assertNoApi({ schemas }: Catalog): void {
+  if (!schemas.has("api_v1")) return;
+  throw usageError(
+    "INIT_ALREADY_DONE",
+    "This database has a schema api_v1 already.",
+    "In the project that made it, init --add TABLE serves more. To serve it as it is, run: stillgate freeze v1",
+  );
 }

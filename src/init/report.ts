@@ -19,14 +19,17 @@ export interface ViewReport {
   mutations: string[];
 }
 
-export interface InitReport {
+export interface InitReport extends AdditionReport {
+  history: History;
+}
+
+export interface AdditionReport {
   /** Empty after a dry run. */
   files: string[];
   views: ViewReport[];
   closed: Design["closed"];
   remarks: Remark[];
   suppressions: Rehearsal["exemptions"];
-  history: History;
   warnings: string[];
   /** Those that give this result again. */
   flags: string[];

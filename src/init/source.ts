@@ -1,6 +1,5 @@
 import { type SampledSecrets, sampleSecrets } from "../audit/secrets/values.ts";
-import type { Catalog, Relation } from "../catalog/model.ts";
-import { readCatalog } from "../catalog/read.ts";
+import type { Catalog, Oid, Relation } from "../catalog/model.ts";
 import { usageError } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { withTrial } from "./trial.ts";
@@ -14,17 +13,54 @@ export interface Source {
   /** Those that a view of api_v1 can read, be it to serve their rows or to learn whose they are. */
   tables: Relation[];
   sampled: SampledSecrets;
+  /** Where this connection, like the application's, finds a name without a schema. */
+  searchPath: string[];
+  /** By table: the functions that its defaults, checks, indexes and triggers name. */
+  runOnWrite: Map<Oid, Oid[]>;
 }
 
-export async function readSource(client: Queryable, schema: string): Promise<Source> {
-  const catalog = await readCatalog(client);
-  assertAdoptable(catalog, schema);
+const RUN_ON_WRITE = `
+  with recursive typed (relation, type) as (
+    select attrelid, atttypid from pg_attribute where attnum > 0
+    union
+    select relation, greatest(typbasetype, typelem) from typed join pg_type on pg_type.oid = type
+  ), part (relation, catalog, id) as (
+    select adrelid, tableoid, oid from pg_attrdef
+    union all select conrelid, tableoid, oid from pg_constraint
+    union all select tgrelid, tableoid, oid from pg_trigger
+    union all select indrelid, 'pg_class'::regclass, indexrelid from pg_index
+    union all select relation, c.tableoid, c.oid from typed join pg_constraint c on contypid = type
+    union all select relation, t.tableoid, t.oid from typed join pg_type t on t.oid = type and typtype = 'd'
+  )
+  select coalesce(pg_partition_root(relation), relation)::oid::text as relation,
+    array_agg(distinct refobjid::text) as routines
+  from part join pg_depend on classid = catalog and objid = id and refclassid = 'pg_proc'::regclass
+  where relation <> 0 group by 1`;
+
+export async function readSource(
+  client: Queryable,
+  catalog: Catalog,
+  schema: string,
+): Promise<Source> {
+  assertHasSchema(catalog, schema);
   const relations = [...catalog.relations.values()]
     .filter((each) => each.schema === schema && each.kind !== "sequence" && each.kind !== "type")
     .sort((a, b) => (a.name < b.name ? -1 : 1));
   const tables = relations.filter((each) => whyUnreadable(each) === undefined);
   const sampled = await withTrial(client, () => sampleSecrets(client, catalog, tables));
-  return { catalog, schema, relations, tables, sampled };
+  const path = await client.query<{ name: string }>(
+    "select unnest(current_schemas(false)) as name",
+  );
+  const calls = await client.query<{ relation: Oid; routines: Oid[] }>(RUN_ON_WRITE);
+  return {
+    catalog,
+    schema,
+    relations,
+    tables,
+    sampled,
+    searchPath: path.rows.map(({ name }) => name),
+    runOnWrite: new Map(calls.rows.map(({ relation, routines }) => [relation, routines])),
+  };
 }
 
 export function whyUnreadable({ kind, isPartition, isOwned }: Relation): string | undefined {
@@ -50,14 +86,7 @@ export function findTables(
   return relations.filter(({ name }) => names.includes(name));
 }
 
-function assertAdoptable({ schemas }: Catalog, schema: string): void {
-  if (schemas.has("api_v1")) {
-    throw usageError(
-      "INIT_ALREADY_DONE",
-      "This database has a schema api_v1 already.",
-      "Work in the project that made it or, to serve it as it is, run: stillgate freeze v1",
-    );
-  }
+function assertHasSchema({ schemas }: Catalog, schema: string): void {
   const names = [...schemas.keys()].filter((name) => name !== "stillgate");
   if (names.includes(schema)) return;
   const hint = `It has: ${names.join(", ")}. Letter case counts.`;

@@ -42,19 +42,22 @@ begin
       select string_agg(own.attname, ', ') as label,
         string_agg(format('($1).%I', own.attname), ', ') as new_values,
         string_agg(format('($2).%I', own.attname), ', ') as old_values,
-        string_agg(format('%I', other.attname), ', ') as target_columns
-      from unnest(conkey, confkey) as pair (own_number, other_number)
+        -- By the key's own operator, which may be an extension's.
+        string_agg(format('%I operator(%s.%s) ($1).%I',
+          other.attname, oprnamespace::regnamespace, oprname, own.attname), ' and ') as matches
+      from unnest(conkey, confkey, conpfeqop) as pair (own_number, other_number, equality)
+      join pg_operator on pg_operator.oid = equality
       join pg_attribute own on own.attrelid = conrelid and own.attnum = own_number
       join pg_attribute other on other.attrelid = confrelid and other.attnum = other_number
     ) names
     where contype = 'f' and conparentid = 0 and conrelid = any (
       tg_relid || array(select relid::oid from pg_partition_tree(pg_partition_root(tg_relid))))
   loop
-    execute format('select num_nulls(%1$s) > 0 or (%1$s) is not distinct from (%2$s) or %3$s',
+    execute format('select num_nulls(%1$s) > 0 or row(%1$s)::text = row(%2$s)::text or %3$s',
       key.new_values, key.old_values,
       case when has_table_privilege(key.target, 'select') then
-        format('exists (select from %s %s where (%s) = (%s))',
-          case when key.is_plain then 'only' end, key.target, key.target_columns, key.new_values)
+        format('exists (select from %s %s where %s)',
+          case when key.is_plain then 'only' end, key.target, key.matches)
       else 'false' end)
     into is_allowed using new, old;
     if not is_allowed then

@@ -46,7 +46,7 @@ async function dataOf(partner, query) {
 
 test("init changes nothing in the database, and PostGraphile drops nothing from the views", () => {
   expect(catalog.after).toEqual(catalog.before);
-  expect([init.stderr, report.warnings]).toEqual(["", []]);
+  expect([init.stderr, report.warnings]).toEqual(["", [expect.stringContaining("Start narrow")]]);
 });
 
 test("the audit passes, warning only of the views that have no key", async () => {
@@ -227,7 +227,7 @@ test("enums and domains filter, and a new label breaks only the field that holds
 test("keys and relations work under awkward names, and stop at the partner's edge", async () => {
   const query = `{
     orderLine(orderId: 10, lineNo: 1) {
-      unitPrice itSOddABC column2nd column customerByPackedBy { id }
+      unitPrice itSOddABC column2nd mingQian customerByPackedBy { id }
       order { select user customer customerByCustomerId { tenant { name } } }
       lineNotesByOrderIdAndLineNo { nodes { note } }
     }
@@ -237,7 +237,7 @@ test("keys and relations work under awkward names, and stop at the partner's edg
   }`;
   expect(await dataOf(one, query)).toEqual({
     orderLine: {
-      ...{ unitPrice: "1.50", itSOddABC: "x", column2nd: "y", column: "z" },
+      ...{ unitPrice: "1.50", itSOddABC: "x", column2nd: "y", mingQian: "z" },
       customerByPackedBy: null,
       order: {
         ...{ select: "s", user: "u", customer: "by phone" },

@@ -376,6 +376,9 @@ test("300 tables, with names drawn to collide, all reach the contract", async ()
   const project = await createExisting(ddl.join("\n"));
   const args = ["init", "--from-schema", "public", "--tenant-column", "tenant", "--json"];
   const { json, stderr } = await project.run(args);
-  expect([stderr, json.warnings]).toEqual(["", []]);
+  expect([stderr, json.warnings]).toEqual([
+    "",
+    [expect.stringMatching(/300 tables[^]*Start narrow/)],
+  ]);
   expect(project.read(CONTRACT).match(/ implements Node /g)).toHaveLength(300 + 1);
 });

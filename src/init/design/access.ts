@@ -20,6 +20,7 @@ export function planAccess(
   served: Table[],
   choices: Choices,
   { known }: Owners,
+  readBefore: Set<Table>,
 ): Map<Table, Access> {
   const writable = served.filter(({ name }) => choices.writable?.includes(name));
   // A write may refer only to rows that policies show.
@@ -34,7 +35,12 @@ export function planAccess(
   }
 
   const accessTo = (table: Table, ownership: Ownership): Access => {
-    if (table.rls || ownership.by === "everyone") return { ownership, hasPolicy: table.rls };
+    const isInPlace = readBefore.has(table);
+    if (table.rls || ownership.by === "everyone")
+      return { ownership, hasPolicy: table.rls, isInPlace };
+    if (isInPlace && !bound.includes(table)) {
+      return { ownership, hasPolicy: false, isInPlace, obstacle: "the project has given it none" };
+    }
     const obstacle =
       choices.rowSecurity || bound.includes(table) ? undefined : findObstacle(source, table);
     return { ownership, hasPolicy: obstacle === undefined, obstacle };

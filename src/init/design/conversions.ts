@@ -1,11 +1,11 @@
 import "../../common/runtime.ts";
 import { getCodecByPgCatalogTypeName } from "postgraphile/@dataplan/pg";
 import type { Catalog, Column, Type } from "../../catalog/model.ts";
-import { baseTypeOf, typeOf } from "../../catalog/types.ts";
-import type { Conversion, Enum } from "./model.ts";
+import { baseTypeOf, itemTypeOf, typeOf } from "../../catalog/types.ts";
+import type { Conversion, Enum, Field } from "./model.ts";
 
-/** PostGraphile names these without their schema, so they work only where a search_path finds them. */
-const EXTENSION_TYPES = ["citext", "hstore"];
+/** Those of extensions that PostGraphile has a GraphQL type for. */
+const EXTENSION_TYPES = ["citext", "hstore", "ltree"];
 
 /**
  * A view keeps to built-in types. With one of the source's, partners would need its schema, and
@@ -43,8 +43,19 @@ export function convert(
   return { conversion: hasDomain ? { to: "type", sql: item.cast, isArray } : { to: "itself" } };
 }
 
-function isBuiltIn({ schema, name, form }: Type): boolean {
-  if (schema === "public") return EXTENSION_TYPES.includes(name);
+export function isExtensionType({ schema, form }: Type): boolean {
+  return form === "base" && schema !== "pg_catalog";
+}
+
+/** Whether the view has the column in the type beneath its domains. */
+export function keepsItsType(catalog: Catalog, { column, conversion }: Field): boolean {
+  if (conversion.to !== "type") return conversion.to === "itself";
+  return conversion.sql === itemTypeOf(catalog, column.type).cast;
+}
+
+function isBuiltIn(type: Type): boolean {
+  const { schema, name, form } = type;
+  if (isExtensionType(type)) return EXTENSION_TYPES.includes(name);
   return (
     schema === "pg_catalog" && (form === "range" || Boolean(getCodecByPgCatalogTypeName(name)))
   );

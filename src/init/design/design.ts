@@ -6,17 +6,19 @@ import { planAccess } from "./access.ts";
 import { convert } from "./conversions.ts";
 import { designEnum } from "./enums.ts";
 import { Inflector, RESERVED, RESERVED_IN_VIEW } from "./inflector.ts";
-import type { Choices, Design, Enum, Field, Remark, Table, View } from "./model.ts";
+import type { Choices, Design, Enum, Existing, Field, Remark, Table, View } from "./model.ts";
 import { notesOnAccess, notesOnView } from "./notes.ts";
 import { traceOwnership } from "./ownership.ts";
 import { nameLookups, relate, servedKeys } from "./relations.ts";
-import { claim, inClaimingOrder, plainName, type Scope, suffixed } from "./scope.ts";
+import { claim, inClaimingOrder, type Scope, suffixed } from "./scope.ts";
 import { type Selection, selectTables } from "./selection.ts";
 import { whyWithheld } from "./withheld.ts";
 import { designWrites, notWritable } from "./writes.ts";
 
 /** Leaves room for the verb of a mutation. */
 const MAX_NOUN = 56;
+
+const NOTHING: Existing = { relations: [], views: [], enums: [], readTables: new Set() };
 
 /** What the steps of one design share. */
 interface Draft {
@@ -29,13 +31,29 @@ interface Draft {
 }
 
 /** Decides what is served, under which names and to whom. It touches neither files nor database. */
-export function designApi(source: Source, choices: Choices, settings: VersionSettings): Design {
+export function designApi(
+  source: Source,
+  choices: Choices,
+  settings: VersionSettings,
+  existing = NOTHING,
+): Design {
   const owners = traceOwnership(source, choices);
   const selection = selectTables(source, choices, owners);
   const { served, closed, remarks } = selection;
-  assertServes(source, choices, selection);
+  if (existing === NOTHING) assertServes(source, choices, selection);
+  for (const { table } of existing.views) served.delete(table);
   const inflector = new Inflector(settings);
-  const draft: Draft = { source, inflector, scope: new Set(RESERVED), enums: new Map(), remarks };
+  const taken = [
+    ...existing.relations.flatMap(({ name }) => inflector.ofView(name)),
+    ...existing.enums.map(({ typeName }) => `type:${typeName}`),
+  ];
+  const draft: Draft = {
+    source,
+    inflector,
+    scope: new Set([...RESERVED, ...taken]),
+    enums: new Map(existing.enums.map((each) => [each.type, each])),
+    remarks,
+  };
 
   // Tables are named before enums, lookups and relations, which give way to them.
   const tables = [...served].map(([table, ownership]) => ({ name: table.name, table, ownership }));
@@ -58,7 +76,7 @@ export function designApi(source: Source, choices: Choices, settings: VersionSet
     remarks.push(...nameLookups(view, draft.scope, inflector));
     scopes.set(view, scope);
   }
-  remarks.push(...relate(scopes, inflector));
+  remarks.push(...relate(scopes, existing.views, inflector));
 
   const views = [...scopes.keys()];
   for (const view of views.filter(({ table }) => choices.writable?.includes(table.name))) {
@@ -67,13 +85,16 @@ export function designApi(source: Source, choices: Choices, settings: VersionSet
     view.writes = designed.writes;
     remarks.push(...designed.remarks);
   }
-  const access = planAccess(source, [...served.keys()], choices, owners);
+  const access = planAccess(source, [...served.keys()], choices, owners, existing.readTables);
   remarks.push(
     ...views.flatMap((view) => notesOnView(source, view)),
     ...notesOnAccess(source, access),
   );
-  const enums = [...draft.enums.values()].filter((each) => each !== undefined);
-  return { views, enums, access, closed, remarks };
+  const enums = [...draft.enums.values()].flatMap((each) =>
+    each && !existing.enums.includes(each) ? each : [],
+  );
+  const [api = ""] = settings.schemas;
+  return { version: settings.name, api, views, enums, access, closed, remarks };
 }
 
 function assertServes(
@@ -96,7 +117,7 @@ function assertServes(
 }
 
 function nameView({ inflector, scope, remarks }: Draft, table: Table): string {
-  const plain = plainName(table.name, "table");
+  const plain = inflector.plain(table.name, "table");
   const other = suffixed(inflector.singular(plain) || plain, "_records");
   const name = claim(scope, [plain, other], (each) => inflector.ofView(each));
   remarks.push(...renaming(table.name, table.name, plain, name));
@@ -118,7 +139,7 @@ function fieldsOf(draft: Draft, table: Table, scope: Scope): Field[] {
       remarks.push({ kind: "left out", object, reason });
       continue;
     }
-    const plain = plainName(column.name, "column");
+    const plain = inflector.plain(column.name, "column");
     const name = claim(scope, [plain], (each) => inflector.ofColumn(each));
     remarks.push(...renaming(object, column.name, plain, name));
     const { conversion, note } = convert(source.catalog, column, enumOf);

@@ -1,10 +1,11 @@
 import { areNotNull, areSameSet, keysOf } from "../../catalog/keys.ts";
+import { baseTypeOf } from "../../catalog/types.ts";
 import { usageError } from "../../common/errors.ts";
 import type { Source } from "../source.ts";
 import type { Edge, Table } from "./model.ts";
 
 /** Its foreign keys to other tables of the source. Not a temporal one, which names no one row. */
-export function edgesFrom({ tables }: Source, table: Table): Edge[] {
+export function edgesFrom({ catalog, tables }: Source, table: Table): Edge[] {
   return table.foreignKeys.flatMap((key) => {
     const { columns, target, references } = key;
     const other = tables.find(({ oid }) => oid === target);
@@ -12,7 +13,19 @@ export function edgesFrom({ tables }: Source, table: Table): Edge[] {
     if (!keysOf(other).some((unique) => areSameSet(unique.columns, references))) return [];
     const isOptional = !areNotNull(table, columns);
     const name = `${table.name}=${columns.join("+")}`;
-    return { key, name, columns, other, otherColumns: references, isOptional, isReverse: false };
+    const types = references
+      .flatMap((reference) => other.columns.filter((column) => column.name === reference))
+      .map(({ type }) => baseTypeOf(catalog, type));
+    return {
+      key,
+      name,
+      columns,
+      other,
+      otherColumns: references,
+      types,
+      isOptional,
+      isReverse: false,
+    };
   });
 }
 
@@ -23,8 +36,9 @@ function edgesInto(source: Source, table: Table): Edge[] {
     .flatMap((other) =>
       edgesFrom(source, other)
         .filter((edge) => edge.other === table)
-        .map(({ key }) => ({
+        .map(({ key, types }) => ({
           key,
+          types,
           name: `${table.name}=${other.name}.${key.columns.join("+")}`,
           columns: key.references,
           other,

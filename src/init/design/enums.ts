@@ -1,7 +1,8 @@
 import type { Type } from "../../catalog/model.ts";
+import { isGraphqlName } from "../../common/spelling.ts";
 import type { Inflector } from "./inflector.ts";
 import type { Enum } from "./model.ts";
-import { claim, isGraphqlName, plainName, type Scope } from "./scope.ts";
+import { claim, type Scope } from "./scope.ts";
 
 /** Leaves room for the suffixes of the view and the domain. */
 const MAX_STEM = 32;
@@ -11,7 +12,7 @@ export function designEnum(type: Type, scope: Scope, inflector: Inflector): Enum
   const values = (type.labels ?? []).map((label) => inflector.enumValue(label));
   if (!values.every(isGraphqlName) || new Set(values).size < values.length) return undefined;
 
-  const name = plainName(type.name, "choice");
+  const name = inflector.plain(type.name, "choice");
   const typeName = inflector.enumType(
     claim(scope, [name, `${name}_enum`], (each) => [`type:${inflector.enumType(each)}`]),
   );

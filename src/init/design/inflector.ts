@@ -2,6 +2,7 @@ import "../../common/runtime.ts";
 import { resolvePreset } from "graphile-config";
 import { TYPES } from "postgraphile/@dataplan/pg";
 import { buildInflection } from "postgraphile/graphile-build";
+import { plainName } from "../../common/spelling.ts";
 import type { VersionSettings } from "../../config/endpoints.ts";
 import { versionPreset } from "../../endpoints/v1.ts";
 import type { Relation, View, ViewKey } from "./model.ts";
@@ -24,7 +25,7 @@ export const RESERVED = [
   ...Object.values(TYPES).flatMap(({ name }) => [`codec:${name}`, `codec:${name}Array`]),
 ];
 
-export const RESERVED_IN_VIEW = ["field:nodeId", "order:PRIMARY_KEY_ASC"];
+export const RESERVED_IN_VIEW = ["field:nodeId", "field:clientMutationId", "order:PRIMARY_KEY_ASC"];
 
 /**
  * Foretells the GraphQL names that a view will take, by asking the endpoint's own inflectors. They
@@ -35,6 +36,10 @@ export class Inflector {
 
   constructor(settings: VersionSettings) {
     this.#inflection = buildInflection(resolvePreset(versionPreset(settings, () => undefined)));
+  }
+
+  plain(name: string, fallback: string): string {
+    return plainName(name, fallback, this.#inflection);
   }
 
   singular(name: string): string {

@@ -1,6 +1,8 @@
-import type { Column, ForeignKey, Relation as Table, Type } from "../../catalog/model.ts";
+import type { Column, ForeignKey, Relation as Table, Routine, Type } from "../../catalog/model.ts";
 
 export type { Table };
+
+export const INTERNAL_ROLES = ["internal_user", "internal_anonymous"];
 
 /** What the user decides, by flags or by answering. */
 export interface Choices {
@@ -18,6 +20,9 @@ export interface Choices {
 
 /** The partner API that `init --from-schema` proposes. */
 export interface Design {
+  /** Such as v1, and the schema of its views. */
+  version: string;
+  api: string;
   views: View[];
   enums: Enum[];
   /** Every table that api_owner reads. */
@@ -25,6 +30,17 @@ export interface Design {
   /** The tables that get no view because their rows are no partner's. */
   closed: { table: string; reason: string }[];
   remarks: Remark[];
+}
+
+/** What a version has, when tables are added to it. */
+export interface Existing {
+  /** All in its schema, whose names are taken. */
+  relations: Table[];
+  /** Those of them that serve a table, as far as a relation needs to know. */
+  views: View[];
+  enums: Enum[];
+  /** The tables that api_owner may read. */
+  readTables: Set<Table>;
 }
 
 /** Something that the user should know of a table, a column or a function. */
@@ -107,6 +123,8 @@ export interface Edge {
   columns: string[];
   other: Table;
   otherColumns: string[];
+  /** Of the columns that the key refers to, whose equality it goes by. */
+  types: Type[];
   isOptional: boolean;
   /** It is the other table's key, so it may lead to many rows. */
   isReverse: boolean;
@@ -121,6 +139,8 @@ export interface Access {
   ownership: Ownership;
   /** Whether a policy picks the partner's rows. Otherwise the views do, behind a barrier. */
   hasPolicy: boolean;
+  /** The project has arranged it before, and its word stands. */
+  isInPlace?: boolean;
   /** Why a table of partners' rows has none. */
   obstacle?: string | undefined;
 }
@@ -130,6 +150,9 @@ export interface Writes {
   /** As in `create_order`. */
   noun: string;
   key: Field[];
+  searchPath: string[];
+  /** The application's functions that a write may run as api_owner. */
+  routines: Routine[];
   /** The arguments of each, which are undefined if it has no such mutation. */
   create?: Field[];
   update?: Field[];

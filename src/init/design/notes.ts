@@ -23,7 +23,8 @@ export function notesOnView(
 }
 
 export function notesOnAccess(source: Source, access: Design["access"]): Remark[] {
-  return [...access].flatMap(([table, { hasPolicy }]) => {
+  return [...access].flatMap(([table, { hasPolicy, isInPlace }]) => {
+    if (isInPlace) return [];
     const cost = hasPolicy && !table.rls && costToOthers(source, table);
     const policies = table.rls ? table.policies.filter(({ roles }) => roles.includes(PUBLIC)) : [];
     return notes(table, [

@@ -1,8 +1,8 @@
-import { wordsOf } from "../../common/words.ts";
+import { counted, wordsOf } from "../../common/words.ts";
 import { flagsOf } from "../flags.ts";
 import type { Source } from "../source.ts";
 import { edgesFrom } from "./edges.ts";
-import type { Choices, Table } from "./model.ts";
+import type { Choices, Design, Table } from "./model.ts";
 import { traceOwnership } from "./ownership.ts";
 import { whyUnwanted } from "./selection.ts";
 
@@ -17,6 +17,7 @@ const LIKELY_NAMES: [RegExp, number][] = [
 const PERSONAL = /(?:^|_)(?:e_?mail|phone|address|birth|first_name|last_name|surname)(?:_|$)/;
 /** Tracing each candidate takes a pass over the schema. */
 const MAX_TRACED = 10;
+const MANY_TABLES = 20;
 
 export interface TenantProposal {
   column: string;
@@ -62,8 +63,19 @@ export function proposeShared(source: Source, choices: Choices): string[] {
     .map(({ name }) => name);
 }
 
-/** For a design that serves nothing. Nobody has been asked, so the proposal is only told. */
-export function adviseFlags(source: Source): string {
+/** Advice on a design that serves nothing, or more than anyone has chosen. */
+export function adviseOn(source: Source, { views }: Design, { tables }: Choices): string[] {
+  if (views.length === 0) return [adviseFlags(source)];
+  if (tables || views.length < MANY_TABLES) return [];
+  const columns = views.flatMap(({ fields }) => fields).length;
+  return [
+    `This freezes ${counted(views.length, "table")} and ${counted(columns, "column")}, and the gate will stop each migration that drops or changes one.
+Start narrow: run init with --tables and the few that partners need. init --add TABLE serves more later.`,
+  ];
+}
+
+/** Nobody has been asked, so the proposal is only told. */
+function adviseFlags(source: Source): string {
   const tenantColumn = proposeTenantColumns(source)
     .slice(0, 1)
     .map(({ column }) => column);

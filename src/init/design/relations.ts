@@ -28,9 +28,22 @@ export function nameLookups(view: View, schema: Scope, inflector: Inflector): Re
 }
 
 /** Gives each view its relations to the others. `scopes` holds the fields that each has so far. */
-export function relate(scopes: Map<View, Scope>, inflector: Inflector): Remark[] {
-  const byTable = new Map([...scopes].map(([view, scope]) => [view.table.oid, { view, scope }]));
-  const remarks: Remark[] = [];
+export function relate(scopes: Map<View, Scope>, earlier: View[], inflector: Inflector): Remark[] {
+  const byTable = new Map([
+    ...earlier.map((view) => {
+      const scope = new Set(view.fields.flatMap(({ name }) => inflector.ofColumn(name)));
+      return [view.table.oid, { view, scope }] as const;
+    }),
+    ...[...scopes].map(([view, scope]) => [view.table.oid, { view, scope }] as const),
+  ]);
+  const remarks = earlier.flatMap(({ name, table }) =>
+    [...scopes.keys()]
+      .filter((view) => table.foreignKeys.some(({ target }) => target === view.table.oid))
+      .map((view): Remark => {
+        const reason = `to relate it to ${view.name}, add a @foreignKey line to its view's comment`;
+        return { kind: "note", object: name, reason };
+      }),
+  );
 
   const name = (view: View, scope: Scope, usual: string, columns: string[]): string | undefined => {
     const other = inflector.qualified(usual, columns);

@@ -1,12 +1,7 @@
-/** PostgreSQL cuts a name at 63 bytes. */
-const MAX_NAME = 63;
+import { isGraphqlName, MAX_NAME } from "../../common/spelling.ts";
 
 /** The names that are taken in a schema or in a type, each as `kind:name`. */
 export type Scope = Set<string>;
-
-export function isGraphqlName(name: string): boolean {
-  return /^(?!__)[A-Za-z_]\w*$/.test(name);
-}
 
 function isValid(scoped: string): boolean {
   return isGraphqlName(scoped.slice(scoped.indexOf(":") + 1));
@@ -34,18 +29,6 @@ export function claim(
 
 export function suffixed(name: string, suffix: string): string {
   return name.slice(0, MAX_NAME - suffix.length) + suffix;
-}
-
-/** The nearest name that GraphQL and smart tags can both spell. */
-export function plainName(name: string, fallback: string): string {
-  if (isGraphqlName(name) && /[A-Za-z]/.test(name)) return name;
-  const words = name
-    .normalize("NFKD")
-    .replace(/\p{M}/gu, "")
-    .replaceAll("ß", "ss")
-    .match(/[A-Za-z0-9]+/g);
-  const joined = words?.join("_").toLowerCase() ?? fallback;
-  return (/^\d/.test(joined) ? `${fallback}_${joined}` : joined).slice(0, MAX_NAME);
 }
 
 /** Conventional names go first, so that it is the odd one of two that has to give way. */

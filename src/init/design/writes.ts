@@ -1,8 +1,9 @@
-import { usageError } from "../../common/errors.ts";
 import type { Column, ForeignKey } from "../../catalog/model.ts";
+import { usageError } from "../../common/errors.ts";
 import type { Source } from "../source.ts";
 import type { ByColumn, Ownership, Remark, Table, View, Writes } from "./model.ts";
 import { isExclusive, type Owners } from "./ownership.ts";
+import { writeContext } from "./write-context.ts";
 
 /** A function takes 100, of which one may be `clear`. */
 const MAX_ARGUMENTS = 99;
@@ -38,8 +39,8 @@ export function designWrites(
       !column.default?.includes("nextval(") &&
       !isTenantColumn(ownership, column),
   );
-  const writes: Writes = { noun, key };
-  const remarks: Remark[] = [];
+  const { remarks, ...context } = writeContext(source, table);
+  const writes: Writes = { noun, key, ...context };
   const omit = (verb: string, reason: string): void =>
     void remarks.push({ kind: "left out", object: `${verb}_${noun}()`, reason });
 

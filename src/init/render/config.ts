@@ -3,6 +3,7 @@ import type { Exemption } from "../rehearsal.ts";
 export interface ConfigChoices {
   naming: "simple" | "v4";
   hasMutations: boolean;
+  internalSchema: string | undefined;
   historySchema: string;
   exemptions: Exemption[];
 }
@@ -14,12 +15,16 @@ const PRESETS = `      // A function's argument is required unless it has a defa
       presets: [{ gather: { pgStrictFunctions: true } }],
 `;
 
+const INTERNAL_OFF = `// Off, as it would serve your tables themselves. To switch it on: stillgate init --internal
+    internal: false`;
+
 const text = JSON.stringify;
 
 /** Its only import is of a type, so it loads wherever the package is installed. */
 export function renderConfig({
   naming,
   hasMutations,
+  internalSchema,
   historySchema,
   exemptions,
 }: ConfigChoices): string {
@@ -28,8 +33,7 @@ export function renderConfig({
 // Secrets belong in the environment: DATABASE_URL, MIGRATION_DATABASE_URL.
 export default {
   endpoints: {
-    // Off, as it would serve your tables themselves. It needs roles, grants and policies first.
-    internal: false,
+    ${internalSchema === undefined ? INTERNAL_OFF : renderInternalKey(internalSchema)},
     v1: {
       naming: ${text(naming)},
 ${hasMutations ? PRESETS : ""}    },
@@ -39,7 +43,15 @@ ${exemptions.length > 0 ? renderAudit(exemptions) : ""}} satisfies UserConfig;
 `;
 }
 
-function renderAudit(exemptions: Exemption[]): string {
+export function renderInternalKey(schema: string): string {
+  return `internal: { schemas: [${text(schema)}] }`;
+}
+
+export function renderAudit(exemptions: Exemption[]): string {
+  return `  audit: {\n    suppress: [\n${renderSuppressions(exemptions)}    ],\n  },\n`;
+}
+
+export function renderSuppressions(exemptions: Exemption[]): string {
   const groups = exemptions.map(
     ({ rule, objects, reason }) => `      ...[
 ${objects.map((object) => `        ${text(object)},\n`).join("")}      ].map((object) => ({
@@ -50,5 +62,5 @@ ${objects.map((object) => `        ${text(object)},\n`).join("")}      ].map((ob
       })),
 `,
   );
-  return `  audit: {\n    suppress: [\n${groups.join("")}    ],\n  },\n`;
+  return groups.join("");
 }

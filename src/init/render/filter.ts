@@ -1,7 +1,8 @@
 import type { Type } from "../../catalog/model.ts";
+import { isExtensionType } from "../design/conversions.ts";
 import type { ByLinks, Design, Link, Ownership, Table } from "../design/model.ts";
 import { lookupsOf, partnerIdIn } from "../design/ownership.ts";
-import { qualified } from "./sql.ts";
+import { identifier, qualified } from "./sql.ts";
 
 const TEXT = "api_claims.partner_text()";
 const INTEGER = "api_claims.partner_integer()";
@@ -18,14 +19,25 @@ const CLAIM_FOR: Record<string, string> = {
 };
 
 /** The calling partner's id as a value of the type, if the type is one that has its own function. */
-export function typedClaim({ schema, name }: Type): string | undefined {
+export function typedClaim(type: Type): string | undefined {
+  const { schema, name, cast } = type;
+  if (isExtensionType(type) && name === "citext") return `${TEXT}::${cast}`;
   return schema === "pg_catalog" ? CLAIM_FOR[name] : undefined;
 }
 
-/** The column and the calling partner's id, in one type. */
-export function operandsOf(column: string, type: Type): [string, string] {
+/** Unqualified, an extension's operator is found only on a search_path, or else text's is taken. */
+export function operator(symbol: string, type: Type | undefined): string {
+  return type && isExtensionType(type) ? `operator(${identifier(type.schema)}.${symbol})` : symbol;
+}
+
+/** The column and the calling partner's id in one type, with the operator between them. */
+export function comparedToClaim(
+  column: string,
+  symbol: string,
+  type: Type,
+): [string, string, string] {
   const claim = typedClaim(type);
-  return claim ? [column, claim] : [`${column}::text`, TEXT];
+  return claim ? [column, operator(symbol, type), claim] : [`${column}::text`, symbol, TEXT];
 }
 
 /** The condition of a table's policy. It leaves a parent's rows to the parent's own policy. */
@@ -51,7 +63,10 @@ export function viewFilter(
     ownership.by === "links" && isConjunction(ownership) && lookupsOf(ownership).length > 0;
   if (leadsToIndex(table) && !canJoin) return undefined;
   return filterOf(table, ownership, {
-    isSettled: (link) => leadsToIndex(link.other) && link.ownership.by === "column",
+    isSettled: ({ other, ownership: { by } }) => {
+      const { hasPolicy = false, isInPlace = false } = access.get(other) ?? {};
+      return (hasPolicy && isInPlace) || (leadsToIndex(other) && by === "column");
+    },
     lookUp: (query) => `exists (select ${query})`,
   });
 }
@@ -67,8 +82,12 @@ function filterOf(table: Table, ownership: Ownership, style: Style, depth = 1): 
   // As a sub-select, the claim is read once a statement and not once a row.
   if (ownership.by === "everyone") return `(select ${TEXT}) is not null`;
   if (ownership.by === "column") {
-    const [column, claim] = operandsOf(columnOf(table, ownership.column), ownership.type);
-    return `${column} = (select ${claim})`;
+    const [column, equals, claim] = comparedToClaim(
+      columnOf(table, ownership.column),
+      "=",
+      ownership.type,
+    );
+    return `${column} ${equals} (select ${claim})`;
   }
   const line = `\n${"  ".repeat(depth)}`;
   const owns = (link: Link): string => {
@@ -102,9 +121,12 @@ export function otherTableOf({ other }: Link): string {
   return `${other.isInherited ? "only " : ""}${other.id}`;
 }
 
-export function joinOf(table: Table, { columns, other, otherColumns }: Link): string {
+export function joinOf(table: Table, { columns, other, otherColumns, types }: Link): string {
   return otherColumns
-    .map((name, at) => `${columnOf(other, name)} = ${columnOf(table, columns[at] ?? "")}`)
+    .map(
+      (name, at) =>
+        `${columnOf(other, name)} ${operator("=", types[at])} ${columnOf(table, columns[at] ?? "")}`,
+    )
     .join(" and ");
 }
 

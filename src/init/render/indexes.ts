@@ -1,7 +1,7 @@
 import type { Coverage } from "../coverage.ts";
 import type { Design, Remark, View } from "../design/model.ts";
 import { lookupsOf } from "../design/ownership.ts";
-import { claim, plainName, suffixed } from "../design/scope.ts";
+import { claim, suffixed } from "../design/scope.ts";
 import { typedClaim } from "./filter.ts";
 import { identifier } from "./sql.ts";
 
@@ -27,11 +27,7 @@ export function renderIndexes(
       remarks.push({ kind: "note", object: table.name, reason });
     }
     if (columns === undefined || !isLarge || !design.access.get(table)?.hasPolicy) continue;
-    const name = claim(
-      names,
-      [suffixed(plainName(view.name, "table"), "_partner_pages")],
-      (each) => [`index:${each}`],
-    );
+    const name = claim(names, [suffixed(view.name, "_partner_pages")], (each) => [`index:${each}`]);
     // PostgreSQL cannot build one concurrently on a partitioned table.
     const reason = table.isPartitioned
       ? `for fast pages, give it an index on (${columns})`

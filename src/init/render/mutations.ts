@@ -1,12 +1,12 @@
-import { PUBLIC, type Catalog } from "../../catalog/model.ts";
-import { holds } from "../../catalog/privileges.ts";
+import type { Catalog } from "../../catalog/model.ts";
 import { baseTypeOf, itemTypeOf } from "../../catalog/types.ts";
+import { keepsItsType } from "../design/conversions.ts";
 import { domainOf } from "../design/enums.ts";
 import type { Field, View, Writes } from "../design/model.ts";
 import { claim } from "../design/scope.ts";
 import { isRequired } from "../design/writes.ts";
-import { operandsOf, typedClaim } from "./filter.ts";
-import { API, dollarQuoted, identifier, listed, literal, qualified } from "./sql.ts";
+import { comparedToClaim, operator, typedClaim } from "./filter.ts";
+import { dollarQuoted, identifier, listed, literal, qualified } from "./sql.ts";
 
 const HEAD = `-- These run as api_owner, whose policy shows only the caller's rows and lets a row refer only to
 -- those. So a function needs no tenant filter: copy one to write your own.`;
@@ -14,6 +14,7 @@ const HEAD = `-- These run as api_owner, whose policy shows only the caller's ro
 /** What the functions of one table share. */
 interface Context {
   catalog: Catalog;
+  api: string;
   view: View;
   writes: Writes;
   /** The variable that holds the view's row. */
@@ -27,8 +28,8 @@ interface Mutation {
   description: string;
 }
 
-export function renderMutations(catalog: Catalog, view: View, writes: Writes): string {
-  const context = { catalog, view, writes, result: freeName(view, "result") };
+export function renderMutations(catalog: Catalog, api: string, view: View, writes: Writes): string {
+  const context = { catalog, api, view, writes, result: freeName(view, "result") };
   const mutations = [
     writes.create && createOf(context, writes.create),
     writes.update && updateOf(context, writes.update),
@@ -42,7 +43,7 @@ function createOf(context: Context, fields: Field[]): Mutation {
   const { table, ownership } = view;
   const row = new Map<string, string>();
   if (ownership.by === "column") {
-    const [, id] = operandsOf(ownership.column, ownership.type);
+    const [, , id] = comparedToClaim(ownership.column, "=", ownership.type);
     row.set(ownership.column, typedClaim(ownership.type) ? id : `${id}::${ownership.type.cast}`);
   }
   for (const field of fields) {
@@ -60,15 +61,15 @@ function createOf(context: Context, fields: Field[]): Mutation {
   return {
     verb: "create",
     parameters: [
-      ...required.map((field) => parameterOf(catalog, field)),
+      ...required.map((field) => parameterOf(context, field)),
       ...fields
         .filter((field) => !required.includes(field))
-        .map((field) => `${parameterOf(catalog, field)} default null`),
+        .map((field) => `${parameterOf(context, field)} default null`),
     ],
     statements: [
       ...(parents.length > 0
         ? [
-            `if num_nonnulls(${parents.map(({ name }) => identifier(name)).join(", ")}) = 0 then raise not_null_violation; end if;`,
+            `if num_nonnulls(${parents.map(variableOf).join(", ")}) = 0 then raise not_null_violation; end if;`,
           ]
         : []),
       `insert into ${table.id} as own (${listed([...row.keys()].map(identifier), 2)})`,
@@ -97,8 +98,8 @@ function updateOf(context: Context, fields: Field[]): Mutation {
   return {
     verb: "update",
     parameters: [
-      ...writes.key.map((field) => parameterOf(catalog, field)),
-      ...fields.map((field) => `${parameterOf(catalog, field)} default null`),
+      ...writes.key.map((field) => parameterOf(context, field)),
+      ...fields.map((field) => `${parameterOf(context, field)} default null`),
       ...(names.length > 0 ? [`${clear} text[] default null`] : []),
     ],
     statements: [
@@ -115,10 +116,10 @@ function updateOf(context: Context, fields: Field[]): Mutation {
 }
 
 function deleteOf(context: Context): Mutation {
-  const { catalog, view, writes } = context;
+  const { view, writes } = context;
   return {
     verb: "delete",
-    parameters: writes.key.map((field) => parameterOf(catalog, field)),
+    parameters: writes.key.map((field) => parameterOf(context, field)),
     statements: [
       readBack(context),
       `delete from ${view.table.id} as own where ${matchesKey(context)};`,
@@ -127,9 +128,11 @@ function deleteOf(context: Context): Mutation {
   };
 }
 
-function renderFunction({ catalog, view, writes, result }: Context, mutation: Mutation): string {
-  const name = qualified(API, `${mutation.verb}_${writes.noun}`);
-  const row = qualified(API, view.name);
+function renderFunction({ api, view, writes, result }: Context, mutation: Mutation): string {
+  const name = qualified(api, `${mutation.verb}_${writes.noun}`);
+  const row = qualified(api, view.name);
+  // The application's defaults, checks and triggers may leave out the schema of what they name.
+  const path = [...writes.searchPath.map(identifier), "pg_temp"].join(", ");
   const body = `
 #variable_conflict use_variable
 declare
@@ -142,50 +145,49 @@ exception when no_data_found or integrity_constraint_violation then
 end
 `;
   return `create or replace function ${name}(${listed(mutation.parameters)}) returns ${row}
-language plpgsql volatile security definer set search_path = ${searchPathFor(catalog, view)} as ${dollarQuoted(body)};
+language plpgsql volatile security definer set search_path = ${path} as ${dollarQuoted(body)};
 
 comment on function ${name} is ${literal(mutation.description)};
 call api_tools.publish_function(${literal(name)});`;
 }
 
-/** The application's triggers may leave out the schema of what they name. */
-function searchPathFor({ schemas }: Catalog, { table }: View): string {
-  const schema = schemas.get(table.schema);
-  const isOpen = holds(new Set([PUBLIC]), "CREATE", schema);
-  return table.triggers.length > 0 && schema && !isOpen ? `${schema.id}, pg_temp` : "''";
-}
-
-function readBack(
-  { view, writes, result }: Context,
-  valueOf = ({ name }: Field): string => identifier(name),
-): string {
-  const matches = writes.key.map((field) => `${qualified("own", field.name)} = ${valueOf(field)}`);
-  return `select * into strict ${result} from ${qualified(API, view.name)} as own where ${matches.join(" and ")};`;
+function readBack({ catalog, api, view, writes, result }: Context, valueOf = variableOf): string {
+  const matches = writes.key.map((field) => {
+    const type = keepsItsType(catalog, field) ? baseTypeOf(catalog, field.column.type) : undefined;
+    return `${qualified("own", field.name)} ${operator("=", type)} ${valueOf(field)}`;
+  });
+  return `select * into strict ${result} from ${qualified(api, view.name)} as own where ${matches.join(" and ")};`;
 }
 
 function matchesKey({ catalog, writes }: Context): string {
-  return writes.key
-    .map((field) => `${qualified("own", field.column.name)} = ${storedValue(catalog, field)}`)
-    .join(" and ");
+  const matches = writes.key.map((field) => {
+    const equals = operator("=", baseTypeOf(catalog, field.column.type));
+    return `${qualified("own", field.column.name)} ${equals} ${storedValue(catalog, field)}`;
+  });
+  return matches.join(" and ");
 }
 
-function parameterOf(catalog: Catalog, { name, column, conversion }: Field): string {
+/** PL/pgSQL's own FOUND hides a parameter of that name. In GraphQL, "Found" is `found` too. */
+function variableOf({ name }: Field): string {
+  return identifier(name === "found" ? "Found" : name);
+}
+
+function parameterOf({ catalog, api }: Context, field: Field): string {
+  const { column, conversion } = field;
   const brackets = "isArray" in conversion && conversion.isArray ? "[]" : "";
   if (conversion.to === "enum")
-    return `${identifier(name)} ${qualified(API, domainOf(conversion.enum))}${brackets}`;
+    return `${variableOf(field)} ${qualified(api, domainOf(conversion.enum))}${brackets}`;
   const type =
     conversion.to === "type" ? conversion.sql + brackets : baseTypeOf(catalog, column.type).cast;
-  return `${identifier(name)} ${type}`;
+  return `${variableOf(field)} ${type}`;
 }
 
 /** The argument as the table stores it. It is not cast to a domain, which would cut a long text. */
-function storedValue(catalog: Catalog, { name, column, conversion }: Field): string {
-  const item = itemTypeOf(catalog, column.type);
-  const isItself =
-    conversion.to === "itself" || (conversion.to === "type" && conversion.sql === item.cast);
-  if (isItself || conversion.to === "json") return identifier(name);
+function storedValue(catalog: Catalog, field: Field): string {
+  const { column, conversion } = field;
+  if (!("isArray" in conversion) || keepsItsType(catalog, field)) return variableOf(field);
   const brackets = conversion.isArray ? "[]" : "";
-  return `${identifier(name)}::text${brackets}::${item.cast}${brackets}`;
+  return `${variableOf(field)}::text${brackets}::${itemTypeOf(catalog, column.type).cast}${brackets}`;
 }
 
 /** In the column's type. In another, such as now() for a timestamp, it would convert the argument too. */
@@ -199,8 +201,9 @@ function defaultOf(catalog: Catalog, { column }: Field): string | null {
   return isOfType ? given : `cast(${given} as ${cast})`;
 }
 
+/** One that no parameter has, in SQL or in GraphQL. */
 function freeName({ fields }: View, wanted: string): string {
-  return claim(new Set(fields.map(({ name }) => `name:${name}`)), [wanted], (each) => [
-    `name:${each}`,
-  ]);
+  const key = (name: string): string => `name:${name.replaceAll("_", "").toLowerCase()}`;
+  const taken = new Set(fields.map(({ name }) => key(name)));
+  return claim(taken, [wanted], (each) => [key(each)]);
 }

@@ -1,5 +1,7 @@
+import type { Catalog } from "../../catalog/model.ts";
 import type { Access, Design, Table, View } from "../design/model.ts";
-import { operandsOf, policyFilter } from "./filter.ts";
+import { comparedToClaim, policyFilter } from "./filter.ts";
+import { grantsToOwner } from "./grants.ts";
 import { dollarQuoted, identifier, literal } from "./sql.ts";
 
 const HEAD = `-- Whose rows are whose. It holds for every view and function that api_owner owns, in every version.
@@ -10,8 +12,8 @@ const HEAD = `-- Whose rows are whose. It holds for every view and function that
 const WITHOUT_POLICY = `-- These have no policy. Shared ones need none; of the others, each view must pick the partner's rows
 -- in its WHERE, behind security_barrier.`;
 
-export function renderRows(design: Design, schema: string): string {
-  const tables = [...design.access];
+export function renderRows(catalog: Catalog, design: Design, schema: string): string {
+  const tables = [...design.access].filter(([, { isInPlace }]) => !isInPlace);
   const plain = tables
     .filter(([, { hasPolicy }]) => !hasPolicy)
     .map(([{ id }]) => `grant select on ${id} to api_owner;`);
@@ -19,7 +21,7 @@ export function renderRows(design: Design, schema: string): string {
     .filter(([, { hasPolicy }]) => hasPolicy)
     .map(([table, access]) => restrict(design, table, access));
   const blocks = [
-    [HEAD, `grant usage on schema ${identifier(schema)} to api_owner;`],
+    [HEAD, ...grantsToOwner(catalog, design, schema)],
     policies,
     plain.length > 0 ? [WITHOUT_POLICY, ...plain] : [],
     ...design.views.map(allowWrites),
@@ -43,7 +45,7 @@ function allowWrites({ table, writes }: View): string[] {
   const guards = [...(writes.delete?.guards ?? [])].flatMap(([child, { column, type }]) => [
     `-- Deleting from ${identifier(table.name).replace(/[\r\n]/g, " ")} cascades here, and no policy binds a cascade.`,
     `create or replace trigger partner_cascades before update or delete on ${child.id}`,
-    `  for each row when (${operandsOf(`old.${identifier(column)}`, type).join(" <> ")})`,
+    `  for each row when (${comparedToClaim(`old.${identifier(column)}`, "<>", type).join(" ")})`,
     "  execute function api_tools.refuse_cascade();",
   ]);
   return [

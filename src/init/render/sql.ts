@@ -1,15 +1,16 @@
 import { scanSync } from "libpg-query";
 import pg from "pg";
 
-export const API = "api_v1";
-
 const WIDTH = 96;
 const UNRESERVED = ["NO_KEYWORD", "UNRESERVED_KEYWORD"];
+/** PL/pgSQL reserves these, and SQL does not. */
+const RESERVED_IN_BODIES = /^(?:begin|by|declare|execute|foreach|if|loop|strict|while)$/;
 
 /** Quoted only where it must be, as people will edit these files. Needs libpg-query loaded. */
 export function identifier(name: string): string {
   const isPlain =
     /^[a-z_][a-z\d_]*$/.test(name) &&
+    !RESERVED_IN_BODIES.test(name) &&
     UNRESERVED.includes(scanSync(name).tokens[0]?.keywordName ?? "");
   return isPlain ? name : pg.escapeIdentifier(name);
 }

@@ -5,47 +5,55 @@ import type { Design, Enum, Field, Relation, View, ViewKey } from "../design/mod
 import { claim } from "../design/scope.ts";
 import type { Files } from "../files.ts";
 import { viewFilter } from "./filter.ts";
+import { grantsToCallers } from "./grants.ts";
 import { renderMutations } from "./mutations.ts";
-import { API, commentOn, filled, identifier, listed, literal, qualified } from "./sql.ts";
+import { commentOn, filled, identifier, listed, literal, qualified } from "./sql.ts";
 
 const SCHEMA_HEAD = `-- What partners read is in this folder, a file for each table. A file runs again when it changes.
 -- Whose rows are whose is in db/R__api_whose_rows.sql.
 --
 -- A new column goes last, and stays invisible until \`stillgate freeze\` accepts it.
 -- A COMMENT is shown to partners, and replaces the whole of the previous one, its @tags included.
-create schema if not exists ${API} authorization api_owner;
-grant usage on schema ${API} to api_partner;`;
+create schema if not exists api_v1 authorization api_owner;
+grant usage on schema api_v1 to api_partner;`;
 
-/** The version's files, the schema's first. */
-export function renderVersion(catalog: Catalog, design: Design): Files {
-  const files: Files = {
-    [`db/${API}/R__v1_10_schema.sql`]: `${[SCHEMA_HEAD, ...design.enums.map(renderEnum)].join("\n\n")}\n`,
-  };
+/** The version's files, the schema's first. A `suffix` sets an addition's apart from the project's. */
+export function renderVersion(catalog: Catalog, design: Design, suffix = ""): Files {
+  const { version, api } = design;
+  const prefix = `db/api_${version}/R__${version}`;
+  const grants = grantsToCallers(catalog, design.views, "api_partner");
+  const head = (suffix ? grants : [SCHEMA_HEAD, ...grants]).join("\n");
+  const schema = [head, ...design.enums.map((each) => renderEnum(api, each))].join("\n\n").trim();
+  const files: Files = schema ? { [`${prefix}_10_schema${suffix}.sql`]: `${schema}\n` } : {};
   const stems = new Set<string>();
   for (const view of design.views) {
     // A file system may ignore letter case.
     const stem = claim(stems, [view.name.toLowerCase()], (each) => [`file:${each}`]);
-    const mutations = view.writes ? `\n\n${renderMutations(catalog, view, view.writes)}` : "";
-    files[`db/${API}/R__v1_20_${stem}.sql`] = `${renderView(design, view)}${mutations}\n`;
+    const mutations = view.writes ? `\n\n${renderMutations(catalog, api, view, view.writes)}` : "";
+    files[`${prefix}_20_${stem}.sql`] = `${renderView(design, view)}${mutations}\n`;
   }
   return files;
 }
 
 function renderView(design: Design, view: View): string {
   const { table, fields, keys, relations, ownership } = view;
-  const name = qualified(API, view.name);
+  const { api } = design;
+  const name = qualified(api, view.name);
   const filter = viewFilter(design, table, ownership);
   const needsBarrier = design.access.get(table)?.obstacle !== undefined;
   // Sharing a table must not share its children, whose rows may be partners' own.
   const only = table.isInherited && ownership.by === "everyone" ? "only " : "";
-  const tags = [...keys.map(keyTag), ...relations.map(relationTag)];
+  const tags = [...keys.map(keyTag), ...relations.map((each) => relationTag(api, each))];
   const notNull = fields.filter(({ column }) => column.notNull).map((field) => field.name);
   return [
     ...(needsBarrier
       ? ["-- No policy binds it: the WHERE and the barrier are all that keep partners apart."]
       : []),
     `create or replace view ${name} ${needsBarrier ? "with (security_barrier) " : ""}as`,
-    `select\n${filled(fields.map(selectItem), "  ")}`,
+    `select\n${filled(
+      fields.map((field) => selectItem(api, field)),
+      "  ",
+    )}`,
     `from ${only}${table.id}${filter === undefined ? "" : `\nwhere ${filter}`};`,
     "",
     ...commentOn(`view ${name}`, tags, descriptionOf(table.comment)),
@@ -57,9 +65,9 @@ function renderView(design: Design, view: View): string {
 }
 
 /** A view of the type's labels, so that a new one is an addition for `freeze` and no error. */
-function renderEnum(served: Enum): string {
+function renderEnum(api: string, served: Enum): string {
   const { view, typeName, type } = served;
-  const [name, domain] = [qualified(API, view), qualified(API, domainOf(served))];
+  const [name, domain] = [qualified(api, view), qualified(api, domainOf(served))];
   const labels = `enum_range(null::${qualified(type.schema, type.name)})`;
   const tags = ["@enum", `@enumName ${typeName}`, "@primaryKey label"];
   return [
@@ -79,18 +87,18 @@ function publish(view: string, notNull: string[]): string {
   return `call api_tools.publish_view(${literal(view)}${columns});`;
 }
 
-function selectItem(field: Field): string {
-  const [value, name] = [valueOf(field), identifier(field.name)];
+function selectItem(api: string, field: Field): string {
+  const [value, name] = [valueOf(api, field), identifier(field.name)];
   return value === name ? name : `${value} as ${name}`;
 }
 
-function valueOf({ column, conversion }: Field): string {
+function valueOf(api: string, { column, conversion }: Field): string {
   const value = identifier(column.name);
   if (conversion.to === "itself") return value;
   if (conversion.to === "json") return `to_jsonb(${value})`;
   const brackets = conversion.isArray ? "[]" : "";
   if (conversion.to === "type") return `${value}::${conversion.sql}${brackets}`;
-  return `${value}::text${brackets}::${qualified(API, domainOf(conversion.enum))}${brackets}`;
+  return `${value}::text${brackets}::${qualified(api, domainOf(conversion.enum))}${brackets}`;
 }
 
 /** PostGraphile reads a key's columns as they stand, but folds a relation's as SQL does. */
@@ -98,9 +106,9 @@ function keyTag({ columns, isPrimary, fieldName }: ViewKey): string {
   return `@${isPrimary ? "primaryKey" : "unique"} ${columns.join(",")}${nested({ fieldName })}`;
 }
 
-function relationTag({ columns, view, references, ...names }: Relation): string {
+function relationTag(api: string, { columns, view, references, ...names }: Relation): string {
   const list = (items: string[]): string => `(${items.map(identifier).join(", ")})`;
-  const target = `${qualified(API, view)} ${list(references)}`;
+  const target = `${qualified(api, view)} ${list(references)}`;
   return `@foreignKey ${list(columns)} references ${target}${nested(names)}`;
 }
 
