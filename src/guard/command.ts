@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf } from "../common/errors.ts";
-import type { Address } from "./proxy/proxy.ts";
+import type { Invocation } from "./environment/divert.ts";
 
 export interface CommandOptions {
   /** The environment that the command inherits; this process's by default. */
@@ -18,38 +18,11 @@ export interface Command {
 }
 
 const GRACE_MS = 3000;
-/** These would lead around the proxy, or ask it for encryption, which loopback does not need. */
-const DIVERTING =
-  /^PG(HOSTADDR|SERVICE|PASSFILE|SSL|REQUIRE|GSS|CHANNELBINDING|TARGETSESSIONATTRS)/;
 
-/** Starts the tool. Any variable that holds one of `realUrls` leads to the proxy instead. */
 export function startCommand(
-  words: string[],
-  address: Address,
-  realUrls: (string | undefined)[],
-  {
-    environment = process.env,
-    output = "stdout",
-    hasInput,
-  }: CommandOptions & { hasInput: boolean },
+  { words: [program = "", ...args], environment: env }: Invocation,
+  { output = "stdout", hasInput }: CommandOptions & { hasInput: boolean },
 ): Command {
-  const { host, port, user, password, database } = address;
-  const url = `postgres://${encodeURIComponent(user)}:${password}@${host}:${port}/${encodeURIComponent(database)}?sslmode=disable`;
-  const inherited = Object.entries(environment)
-    .filter(([name]) => !DIVERTING.test(name))
-    .map(([name, value]) => [name, value && realUrls.includes(value) ? url : value] as const);
-  const env = {
-    ...Object.fromEntries(inherited),
-    DATABASE_URL: url,
-    PGHOST: host,
-    PGPORT: String(port),
-    PGUSER: user,
-    PGPASSWORD: password,
-    PGDATABASE: database,
-    PGSSLMODE: "disable",
-    PGCLIENTENCODING: "UTF8",
-  };
-  const [program = "", ...args] = words.map((word) => word.replaceAll("{url}", url));
   const stdout = output === "stderr" ? 2 : 1;
   const child = spawn(program, args, {
     env,

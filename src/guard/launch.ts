@@ -2,6 +2,7 @@ import { StillgateError } from "../common/errors.ts";
 import { ownerUrl } from "../config/config.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
 import { type CommandOptions, startCommand } from "./command.ts";
+import { divert } from "./environment/divert.ts";
 import { Proxy } from "./proxy/proxy.ts";
 import type { Turns } from "./proxy/turns.ts";
 import type { SharedConnection } from "./shared/connection.ts";
@@ -25,8 +26,12 @@ export async function launch(
   const { user = "", database = user } = client;
   const patienceMs = Math.min(lockTimeoutMs * lockAttempts, 2 ** 31 - 1);
   const proxy = new Proxy(shared, { url: ownerUrl(config), user, database, patienceMs });
-  const realUrls = [config.database.url, config.database.migrationUrl];
-  const command = startCommand(words, await proxy.listen(), realUrls, options);
+  const { environment = process.env } = options;
+  const invocation = await divert({ words, environment }, await proxy.listen(), [
+    ownerUrl(config),
+    config.database.url ?? ownerUrl(config),
+  ]);
+  const command = startCommand(invocation, options);
 
   const ended = command.failure.then(async (failure) => {
     if (failure === undefined) return proxy.drain();

@@ -9,6 +9,7 @@ import fc from "fast-check";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { serialize } from "pg-protocol";
 import { loadConfig } from "../../src/config/config.ts";
+import { IN_DOUBT } from "../../src/guard/proxy/handshake.ts";
 import { Tool } from "../../src/guard/tool.ts";
 import { ViewsAside } from "../../src/migrate/index.ts";
 import { connect } from "../../src/postgres/client.ts";
@@ -388,10 +389,17 @@ describe("nothing commits before the gate", () => {
         new URL(url).hostname,
         await codeFor({ password: "wrong" }),
         await codeFor({ pathname: "postgres" }),
+        await open({ connectionString: url.replace(database.name, IN_DOUBT) }).catch(String),
         String(await once(socket, "data")),
       ];
     });
-    expect(value).toEqual(["127.0.0.1", "28P01", "28000", expect.stringContaining("08P01")]);
+    expect(value).toEqual([
+      "127.0.0.1",
+      "28P01",
+      "28000",
+      expect.stringContaining("cannot tell"),
+      expect.stringContaining("08P01"),
+    ]);
   });
 });
 

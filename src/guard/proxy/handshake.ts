@@ -13,6 +13,9 @@ export interface Login {
 
 export type Greeting = { settings: Settings } | { cancelKey: Buffer };
 
+/** Stands for a database of the same name on another host, which may be the same database. */
+export const IN_DOUBT = "stillgate_in_doubt";
+
 const VERSION_3_0 = 3 << 16;
 const CANCEL = 80877102;
 const ENCRYPTION = [80877103, 80877104];
@@ -49,6 +52,12 @@ export async function greet(peer: Peer, login: Login): Promise<Greeting | undefi
     throw databaseError("28P01", "password authentication failed", {
       hint: "stillgate guard gives its password in DATABASE_URL and PGPASSWORD.",
     });
+  }
+  if (parameters.get("database") === IN_DOUBT) {
+    throw databaseError(
+      "28000",
+      `stillgate guard cannot tell whether "${login.database}" on another host is the database that it guards. If it is, give the tool the host of DATABASE_URL. If not, put that address in the tool's own config.`,
+    );
   }
   const user = parameters.get("user");
   if (user !== login.user || (parameters.get("database") ?? user) !== login.database) {
