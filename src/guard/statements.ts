@@ -4,6 +4,7 @@ import { LRUCache } from "lru-cache";
 import { messageOf } from "../common/errors.ts";
 import { namesOf, nodesOf } from "../common/sql-tree.ts";
 import { classify, type Traits } from "../migrate/sql/classify.ts";
+import { type Source, sourcesOf } from "./copies.ts";
 import { databaseError } from "./wire/messages.ts";
 
 /** One statement of a tool's query. */
@@ -22,6 +23,7 @@ export interface Statement extends Traits {
   unlocksAll: boolean;
   /** The statement of a PREPARE that it runs. */
   executes: string | undefined;
+  sources: Source[];
 }
 
 export const ROW_STATEMENT = /^(Select|Insert|Update|Delete|Merge|Copy)Stmt$/;
@@ -96,6 +98,7 @@ function describe(node: Node, sql: string, offset: number): Statement {
         ? /\bpg_advisory_unlock_all\b/i.test(sql)
         : calls.includes("pg_advisory_unlock_all"),
     executes: isRowStatement ? undefined : nodesOf("ExecuteStmt", node)[0]?.name,
+    sources: sourcesOf(node),
   };
 }
 

@@ -9,11 +9,13 @@ import type { CommandOptions } from "./command.ts";
 import { launch, type Launch } from "./launch.ts";
 import { rehearseOutside, runOutside } from "./outside.ts";
 import { type Cut, SharedConnection } from "./shared/connection.ts";
+import { Redo } from "./shared/redo.ts";
+import { ReplacedTables } from "./shared/replaced.ts";
 import type { Split } from "./shared/split.ts";
 import { excerpt, type Statement } from "./statements.ts";
 import { Backend } from "./wire/backend.ts";
 
-type Host = Pick<Run, "client" | "config" | "session" | "watch" | "progress">;
+type Host = Pick<Run, "client" | "config" | "session" | "watch" | "progress" | "cost">;
 
 export interface ToolOptions extends CommandOptions {
   aside: ViewsAside;
@@ -31,6 +33,7 @@ export class Tool {
   readonly #words: string[];
   readonly #options: ToolOptions;
   readonly #backend: Backend;
+  readonly #replaced: ReplacedTables;
   #launch!: Launch;
   #temporary: number[] = [];
   #isPartComplete = false;
@@ -43,6 +46,7 @@ export class Tool {
     this.#words = words;
     this.#options = options;
     this.#backend = new Backend(run.client, ownerUrl(run.config));
+    this.#replaced = new ReplacedTables(this.#backend);
   }
 
   static async start(run: Host, words: string[], options: ToolOptions): Promise<Tool> {
@@ -68,11 +72,16 @@ export class Tool {
     const backend = this.#backend;
     backend.forgetDeferred();
     backend.defer("savepoint stillgate_guard");
-    const obstacle = await this.#replay(purpose);
-    // The command may have been killed while it waited.
-    this.#launch.turns.assertOpen();
-    if (obstacle) await this.#startAgain(obstacle);
-    if (!this.#isPartComplete) await this.#serve();
+    for (;;) {
+      try {
+        await this.#replayAndServe(purpose);
+        break;
+      } catch (error) {
+        if (!(error instanceof Redo)) throw error;
+        this.#run.progress(`Applying the change again, because ${error.message}.`);
+        await this.#undo();
+      }
+    }
     backend.defer(`release stillgate_guard; ${resetSql(this.#run.session)}`);
     await checkDeferredConstraints(await backend.client());
   }
@@ -88,6 +97,7 @@ export class Tool {
     if (!split) return false;
     this.#launch.turns.assertOpen();
     [this.split, this.#isPartComplete, this.#isFirstPart] = [undefined, false, false];
+    this.#replaced.forget();
     const error = split.isOutside ? await runOutside(this.#run, this.#backend, split) : undefined;
     await split.startNextPart();
     if (split.isOutside) this.#launch.turns.settleFirst(error);
@@ -100,8 +110,25 @@ export class Tool {
 
   async #start({ hasInput }: { hasInput: boolean }): Promise<void> {
     const [backend, limits, temporary] = [this.#backend, this.#run.session, this.#temporary];
-    const shared = new SharedConnection({ ...this.#options, backend, limits, temporary });
+    const parts = { backend, limits, temporary, replaced: this.#replaced };
+    const shared = new SharedConnection({ ...this.#options, ...parts });
     this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, hasInput });
+  }
+
+  async #replayAndServe(purpose: "real" | "rehearsal"): Promise<void> {
+    await this.#replaced.begin();
+    const obstacle = await this.#replay(purpose);
+    // The command may have been killed while it waited.
+    this.#launch.turns.assertOpen();
+    if (obstacle) await this.#startAgain(obstacle);
+    if (!this.#isPartComplete) await this.#serve();
+    await this.#replaced.catchUp();
+  }
+
+  async #undo(): Promise<void> {
+    this.#backend.forgetDeferred();
+    await this.#run.client.query("rollback to stillgate_guard");
+    this.#run.cost.applications++;
   }
 
   async #serve(): Promise<void> {
@@ -147,12 +174,13 @@ export class Tool {
       );
     }
     this.#run.progress(`Running ${program} again for the gate, because ${reason}`);
-    await this.#run.client.query("rollback to stillgate_guard");
+    await this.#undo();
     this.#expected = [...this.#launch.shared.kinds];
     await this.stop();
     this.#backend.forgetDeferred();
     [this.#options.aside.away, this.split, this.#isPartComplete] = [[], undefined, false];
     await this.#start({ hasInput: false });
+    await this.#replaced.begin();
   }
 
   /** The gate answers these by letting go of all locks and trying again. A NOWAIT is the tool's. */

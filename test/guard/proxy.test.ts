@@ -41,7 +41,10 @@ const stored = () => column("select n from t order by n");
 async function guarded(migrate, { between = async () => {}, isCheck = false } = {}) {
   const { words, runs } = await toolOf(migrate);
   const watch = { isContention: async ({ code }) => code === "55P03" };
-  const host = { client, config, session: { lock_timeout: "500" }, watch, progress() {} };
+  const said = [];
+  const progress = (line) => said.push(line);
+  const cost = { applications: 0 };
+  const host = { client, config, session: { lock_timeout: "500" }, watch, progress, cost };
   let [tool, commits, failure] = [undefined, 0, undefined];
   try {
     tool = await Tool.start(host, words, { aside: new ViewsAside(client, ["other"]), isCheck });
@@ -65,7 +68,7 @@ async function guarded(migrate, { between = async () => {}, isCheck = false } = 
     await client.query("rollback");
   }
   await tool?.stop();
-  return { ...runs.at(-1), runs: runs.length, commits, failure, tool };
+  return { ...runs.at(-1), runs: runs.length, commits, failure, tool, said };
 }
 
 /** PostgreSQL is the oracle: a tool must see, and leave, what it would without guard. */
@@ -477,6 +480,67 @@ describe("the transaction is split", () => {
     ]);
     expect(tool.skipped.map(({ sql }) => sql)).toEqual([queries[3]]);
     expect(await column("select enum_range(null::mood)::text")).toEqual(["{glad}"]);
+  });
+});
+
+describe("a row that another session writes after the tool has read its table", () => {
+  const SWAP = "drop table a; alter table b rename to a";
+  const MAKE = "create table b (like a)";
+  const NARROW = `${MAKE}; insert into b (n) select n from a`;
+  const write = () =>
+    outsider.query("set local lock_timeout = 20; insert into a values (2)").then(
+      () => "is written",
+      () => "waits",
+    );
+  beforeEach(() =>
+    outsider.query("create table a (n int, x int, y int); insert into a values (1)"),
+  );
+
+  test.each([
+    ["waits", "create table b as select * from a", SWAP, 0],
+    ["waits", `${MAKE}; insert into b select n, x from a`, SWAP, 0],
+    ["waits", "do $$ begin if true then create table b as table a; end if; end $$", SWAP, 0],
+    ["is written", NARROW, SWAP, 1],
+    ["is written", NARROW, "truncate a; insert into a table b", 1],
+    [
+      "is written",
+      NARROW,
+      "alter table a add z int; alter table a rename to c; alter table b rename to a",
+      1,
+    ],
+    [
+      "is written",
+      NARROW,
+      `do $$ begin execute 'drop table ' || 'a'; end $$; alter table b rename to a`,
+      1,
+    ],
+    ["is written", "update t set n = a.n from a", "alter table a alter n type int8", 0],
+  ])("%s, and is not lost: %s, then %s", async (expected, copy, replace, redone) => {
+    // What the first application leaves is what the gate may commit.
+    const { value, failure, said } = await guarded(async (open) => {
+      const one = await open();
+      await one.query(copy);
+      const fate = await write();
+      await one.query(replace);
+      return [fate, await column("select n::int from a order by n", one)];
+    });
+    const rows = expected === "waits" ? [1] : [1, 2];
+    expect([failure, value, said.length]).toEqual([undefined, [expected, rows], redone]);
+    expect(await column("select n::int from a order by n")).toEqual(rows);
+  });
+
+  test("is not lost if the rows pass through the tool", async () => {
+    let fate;
+    const { runs } = await guarded(async (open) => {
+      const one = await open();
+      await one.query("begin");
+      const rows = await column("select n from a", one);
+      await one.query(`rollback; ${MAKE}`);
+      fate ??= await write();
+      await one.query("insert into b select unnest($1::int[])", [rows]);
+      await one.query(SWAP);
+    });
+    expect([runs, await column("select n from a order by n")]).toEqual([2, [1, 2]]);
   });
 });
 

@@ -4,6 +4,7 @@ import type { Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import { completed } from "../wire/messages.ts";
 import { Recording } from "./recording.ts";
+import type { ReplacedTables } from "./replaced.ts";
 import { Runner } from "./runner.ts";
 import { Savepoints } from "./savepoints.ts";
 import type { Call, Session } from "./session.ts";
@@ -13,6 +14,7 @@ import { asksForReadOnly, assertNotFailed, Transactions } from "./transactions.t
 interface Options {
   backend: Backend;
   aside: ViewsAside;
+  replaced: ReplacedTables;
   /** The settings of the gate's connection. */
   limits: Settings;
   /** Temporary tables that are the gate's own. */
@@ -103,7 +105,8 @@ export class SharedConnection {
    * commit, and moves behind the cut.
    */
   async cut(): Promise<Cut> {
-    const { backend, aside } = this.#options;
+    const { backend, aside, replaced } = this.#options;
+    await replaced.catchUp();
     const session = this.#settings.current;
     const [transaction] = session ? this.#savepoints.of(session) : [];
     this.#savepoints.assertCommittable(transaction);

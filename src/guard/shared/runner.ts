@@ -5,6 +5,7 @@ import type { Backend } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
 import { completed, plainly } from "../wire/messages.ts";
 import type { Recording } from "./recording.ts";
+import type { ReplacedTables } from "./replaced.ts";
 import type { Savepoints } from "./savepoints.ts";
 import { didWrite, send } from "./send.ts";
 import type { Call, Session } from "./session.ts";
@@ -14,6 +15,7 @@ import { Split } from "./split.ts";
 interface Parts {
   backend: Backend;
   aside: ViewsAside;
+  replaced: ReplacedTables;
   recording: Recording;
   settings: SettingsSwitch;
   savepoints: Savepoints;
@@ -87,7 +89,10 @@ export class Runner {
 
   #send({ prepared }: Session, call: Call): (answer: Message[]) => Promise<void> {
     const prepare = prepared.get(call.statement.executes ?? "");
-    return (answer) => send(this.#parts, call, prepare, answer);
+    return (answer) => {
+      const execute = (): Promise<void> => send(this.#parts, call, prepare, answer);
+      return call.isDescription ? execute() : this.#parts.replaced.around(call.statement, execute);
+    };
   }
 
   /** Whether, without guard, the value might have been committed by now. */

@@ -2,6 +2,7 @@ import { StillgateError } from "../../common/errors.ts";
 import type { ViewsAside } from "../../migrate/index.ts";
 import type { Backend } from "../wire/backend.ts";
 import type { Recording } from "./recording.ts";
+import type { ReplacedTables } from "./replaced.ts";
 import type { Session } from "./session.ts";
 import type { SettingsSwitch } from "./settings.ts";
 
@@ -26,6 +27,7 @@ interface Parts {
   backend: Backend;
   recording: Recording;
   aside: ViewsAside;
+  replaced: ReplacedTables;
   settings: SettingsSwitch;
 }
 
@@ -83,7 +85,8 @@ export class Savepoints {
 
   /** Undoes its owner's work since the savepoint, which stays. */
   async undo(savepoint: Savepoint): Promise<void> {
-    const { backend, recording, aside, settings } = this.#parts;
+    const { backend, recording, aside, settings, replaced } = this.#parts;
+    await recording.do(() => replaced.catchUp());
     const { owner, writers, isShared } = savepoint;
     const later = this.#from(savepoint).slice(1);
     for (const each of later) each.isEnded ||= each.owner === owner;
