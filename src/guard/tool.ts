@@ -8,6 +8,7 @@ import { checkDeferredConstraints, listTemporaryTables, resetSql } from "../migr
 import type { CommandOptions } from "./command.ts";
 import { launch, type Launch } from "./launch.ts";
 import { rehearseOutside, runOutside } from "./outside.ts";
+import { Batches } from "./shared/batches.ts";
 import { type Cut, SharedConnection } from "./shared/connection.ts";
 import { Redo } from "./shared/redo.ts";
 import { ReplacedTables } from "./shared/replaced.ts";
@@ -34,6 +35,7 @@ export class Tool {
   readonly #options: ToolOptions;
   readonly #backend: Backend;
   readonly #replaced: ReplacedTables;
+  readonly #batches: Batches;
   #launch!: Launch;
   #temporary: number[] = [];
   #isPartComplete = false;
@@ -47,6 +49,7 @@ export class Tool {
     this.#options = options;
     this.#backend = new Backend(run.client, ownerUrl(run.config));
     this.#replaced = new ReplacedTables(this.#backend);
+    this.#batches = new Batches(run.progress);
   }
 
   static async start(run: Host, words: string[], options: ToolOptions): Promise<Tool> {
@@ -110,7 +113,7 @@ export class Tool {
 
   async #start({ hasInput }: { hasInput: boolean }): Promise<void> {
     const [backend, limits, temporary] = [this.#backend, this.#run.session, this.#temporary];
-    const parts = { backend, limits, temporary, replaced: this.#replaced };
+    const parts = { backend, limits, temporary, replaced: this.#replaced, batches: this.#batches };
     const shared = new SharedConnection({ ...this.#options, ...parts });
     this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, hasInput });
   }

@@ -544,6 +544,21 @@ describe("a row that another session writes after the tool has read its table", 
   });
 });
 
+const batch = (from) => `update t set n = -n where n between ${from} and ${from + 1}`;
+test.each([
+  [1, [batch(1), batch(3), batch(5)]],
+  [1, ["begin", batch(1), "commit", "begin", batch(3), "commit"]],
+  [1, [`do $$ begin ${batch(1)}; commit; end $$`]],
+  [0, ["begin", batch(1), batch(3), "commit"]],
+  [0, ["insert into t values (7)", "insert into t values (8)"]],
+])("batches are said %i times to be one transaction: %j", async (times, queries) => {
+  await outsider.query("insert into t select generate_series(1, 6)");
+  const { said } = await guarded(script(...queries));
+  expect(said).toEqual(
+    Array(times).fill(expect.stringMatching(/one transaction[^]*without guard/)),
+  );
+});
+
 describe("the gate's further runs", () => {
   test("run the tool again if the rows that it read have changed", async () => {
     const copyRows = async (open) => {

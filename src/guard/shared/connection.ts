@@ -3,6 +3,7 @@ import { dropTemporaryTables } from "../../migrate/run/session.ts";
 import type { Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import { completed } from "../wire/messages.ts";
+import type { Batches } from "./batches.ts";
 import { Recording } from "./recording.ts";
 import type { ReplacedTables } from "./replaced.ts";
 import { Runner } from "./runner.ts";
@@ -15,6 +16,7 @@ interface Options {
   backend: Backend;
   aside: ViewsAside;
   replaced: ReplacedTables;
+  batches: Batches;
   /** The settings of the gate's connection. */
   limits: Settings;
   /** Temporary tables that are the gate's own. */

@@ -4,6 +4,7 @@ import { excerpt, type Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
 import { completed, plainly } from "../wire/messages.ts";
+import type { Batches } from "./batches.ts";
 import type { Recording } from "./recording.ts";
 import type { ReplacedTables } from "./replaced.ts";
 import type { Savepoints } from "./savepoints.ts";
@@ -16,6 +17,7 @@ interface Parts {
   backend: Backend;
   aside: ViewsAside;
   replaced: ReplacedTables;
+  batches: Batches;
   recording: Recording;
   settings: SettingsSwitch;
   savepoints: Savepoints;
@@ -23,6 +25,7 @@ interface Parts {
 }
 
 const NEW_ENUM_VALUE = "55P04";
+const COMMIT_IN_BLOCK = "2D000";
 
 /** Runs and records the statements that do reach the server, or asks for the split that one needs. */
 export class Runner {
@@ -52,6 +55,7 @@ export class Runner {
       else await this.#runAndRecord(session, { ...call, messages: plainly(statement.equivalent) });
     } catch (error) {
       aside.away = away;
+      if (codeOf(error) === COMMIT_IN_BLOCK) this.#parts.batches.warn(statement);
       if (codeOf(error) !== NEW_ENUM_VALUE || !this.#hasCommittedEnumValue(session)) throw error;
       if (!isCheck) throw new Split(call, { isOutside: false });
       if (isDescription) throw error;
@@ -83,7 +87,10 @@ export class Runner {
     });
     recording.add({ statement, send, wrote }, sent, answer);
     if (changed) await settings.apply(changed);
-    if (wrote) savepoints.noteWrite(session);
+    if (wrote) {
+      savepoints.noteWrite(session);
+      this.#parts.batches.noteWrite(statement, answer, savepoints.of(session)[0]?.id);
+    }
     session.noteLeftovers(call);
   }
 
