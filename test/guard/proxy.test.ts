@@ -282,6 +282,19 @@ describe("a tool sees what it would without guard", () => {
       return [error, await text(one.query(copyTo("copy t to stdout")))];
     }));
 
+  test("a COPY that fails before it reads its data", () =>
+    expectSameAsDirect(async (open) => {
+      const one = await open();
+      await one.query("create view v as select 1 as n");
+      const seen = [];
+      for (const [n, target] of ["v", "v", "missing", "v", "v"].entries()) {
+        const copy = pipeline(["1\n"], one.query(copyFrom(`copy ${target} from stdin`)));
+        seen.push(await copy.catch(({ code }) => code));
+        seen.push(await column(`insert into t values (${n}) returning n`, one));
+      }
+      return seen;
+    }));
+
   test("each connection has its own settings, statements and advisory locks", () =>
     expectSameAsDirect(async (open) => {
       const [a, b] = [await open({ options: "-c search_path=other" }), await open()];

@@ -16,7 +16,8 @@ export async function send(
 ): Promise<void> {
   const exchange = (): Promise<void> => {
     answer.length = 0;
-    return backend.exchange(messages, answer, copySource);
+    const isCopy = statement.kind === "CopyStmt" && !isDescription;
+    return backend.exchange(messages, answer, isCopy ? copySource : undefined);
   };
   // A PREPARE outlives a rollback, and all connections would see it: so each lasts one statement.
   if (statement.kind === "PrepareStmt" || statement.executes !== undefined) {

@@ -65,7 +65,10 @@ export class Backend {
     }
   }
 
-  /** Sends the messages and a Sync. The answer grows in `answer`; an error is thrown. */
+  /**
+   * Sends the messages and a Sync. The answer grows in `answer`; an error is thrown. A COPY, which
+   * has a `copySource`, gets its Sync last: an early one is ignored or answered, as errors fall.
+   */
   async exchange(messages: Message[], answer: Message[], copySource?: CopySource): Promise<void> {
     this.#pid ??= await this.#readPid();
     const deferred = this.#deferred.splice(0).join("; ");
@@ -73,15 +76,21 @@ export class Backend {
     let [toSkip, bytes] = [opening.length, 0];
     let failure: Error | undefined;
 
+    let owesSync = copySource !== undefined;
+
     const hear: Listener = (reply, send) => {
       bytes += reply.body.length;
+      if (owesSync && toSkip === 0 && (reply.type === Say.error || reply.type === Say.complete)) {
+        owesSync = false;
+        send([message(Ask.sync)]);
+      }
       if (reply.type === Say.error) failure ??= decodeError(reply.body);
       else if (reply.type === Say.ready) return toSkip-- === 0;
       else if (reply.type === Say.copyIn) {
+        owesSync = false;
         const refusal = [message(Ask.copyFail, "no data was sent")];
         void (copySource?.(reply) ?? Promise.resolve(refusal))
           .catch((error: unknown) => ((failure ??= error as Error), refusal))
-          // The server ignored the first Sync, which reached it during the COPY.
           .then((data) => send([...data, message(Ask.sync)]));
       } else if (bytes > MAX_HELD_BYTES) failure ??= tooLarge("An answer");
       else if (toSkip === 0) answer.push(reply);
@@ -89,7 +98,8 @@ export class Backend {
     };
 
     [this.#isBusy, this.wasCancelled] = [true, false];
-    await borrowSocket(this.#client, [...opening, ...messages, message(Ask.sync)], hear).catch(
+    const closing = message(owesSync ? Ask.flush : Ask.sync);
+    await borrowSocket(this.#client, [...opening, ...messages, closing], hear).catch(
       (error: unknown) => (failure ??= error as Error),
     );
     this.#isBusy = false;
