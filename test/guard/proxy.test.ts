@@ -195,6 +195,18 @@ describe("a tool sees what it would without guard", () => {
       ["begin", "alter type mood add value 'sad'", "select 'sad'::mood", "commit"],
     ],
     [
+      "a label of a type that the same transaction made, which PostgreSQL allows from 17",
+      [
+        "begin",
+        "create type size as enum ('m'); create table shirt (size size)",
+        "alter type size add value 's' before 'm'; alter type public.size add value 'l'",
+        "insert into shirt values ('s') returning enum_range(size)::text",
+        "alter type size add value 'ml' after 'm'",
+        "select enum_range('ml'::size, null)::text",
+        "commit",
+      ],
+    ],
+    [
       "a transaction that is left open",
       ["insert into t values (1)", "begin", "insert into t values (2)"],
     ],

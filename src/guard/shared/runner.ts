@@ -5,7 +5,9 @@ import type { Backend } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
 import { completed, plainly } from "../wire/messages.ts";
 import type { Batches } from "./batches.ts";
+import { withLabelsFromStart } from "./new-enums.ts";
 import type { Recording } from "./recording.ts";
+import { Redo } from "./redo.ts";
 import type { ReplacedTables } from "./replaced.ts";
 import type { Savepoints } from "./savepoints.ts";
 import { didWrite, send } from "./send.ts";
@@ -32,6 +34,8 @@ export class Runner {
   /** The statements that a check could not run. */
   readonly skipped: Statement[] = [];
   readonly #parts: Parts;
+  /** SQL that replays send in place of a statement's own. */
+  readonly #standIns = new Map<Statement, string>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -56,7 +60,10 @@ export class Runner {
     } catch (error) {
       aside.away = away;
       if (codeOf(error) === COMMIT_IN_BLOCK) this.#parts.batches.warn(statement);
-      if (codeOf(error) !== NEW_ENUM_VALUE || !this.#hasCommittedEnumValue(session)) throw error;
+      if (codeOf(error) !== NEW_ENUM_VALUE) throw error;
+      if (await this.#amendNewEnums(session))
+        throw new Redo("it uses a label that it added to a new enum type");
+      if (!this.#hasCommittedEnumValue(session)) throw error;
       if (!isCheck) throw new Split(call, { isOutside: false });
       if (isDescription) throw error;
       this.skipped.push(statement);
@@ -97,9 +104,25 @@ export class Runner {
   #send({ prepared }: Session, call: Call): (answer: Message[]) => Promise<void> {
     const prepare = prepared.get(call.statement.executes ?? "");
     return (answer) => {
-      const execute = (): Promise<void> => send(this.#parts, call, prepare, answer);
+      const standIn = call.isDescription ? undefined : this.#standIns.get(call.statement);
+      const sent = standIn ? { ...call, messages: plainly(standIn) } : call;
+      const execute = (): Promise<void> => send(this.#parts, sent, prepare, answer);
       return call.isDescription ? execute() : this.#parts.replaced.around(call.statement, execute);
     };
+  }
+
+  /** True if a replay would now get past a label that the session's own transaction added. */
+  async #amendNewEnums(session: Session): Promise<boolean> {
+    const { backend, recording, savepoints } = this.#parts;
+    const [transaction] = savepoints.of(session);
+    const own = recording.statements().slice(recording.statements(transaction?.position).length);
+    const standIns = withLabelsFromStart(own);
+    if (standIns.every(([statement]) => this.#standIns.has(statement))) return false;
+    const client = await backend.client();
+    const isAllowed = "select where current_setting('server_version_num')::int >= 170000";
+    if ((await client.query(isAllowed)).rowCount === 0) return false;
+    for (const [statement, sql] of standIns) this.#standIns.set(statement, sql);
+    return true;
   }
 
   /** Whether, without guard, the value might have been committed by now. */
