@@ -338,6 +338,17 @@ describe("a tool sees what it would without guard", () => {
       await a.query("insert into t values (3); commit");
     }));
 
+  test("a connection opens while another's statement waits", () =>
+    expectSameAsDirect(async (open) => {
+      await outsider.query("select pg_advisory_lock(9)");
+      const waiting = (await open()).query(
+        "do $$ begin while not pg_try_advisory_xact_lock(9) loop perform pg_sleep(0.01); end loop; end $$",
+      );
+      await open();
+      await outsider.query("select pg_advisory_unlock(9)");
+      await waiting;
+    }));
+
   test("a query can be cancelled", () =>
     expectSameAsDirect(async (open) => {
       const one = await open();

@@ -3,9 +3,10 @@ import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import pg from "pg";
 import { messageOf } from "../../common/errors.ts";
+import { withClient } from "../../postgres/client.ts";
 import type { SharedConnection } from "../shared/connection.ts";
 import { Session } from "../shared/session.ts";
-import type { Settings } from "../shared/settings.ts";
+import { announcedFor, type Settings } from "../shared/settings.ts";
 import { int32, message } from "../wire/frames.ts";
 import { databaseError, encodeError, Say } from "../wire/messages.ts";
 import { Peer } from "../wire/peer.ts";
@@ -118,14 +119,14 @@ export class Proxy {
       shared.cancel(session);
     });
     try {
-      await turns.take(async () => {
-        const parameters = Object.entries(await shared.open(session));
-        peer.write([
-          message(Say.authentication, int32(0)),
-          ...parameters.map((pair) => message(Say.parameter, ...pair)),
-          message(Say.cancelKey, key),
-        ]);
-      });
+      // The gate's connection may be busy for longer than a tool waits to log in.
+      const announced = await withClient(this.#upstream.url, (own) => announcedFor(own, settings));
+      turns.take(() => Promise.resolve(shared.open(session))).catch(() => undefined);
+      peer.write([
+        message(Say.authentication, int32(0)),
+        ...Object.entries(announced).map((pair) => message(Say.parameter, ...pair)),
+        message(Say.cancelKey, key),
+      ]);
       await new Conversation(peer, session, {
         call: (call) =>
           call.statement.isAdvisory && session.status !== "failed"

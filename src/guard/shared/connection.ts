@@ -56,13 +56,9 @@ export class SharedConnection {
     this.runner = new Runner({ ...options, recording, settings, savepoints });
   }
 
-  /** Gives the settings that the client is to be told. */
-  async open(session: Session): Promise<Settings> {
-    this.#savepoints.noteTurn(session);
-    await this.#settings.switchTo(undefined);
-    const announced = await this.#options.backend.atomically(() => this.#settings.admit(session));
+  open(session: Session): void {
+    this.#settings.admit(session);
     this.#sessions.add(session);
-    return announced;
   }
 
   async call(session: Session, call: Call): Promise<void> {

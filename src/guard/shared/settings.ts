@@ -1,4 +1,5 @@
 import { resetSql } from "../../migrate/run/session.ts";
+import type { Queryable } from "../../postgres/client.ts";
 import type { Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import { databaseError } from "../wire/messages.ts";
@@ -39,18 +40,8 @@ export class SettingsSwitch {
     if (session) await this.apply(session.settings);
   }
 
-  /** Tries the settings that a connection logs in with. Gives what it is to be told. */
-  async admit({ defaults }: Session): Promise<Settings> {
+  admit({ defaults }: Session): void {
     for (const name of Object.keys(defaults)) if (name.includes(".")) this.#unlisted.add(name);
-    const client = await this.#backend.client();
-    await client.query(settingsSql(defaults));
-    requireUtf8(await this.read());
-    const { rows } = await client.query<{ settings: Settings }>(
-      `select json_strip_nulls(json_object_agg(name, current_setting(name, true))) as settings
-       from unnest($1::text[]) as name`,
-      [ANNOUNCED],
-    );
-    return rows[0]?.settings ?? {};
   }
 
   /** Runs a statement, and gives the settings to apply after it if it may have changed any. */
@@ -111,6 +102,19 @@ export class SettingsSwitch {
     const sql = settingsSql(all);
     return this.#recording.do(() => this.#backend.defer(sql));
   }
+}
+
+/** Tries the settings that a connection logs in with. Gives what it is to be told. */
+export async function announcedFor(client: Queryable, defaults: Settings): Promise<Settings> {
+  await client.query(settingsSql(defaults));
+  const { rows } = await client.query<{ settings: Settings }>(
+    `select json_strip_nulls(json_object_agg(name, current_setting(name, true))) as settings
+     from unnest($1::text[]) as name`,
+    [ANNOUNCED],
+  );
+  const announced = rows[0]?.settings ?? {};
+  requireUtf8(announced);
+  return announced;
 }
 
 /** Sets these, and resets all others. */
