@@ -52,8 +52,9 @@ function split(query: Buffer, text: string): Statement[] {
   return parse(text).map(({ stmt, stmt_location: location = 0, stmt_len: length }) => {
     // From the end of the one before, so that its comments stay with it.
     const end = length ? location + length + 1 : query.length;
-    const statement = describe(stmt as Node, query.toString("utf8", start, end), offset);
-    [start, offset] = [end, offset + statement.sql.replace(/[\udc00-\udfff]/g, "").length];
+    const sql = query.toString("utf8", start, end);
+    const statement = describe(stmt as Node, withoutFreeze(stmt as Node, sql), offset);
+    [start, offset] = [end, offset + sql.replace(/[\udc00-\udfff]/g, "").length];
     return statement;
   });
 }
@@ -71,6 +72,15 @@ function parse(text: string): NonNullable<ReturnType<typeof parseSync>["stmts"]>
     const position = String((error.sqlDetails?.cursorPosition ?? 0) + 1);
     throw databaseError("42601", error.message, { position });
   }
+}
+
+/** PostgreSQL refuses FREEZE under a savepoint. The rows are the same without it. */
+function withoutFreeze(node: Node, sql: string): string {
+  const options = "CopyStmt" in node ? nodesOf("DefElem", node.CopyStmt.options) : [];
+  if (!options.some(({ defname }) => defname === "freeze")) return sql;
+  return sql.replace(/([(,]\s*)freeze\b[^,)]*|\sfreeze\b/gi, (_, before?: string) =>
+    before ? `${before}freeze false` : "",
+  );
 }
 
 function describe(node: Node, sql: string, offset: number): Statement {

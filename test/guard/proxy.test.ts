@@ -168,6 +168,30 @@ describe("a tool sees what it would without guard", () => {
       ],
     ],
     [
+      "a read-only session",
+      [
+        "set session characteristics as transaction read only",
+        "insert into t values (1)",
+        "begin read write; insert into t values (2); commit",
+        "set default_transaction_read_only = off",
+        "insert into t values (3)",
+        "set default_transaction_read_only = on",
+        "insert into t values (4)",
+      ],
+    ],
+    [
+      "ON COMMIT DELETE ROWS",
+      [
+        "create temp table few (n int) on commit delete rows",
+        "begin; insert into few values (1); insert into t table few; commit",
+        "insert into few values (2)",
+        "table few",
+        "drop table few",
+        "create temp table few as select 3",
+        "table few",
+      ],
+    ],
+    [
       "cursors and temporary tables",
       [
         ...[1, 2].flatMap(() => [
@@ -293,6 +317,15 @@ describe("a tool sees what it would without guard", () => {
       );
       return [error, await text(one.query(copyTo("copy t to stdout")))];
     }));
+
+  test.each(["(freeze)", "(format csv, FREEZE on)", "with freeze"])("COPY %s", (options) =>
+    expectSameAsDirect(async (open) => {
+      const one = await open();
+      await one.query("begin; truncate t cascade");
+      await pipeline(["1\n"], one.query(copyFrom(`copy t from stdin ${options}`)));
+      await one.query("commit");
+    }),
+  );
 
   test("a COPY that fails before it reads its data", () =>
     expectSameAsDirect(async (open) => {

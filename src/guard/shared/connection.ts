@@ -31,7 +31,7 @@ export interface Cut {
   startNextPart: () => Promise<void>;
 }
 
-const TRANSACTION_SETTING = /^(transaction( snapshot)?$|session characteristics|transaction_)/i;
+const TRANSACTION_SETTING = /^(transaction( snapshot)?$|transaction_)/i;
 
 /** The gate's connection, as the tool's connections share it. Each method needs a turn. */
 export class SharedConnection {

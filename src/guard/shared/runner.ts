@@ -28,6 +28,8 @@ interface Parts {
 
 const NEW_ENUM_VALUE = "55P04";
 const COMMIT_IN_BLOCK = "2D000";
+const READ_ONLY_IF_DEFAULT = `select pg_catalog.set_config('transaction_read_only', 'on', true)
+  where pg_catalog.current_setting('default_transaction_read_only')::bool`;
 
 /** Runs and records the statements that do reach the server, or asks for the split that one needs. */
 export class Runner {
@@ -87,6 +89,7 @@ export class Runner {
     const changed = await backend.atomically(() => {
       // It lasts until the savepoint ends.
       if (session.isReadOnly) backend.defer("set transaction read only");
+      else if (session.isReadOnly === undefined) backend.defer(READ_ONLY_IF_DEFAULT);
       return settings.watch(session, statement, async () => {
         if (statement.writes === "maybe") wrote = await didWrite(backend, () => send(answer));
         else await send(answer);

@@ -1,3 +1,4 @@
+import type { Node } from "libpg-query";
 import type { Statement } from "../statements.ts";
 import type { CopySource } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
@@ -27,7 +28,8 @@ interface Parsed {
 export class Session {
   /** Of its explicit transaction. */
   status: "idle" | "open" | "failed" = "idle";
-  isReadOnly = false;
+  /** Undefined unless its transaction has said. */
+  isReadOnly: boolean | undefined;
   /** Those that it logged in with. */
   readonly defaults: Settings;
   /** As they were when another connection last took over. */
@@ -41,6 +43,8 @@ export class Session {
   readonly cursors = new Set<string>();
   /** Temporary tables with ON COMMIT DROP. */
   readonly shortLived = new Set<string>();
+  /** Those with ON COMMIT DELETE ROWS. */
+  readonly emptiedAtCommit = new Set<string>();
   readonly releaseLocks: () => Promise<void>;
 
   constructor(defaults: Settings, releaseLocks: () => Promise<void>) {
@@ -68,8 +72,17 @@ export class Session {
     if (cursor) this.cursors.add(cursor);
     if (droppedAtCommit) this.shortLived.add(droppedAtCommit);
     if (!node) return;
+    this.#noteTable(node);
     if ("PrepareStmt" in node) this.prepared.set(node.PrepareStmt.name ?? "", sql);
     if ("DeclareCursorStmt" in node) this.cursors.add(node.DeclareCursorStmt.portalname ?? "");
+  }
+
+  #noteTable(node: Node): void {
+    const into = "CreateTableAsStmt" in node ? node.CreateTableAsStmt.into : undefined;
+    const { relation = into?.rel, oncommit = into?.onCommit } =
+      "CreateStmt" in node ? node.CreateStmt : {};
+    if (oncommit === "ONCOMMIT_DELETE_ROWS") this.emptiedAtCommit.add(relation?.relname ?? "");
+    else if (relation?.relpersistence === "t") this.emptiedAtCommit.delete(relation.relname ?? "");
   }
 }
 

@@ -113,9 +113,23 @@ export class Transactions {
       await recording.do(() => backend.defer(sql));
     }
     session.shortLived.clear();
+    await this.#emptyTemporaryTables(session);
     await settings.endLocals(session);
     if (transaction) await savepoints.end(transaction);
-    [session.status, session.isReadOnly] = ["idle", false];
+    [session.status, session.isReadOnly] = ["idle", undefined];
+  }
+
+  async #emptyTemporaryTables({ emptiedAtCommit }: Session): Promise<void> {
+    const { backend, recording } = this.#parts;
+    if (emptiedAtCommit.size === 0) return;
+    const client = await backend.client();
+    const { rows } = await client.query<{ sql: string }>(
+      `select pg_catalog.format('delete from pg_temp.%I', relname) as sql from pg_catalog.pg_class
+       where relnamespace = pg_catalog.pg_my_temp_schema() and relname = any ($1)
+         and pg_catalog.has_table_privilege(oid, 'delete') order by oid desc`,
+      [[...emptiedAtCommit]],
+    );
+    for (const { sql } of rows) await recording.do(() => backend.defer(sql));
   }
 
   #named(session: Session, name = ""): Savepoint {
