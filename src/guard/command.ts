@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf } from "../common/errors.ts";
 import type { Invocation } from "./environment/divert.ts";
+import type { KeptInput } from "./input.ts";
 
 export interface CommandOptions {
   /** The environment that the command inherits; this process's by default. */
@@ -9,6 +10,9 @@ export interface CommandOptions {
   /** Where its standard output goes. By default, to this process's. */
   output?: "stdout" | "stderr";
 }
+
+/** A terminal is inherited, and can be read only once. */
+export type Input = KeptInput | "inherit" | "ignore";
 
 export interface Command {
   /** Undefined if it succeeded; otherwise what happened, such as "exited with 1". */
@@ -19,15 +23,17 @@ export interface Command {
 
 const GRACE_MS = 3000;
 
-export function startCommand(
+export async function startCommand(
   { words: [program = "", ...args], environment: env }: Invocation,
-  { output = "stdout", hasInput }: CommandOptions & { hasInput: boolean },
-): Command {
+  { output = "stdout", input }: CommandOptions & { input: Input },
+): Promise<Command> {
   const stdout = output === "stderr" ? 2 : 1;
-  const child = spawn(program, args, {
-    env,
-    stdio: [hasInput ? "inherit" : "ignore", stdout, "inherit"],
-  });
+  const isAwaited = args.some((word) => /\/dev\/(stdin|fd\/0)/.test(word));
+  const file = typeof input === "string" ? undefined : await input.asFile({ isAwaited });
+  const stdin = typeof input === "string" ? input : (file?.fd ?? "pipe");
+  const child = spawn(program, args, { env, stdio: [stdin, stdout, "inherit"] });
+  if (child.stdin && typeof input !== "string") input.pipeTo(child.stdin);
+  void file?.close();
 
   const failure = new Promise<string | undefined>((resolve) => {
     child.on("error", (error) =>

@@ -1,7 +1,7 @@
 import { StillgateError } from "../common/errors.ts";
 import { ownerUrl } from "../config/config.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
-import { type CommandOptions, startCommand } from "./command.ts";
+import { type CommandOptions, type Input, startCommand } from "./command.ts";
 import { divert } from "./environment/divert.ts";
 import { Proxy } from "./proxy/proxy.ts";
 import type { Turns } from "./proxy/turns.ts";
@@ -20,7 +20,7 @@ export async function launch(
   { client, config }: Pick<Run, "client" | "config">,
   words: string[],
   shared: SharedConnection,
-  options: CommandOptions & { hasInput: boolean },
+  options: CommandOptions & { input: Input },
 ): Promise<Launch> {
   const { lockTimeoutMs, lockAttempts } = config.migrations;
   const { user = "", database = user } = client;
@@ -31,7 +31,7 @@ export async function launch(
     ownerUrl(config),
     config.database.url ?? ownerUrl(config),
   ]);
-  const command = startCommand(invocation, options);
+  const command = await startCommand(invocation, options);
 
   const ended = command.failure.then(async (failure) => {
     if (failure === undefined) return proxy.drain();

@@ -5,7 +5,8 @@ import { ownerUrl } from "../config/config.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
 import type { ViewsAside } from "../migrate/index.ts";
 import { checkDeferredConstraints, listTemporaryTables, resetSql } from "../migrate/run/session.ts";
-import type { CommandOptions } from "./command.ts";
+import type { CommandOptions, Input } from "./command.ts";
+import { KeptInput, MAX_INPUT_BYTES } from "./input.ts";
 import { launch, type Launch } from "./launch.ts";
 import { rehearseOutside, runOutside } from "./outside.ts";
 import { Batches } from "./shared/batches.ts";
@@ -36,6 +37,7 @@ export class Tool {
   readonly #backend: Backend;
   readonly #replaced: ReplacedTables;
   readonly #batches: Batches;
+  readonly #input = process.stdin.isTTY ? undefined : new KeptInput(process.stdin);
   #launch!: Launch;
   #temporary: number[] = [];
   #isPartComplete = false;
@@ -56,7 +58,10 @@ export class Tool {
     await loadParser();
     const tool = new Tool(run, words, options);
     tool.#temporary = await listTemporaryTables(run.client);
-    await tool.#start({ hasInput: true });
+    await tool.#start(tool.#input ?? "inherit").catch((error: unknown) => {
+      tool.#input?.close();
+      throw error;
+    });
     return tool;
   }
 
@@ -108,14 +113,14 @@ export class Tool {
   }
 
   stop(): Promise<void> {
-    return this.#launch.stop();
+    return this.#launch.stop().finally(() => this.#input?.close());
   }
 
-  async #start({ hasInput }: { hasInput: boolean }): Promise<void> {
+  async #start(input: Input): Promise<void> {
     const [backend, limits, temporary] = [this.#backend, this.#run.session, this.#temporary];
     const parts = { backend, limits, temporary, replaced: this.#replaced, batches: this.#batches };
     const shared = new SharedConnection({ ...this.#options, ...parts });
-    this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, hasInput });
+    this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, input });
   }
 
   async #replayAndServe(purpose: "real" | "rehearsal"): Promise<void> {
@@ -146,7 +151,7 @@ export class Tool {
       "GUARD_NOT_REPEATABLE",
       `Failed: ${this.#words[0] ?? ""} did less when it ran again.`,
       {
-        hint: "Give it its SQL in a file, not on standard input, which can be read only once.",
+        hint: "Give it its SQL in a file: what is typed at a terminal can be read only once.",
       },
     );
   }
@@ -176,13 +181,20 @@ export class Tool {
         },
       );
     }
+    if (this.#input?.isWhole === false) {
+      throw new StillgateError(
+        "GUARD_NOT_REPEATABLE",
+        `Failed: ${program} must run again, but its standard input exceeds the ${MAX_INPUT_BYTES / 2 ** 20} MiB that guard keeps.`,
+        { hint: "Give it its SQL in a file." },
+      );
+    }
     this.#run.progress(`Running ${program} again for the gate, because ${reason}`);
     await this.#undo();
     this.#expected = [...this.#launch.shared.kinds];
-    await this.stop();
+    await this.#launch.stop();
     this.#backend.forgetDeferred();
     [this.#options.aside.away, this.split, this.#isPartComplete] = [[], undefined, false];
-    await this.#start({ hasInput: false });
+    await this.#start(this.#input ?? "ignore");
     await this.#replaced.begin();
   }
 
