@@ -224,7 +224,7 @@ describe("a tool sees what it would without guard", () => {
         "begin",
         "create type size as enum ('m'); create table shirt (size size)",
         "alter type size add value 's' before 'm'; alter type public.size add value 'l'",
-        "insert into shirt values ('s') returning enum_range(size)::text",
+        "insert into shirt values ('s') returning size",
         "alter type size add value 'ml' after 'm'",
         "select enum_range('ml'::size, null)::text",
         "commit",
