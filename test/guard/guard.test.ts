@@ -41,6 +41,20 @@ test("a harmless change commits with its history, and reloads the gateways", asy
   expect([await isNoted("harmless"), await generation()]).toEqual([true, before + 1]);
 });
 
+test("a change that is proved unaffected runs once, though its history row differs each time", async () => {
+  await project.database.query(`create table "_tool_migrations" (id uuid, at timestamptz)`);
+  const report = await guard(
+    sending(
+      "select pg_advisory_lock(1)",
+      `table "_tool_migrations"`,
+      `insert into "_tool_migrations" values (gen_random_uuid(), now()) returning *`,
+      "alter table internal.parcels add unserved text",
+      `update "_tool_migrations" set at = now()`,
+    ),
+  );
+  expect(report).toMatchObject({ applications: 1 });
+});
+
 test("a check rolls back", async () => {
   expect(await guard(sending(note("checked")), { check: true })).toMatchObject({ committed: [] });
   expect(await isNoted("checked")).toBe(false);

@@ -121,7 +121,11 @@ export class Proxy {
     try {
       // The gate's connection may be busy for longer than a tool waits to log in.
       const announced = await withClient(this.#upstream.url, (own) => announcedFor(own, settings));
-      turns.take(() => Promise.resolve(shared.open(session))).catch(() => undefined);
+      const open = (): Promise<void> => {
+        shared.open(session);
+        return Promise.resolve();
+      };
+      turns.take(open).catch(() => undefined);
       peer.write([
         message(Say.authentication, int32(0)),
         ...Object.entries(announced).map((pair) => message(Say.parameter, ...pair)),
