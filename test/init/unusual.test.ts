@@ -91,7 +91,8 @@ test("pages have the nulls that a NOT VALID constraint has spared", async () => 
 });
 
 test("functions and their arguments get distinct names too", async () => {
-  const query = "{ heJi(shi: 5, shi2: 2) heJi2 zakazy(nomer: 1) { nalog } }";
+  // PostGraphile itself spells the first argument so, and contracts may have it.
+  const query = "{ heJi(Shi: 5, shi: 2) heJi2 zakazy(nomer: 1) { nalog } }";
   expect(await dataOf(query, "internal")).toEqual({ heJi: 3, heJi2: 7, zakazy: { nalog: 10 } });
   const mutation = 'mutation { sozdat(input: { imya: "x" }) { string } }';
   expect(await dataOf(mutation, "internal")).toEqual({ sozdat: { string: "x" } });
