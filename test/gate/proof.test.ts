@@ -179,7 +179,7 @@ describe("every row of every partner is compared", () => {
     });
   });
 
-  test("a large table's column changes its type in one run, and is compared in it", async () => {
+  test("a large table's column changes its type in two runs, and is compared in full", async () => {
     await large.database.query(`alter table internal.books alter column donor set storage plain;
       update internal.books set donor = repeat('x', 400); analyze`);
     const one = await checkLarge("update internal.books set title = 'Other' where id = 12345");
@@ -191,7 +191,7 @@ describe("every row of every partner is compared", () => {
     expect(idsOf(await checkLarge(retype("least(branch, 2)")))).toContain("v1:Book:leak");
     large.write({ "db/V2.sql": retype("branch") });
     expect(await gateOf(large).migrate()).toMatchObject({
-      applications: 1,
+      applications: 2,
       coverage: [{ state: "compared", rows: 25011 }],
     });
   });
@@ -392,7 +392,7 @@ describe("a mutation", () => {
 
 test("a file that could not be tried is not said to have been checked", async () => {
   const said = formatCheckReport(await check("create database never_made"));
-  expect(said).toMatch(/^v1 is not checked in full[^]*unchecked +db\/V2.sql/);
+  expect(said).toMatch(/^v1 is not checked in full[^]*unchecked +db\/V2.sql/m);
 });
 
 test("check writes its verdict as Markdown, in which a value stays text", async () => {

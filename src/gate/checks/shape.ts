@@ -5,8 +5,11 @@ import {
   isInputObjectType,
   isObjectType,
 } from "graphql";
+import { isRelation, named, qualifiedName, servedIn } from "../../catalog/objects/model.ts";
 import { OPERATIONS } from "../../store/usage.ts";
+import { fieldsServing } from "../compare/sources.ts";
 import type { Build } from "../rehearsal/builds.ts";
+import type { Side } from "../rehearsal/side.ts";
 import type { Problem } from "../report/findings.ts";
 import type { Check } from "./check.ts";
 
@@ -18,15 +21,39 @@ export const shape: Check = async ({ change, sides }) => {
   const isOld = (problem: Problem): boolean =>
     lacking.has(keyOf(problem)) || unbuilt.includes(problem.version ?? "");
 
-  const { builds } = await sides.after;
-  const problems = builds
-    .flatMap(problemsOf)
+  const after = await sides.after;
+  const problems = after.builds
+    .flatMap((build) => withCause(problemsOf(build), build, sides.before, after))
     .filter((problem) => change.isFinal || !isOld(problem));
   if (!problems.some((problem) => lacking.has(keyOf(problem)))) return problems;
   const text =
     "The database lacked part of the contract before this run. Add a migration that supplies it.";
   return [...problems, { state: "note", text }];
 };
+
+/** A dropped view shows as fields that are gone, or as a fault in the tags of another that names it. */
+function withCause(problems: Problem[], build: Build, before: Side, after: Side): Problem[] {
+  const [first] = problems;
+  const { version, failure = "" } = build;
+  const live = before.builds.find((each) => each.version.name === version.name)?.built?.schema;
+  if (!first || !live) return problems;
+  const dropped = servedIn(before.objects, version.settings.schemas)
+    .filter(
+      (object) => !after.objects.byId.has(object.id) && named(after.objects, object).length === 0,
+    )
+    .toSorted((a, b) => Number(isRelation(b)) - Number(isRelation(a)))
+    .map((object) => ({ ...object, coordinates: fieldsServing(live, [qualifiedName(object)]) }));
+  const isEffect = dropped.some((object) => failure.includes(`'${qualifiedName(object)}'`));
+  const causes = dropped
+    .filter(({ coordinates }) => isEffect || coordinates.length > 0)
+    .map((object) => ({
+      ...first,
+      summary: `The ${object.kind} ${qualifiedName(object)} was dropped`,
+      details: [],
+      coordinates: failure ? [OPERATIONS] : object.coordinates,
+    }));
+  return [...causes, ...(isEffect ? [] : problems)];
+}
 
 function keyOf({ version = "", summary }: Problem): string {
   return `${version} ${summary}`;
