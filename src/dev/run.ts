@@ -3,7 +3,7 @@ import { usageError } from "../common/errors.ts";
 import { type Config, loadConfig } from "../config/config.ts";
 import { configFilesIn } from "../config/file.ts";
 import { forServing } from "../config/serving.ts";
-import { migrateProject } from "../gate/migrate.ts";
+import { migrateWithAdvice } from "../fix/advised.ts";
 import { formatMigrateReport } from "../gate/report/report.ts";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../postgres/embedded.ts";
 import { openPorts } from "../serve.ts";
@@ -78,7 +78,12 @@ async function serveUntilStopped(
   const stops: (() => Promise<void>)[] = [];
 
   const catchUp = async (): Promise<void> => {
-    const report = await migrateProject(config, { waitForGateways: false });
+    // A development database has no traffic to spare, and too few rows to check everything on.
+    const report = await migrateWithAdvice(config, {
+      waitForGateways: false,
+      copy: false,
+      strict: false,
+    });
     onNews(formatMigrateReport(report));
     state.partnerKey = await prepareDemo(config, options.partner, state.partnerKey);
     await writeDevState(config.dir, state);
