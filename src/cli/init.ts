@@ -14,6 +14,7 @@ import type { GlobalOptions } from "./action.ts";
 import { formatFiles, formatReport } from "./init-report.ts";
 import { type Outcome, printOutcome } from "./output.ts";
 
+const CI_NEEDS_TOOL = `The workflow builds your tables with Prisma, Drizzle, Knex or dbmate. For another tool, name it there.`;
 const NEEDS_SECRET = "/graphql needs JWT_SECRET. Make one with: openssl rand -hex 32";
 
 interface Options extends GlobalOptions, Choices {
@@ -106,6 +107,7 @@ async function init(options: Options): Promise<Outcome> {
         ...(isGuided ? ["These flags give the same result:", again] : []),
         "The database has not been changed. Read db/R__api_whose_rows.sql, and db/api_v1/, whose every\ncolumn and comment partners will see. Then:",
         steps,
+        ...(report.history.isNew ? [CI_NEEDS_TOOL] : []),
         ...(options.internal ? [NEEDS_SECRET] : []),
       ];
   return { json: report, text: [formatReport(report), ...parts].join("\n\n") };

@@ -31,6 +31,7 @@ import { renderRows } from "./render/rows.ts";
 import { renderVersion } from "./render/views.ts";
 import { type InitReport, reportOnView } from "./report.ts";
 import { readSource } from "./source.ts";
+import { workflowFiles } from "./workflow.ts";
 
 export interface FromSchemaOptions extends Choices {
   dir: string;
@@ -91,6 +92,7 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
         "db/R__api_whose_rows.sql": renderRows(catalog, design, schema),
         ...(indexes.sql !== undefined && { "db/R__api_indexes.sql": indexes.sql }),
       }),
+      ...(await workflowFiles(dir)),
       [`${contract}/schema.graphql`]: sdl,
       [`${contract}/contract.json`]: await readTemplate(`starter/${contract}/contract.json`),
     };

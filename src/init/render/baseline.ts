@@ -8,7 +8,7 @@ export function renderBaseline(schema: string): Files {
 begin
   if not exists (select from pg_tables where schemaname = ${literal(schema)}) then
     raise exception 'This database lacks the tables that the project began with'
-      using hint = 'Check DATABASE_URL. To build them in an empty database, dump them to db/B1__schema.sql.';
+      using hint = 'Check DATABASE_URL. To build them in an empty database, run your migration tool through stillgate guard (in CI, name it in the workflow), or dump them to db/B1__schema.sql.';
   end if;
 end
 `;
