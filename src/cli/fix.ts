@@ -1,18 +1,19 @@
 import type { Command } from "commander";
-import { counted } from "../common/words.ts";
-import type { FixReport } from "../fix/fix.ts";
+import { counted, printable } from "../common/words.ts";
+import type { FixOptions, FixReport } from "../fix/fix.ts";
 import { action } from "./action.ts";
-import { withProgress } from "./gate.ts";
+import { addGateOptions, withProgress } from "./gate.ts";
 import { inheritedEnvironment } from "./inherited.ts";
 
 export function addFix(program: Command): void {
-  program
-    .command("fix")
+  addGateOptions(program.command("fix"))
     .description("edit the versions' SQL files so that the pending change passes the gate")
     .argument("[command...]", "after --, another migration tool whose change is the one to mend")
     .option("--dry-run", "print the edits, and change no file")
+    .option("--allow-loss", "serve null for a dropped column, and no rows for a dropped table")
+    .option("--partial", "write the edits that it has, even if they are not enough")
     .action(
-      action<{ dryRun?: boolean }>(async ({ config, args, options }) => {
+      action<FixOptions>(async ({ config, args, options }) => {
         const { fixProject } = await import("../fix/fix.ts");
         const command = args.flat() as string[];
         const report = await fixProject(config, {
@@ -27,7 +28,7 @@ export function addFix(program: Command): void {
     );
 }
 
-function format({ files, isWritten, notes }: FixReport, isOfTool: boolean): string {
+function format({ files, isWritten, lost, notes }: FixReport, isOfTool: boolean): string {
   const count = counted(files.length, "file");
   const verdict =
     files.length === 0
@@ -39,5 +40,11 @@ function format({ files, isWritten, notes }: FixReport, isOfTool: boolean): stri
     isOfTool && isWritten && files.length > 0
       ? ["Apply it with the same command after: stillgate guard --"]
       : [];
-  return [...files.map(({ diff }) => diff), [verdict, ...next, ...notes].join("\n")].join("\n\n");
+  const losses = lost.map(({ version, name, reason }) =>
+    printable(`In ${version}, ${name} ${reason}.`),
+  );
+  return [
+    ...files.map(({ diff }) => diff),
+    [...losses, verdict, ...next, ...notes].join("\n"),
+  ].join("\n\n");
 }

@@ -1,20 +1,14 @@
-import { type Config, ownerUrl } from "../config/config.ts";
-import { versionSettings } from "../config/endpoints.ts";
-import { loadParser } from "../common/sql-parser.ts";
-import { readContracts } from "../contract/files.ts";
-import { schemaOf } from "../contract/schema.ts";
-import { replacePlaceholders } from "../migrate/files/placeholders.ts";
-import { survey } from "../migrate/survey.ts";
-import { type Queryable, withClient } from "../postgres/client.ts";
-import { alterationsIn, foresee, recall } from "./changes/alterations.ts";
-import { readTables, type Table } from "./changes/tables.ts";
-import { readDefinitions, traceRenames, traceTypes } from "./changes/traces.ts";
+import type { Config } from "../config/config.ts";
 import { grantsFor, indexesFor, tagOf } from "./edit/additions.ts";
 import type { Strategy } from "./edit/conversions.ts";
 import { applyEdits, diffOf } from "./edit/diff.ts";
+import { editDrops, isLost } from "./edit/drops.ts";
+import { type Item, removeItems } from "./edit/removals.ts";
+import { editRetired } from "./edit/retired.ts";
 import { editsOf } from "./edit/uses.ts";
-import { readVersionFiles, type VersionFile } from "./files.ts";
-import type { Edit } from "./read/fragment.ts";
+import type { VersionFile } from "./files.ts";
+import { type Prospect, readProspect, type VersionProspect } from "./prospect.ts";
+import type { Edit, Span } from "./read/fragment.ts";
 import { readScript } from "./read/script.ts";
 
 /** New texts for some of the versions' files, which the gate has yet to see. */
@@ -25,100 +19,52 @@ const STRATEGIES: Strategy[] = [true, false].flatMap((tags) =>
   [true, false].flatMap((indexes) => [false, true].map((trims) => ({ tags, indexes, trims }))),
 );
 
-interface Knowledge {
-  path: string[];
-  /** Which roles call a function's body, and may not enter a schema. */
-  needsUsage: (routine: string, schema: string) => string[];
-}
-
 /** The different ways to mend the files, if any. `toolSql` is what another tool is about to run. */
 export async function draftFixes(
   config: Config,
   toolSql: string[] = [],
   { namesOnly = false } = {},
 ): Promise<Draft[]> {
-  await loadParser();
-  const contracts = await readContracts(config.dir);
-  return withClient(ownerUrl(config), async (client) => {
-    const found = await survey(client, { dir: config.dir, ...config.migrations });
-    const files = await readVersionFiles(found);
-    const versions = [...new Set(files.map(({ version }) => version))];
-    const { rows } = await client.query<{ path: string[] }>(
-      "select current_schemas(false)::text[] as path",
-    );
-    const path = [found.table.schema, ...(rows[0]?.path ?? [])];
-    await client.query("set search_path = ''");
-    const schemas = versions.flatMap((version) =>
-      version ? versionSettings(config, version).schemas : [],
-    );
-    const [tables, definitions] = [
-      await readTables(client),
-      await readDefinitions(client, schemas),
-    ];
-    const needsUsage = await readSchemaAccess(client, schemas);
+  return draftsOf(await readProspect(config, toolSql, { namesOnly }), { mendsDrops: !namesOnly });
+}
 
-    const scripts = (isPending: boolean): string[] =>
-      found.entries.flatMap(({ state, file }) =>
-        file?.version && (state === "pending") === isPending
-          ? replacePlaceholders(file, found.placeholders).text
-          : [],
-      );
-    recall(tables, scripts(false).flatMap(alterationsIn), path);
-    for (const { fragment } of files) traceRenames(fragment, definitions, tables, path);
-    const coming = [...toolSql, ...scripts(true)].flatMap(alterationsIn);
-    foresee(
-      tables,
-      namesOnly ? coming.filter((node) => !("AlterTableStmt" in node)) : coming,
-      path,
-    );
-    // An edited file runs again, and this kind would put a commit between the change and its repair.
-    const editable = files.filter(
-      ({ fragment }) =>
-        coming.length === 0 || !fragment.tokens.some(({ word }) => word === "concurrently"),
-    );
-
-    // Versions may promise different types for one column, so each has its own copy of the tables.
-    const perVersion = versions.map((version) => {
-      const own = {
-        files: editable.filter((each) => each.version === version),
-        tables: structuredClone(tables),
-      };
-      const contract = contracts.find((each) => each.version === version);
-      if (!contract || namesOnly) return own;
-      const statements = own.files.flatMap(({ fragment }) =>
-        readScript(fragment, own.tables, path),
-      );
-      traceTypes(statements, schemaOf(contract.sdl));
-      return own;
-    });
-    const hasNewTypes = perVersion.some((own) =>
-      own.tables.some(({ columns }) => columns.some(({ next }) => next.type)),
-    );
-    const drafts = STRATEGIES.slice(0, hasNewTypes ? undefined : 1).map((strategy) =>
-      perVersion.flatMap((own) =>
-        draft(own.files, structuredClone(own.tables), strategy, { path, needsUsage }),
+/** Without `mendsDrops`, what names a dropped table or column stays as it is. */
+export function draftsOf(prospect: Prospect, { mendsDrops }: { mendsDrops: boolean }): Draft[] {
+  const hasNewTypes = prospect.versions.some(({ tables }) =>
+    tables.some(({ columns }) => columns.some(({ next }) => next.type)),
+  );
+  // What is retired may stay in the files, should the rest of them turn out to need it.
+  const drafts = [true, false].flatMap((removesRetired) =>
+    STRATEGIES.slice(0, hasNewTypes ? undefined : 1).map((strategy) =>
+      prospect.versions.flatMap((version) =>
+        draft(version, prospect, strategy, { mendsDrops, removesRetired }),
       ),
-    );
-    const different = new Map(drafts.map((each) => [each.map(({ diff }) => diff).join(), each]));
-    return [...different.values()].filter((each) => each.length > 0);
-  });
+    ),
+  );
+  const different = new Map(drafts.map((each) => [each.map(({ diff }) => diff).join(), each]));
+  return [...different.values()].filter((each) => each.length > 0);
 }
 
 function draft(
-  files: VersionFile[],
-  tables: Table[],
+  version: VersionProspect,
+  { path, needsUsage }: Prospect,
   strategy: Strategy,
-  { path, needsUsage }: Knowledge,
+  { mendsDrops, removesRetired }: Record<"mendsDrops" | "removesRetired", boolean>,
 ): Draft {
+  const tables = structuredClone(version.tables);
   const added = new Set<string>();
-  return files.flatMap((source) => {
+  return version.files.flatMap((source) => {
     const { fragment, text, file } = source;
     const statements = readScript(fragment, tables, path);
+    const removals = statements.flatMap((statement) => [
+      ...(removesRetired ? editRetired(statement, fragment, version.retired) : []),
+      ...(mendsDrops ? editDrops(statement, fragment, tables) : []),
+    ]);
     const changes = statements.flatMap((statement) => {
       // A table's alias depends on what the other uses make of it.
-      const uses = statement.uses.toSorted(
-        (a, b) => Number(a.kind === "table") - Number(b.kind === "table"),
-      );
+      const uses = statement.uses
+        .filter((use) => !mendsDrops || !isLost(use))
+        .toSorted((a, b) => Number(a.kind === "table") - Number(b.kind === "table"));
       return [
         ...uses.flatMap((use) => editsOf(use, strategy)),
         ...uses.flatMap((use) =>
@@ -132,7 +78,13 @@ function draft(
     const additions = changes
       .filter((each) => typeof each === "string")
       .filter((sql) => !added.has(sql) && !text.includes(sql) && added.add(sql));
-    const edits = changes.filter((each) => typeof each !== "string");
+    const edits = outermost(
+      [
+        ...removals.filter((each) => "text" in each),
+        ...changes.filter((each) => typeof each !== "string"),
+      ],
+      removals.filter((each) => "fragment" in each),
+    );
     if (additions.length > 0) edits.push(appended(source, additions));
     const newline = text.includes("\r\n") ? "\r\n" : "\n";
     for (const edit of edits) edit.text = edit.text.replace(/\r?\n/g, newline);
@@ -142,26 +94,27 @@ function draft(
   });
 }
 
+/** What is removed or replaced takes the edits inside it along. */
+function outermost(edits: Edit[], items: Item[]): Edit[] {
+  const isIn = (edit: Edit, { start, end }: Span): boolean =>
+    start <= edit.start && edit.end <= end;
+  const isWithin = (edit: Edit, wide: Edit): boolean =>
+    edit.start === edit.end
+      ? wide.start < edit.start && edit.end < wide.end
+      : isIn(edit, wide) && !isIn(wide, edit);
+  const spans = items.map(({ fragment, first, last }) => ({
+    start: fragment.token(first).start,
+    end: fragment.token(last).end,
+  }));
+  const all = [
+    ...edits.filter((edit) => !spans.some((span) => isIn(edit, span))),
+    ...removeItems(items),
+  ];
+  return all.filter((edit) => !all.some((wide) => isWithin(edit, wide)));
+}
+
 function appended({ text, fragment }: VersionFile, statements: string[]): Edit {
   const closing =
     (text.endsWith("\n") ? "" : "\n") + (fragment.tokens.at(-1)?.text === ";" ? "" : ";\n");
   return { start: text.length, end: text.length, text: `${closing}\n${statements.join("\n")}\n` };
-}
-
-async function readSchemaAccess(
-  client: Queryable,
-  schemas: string[],
-): Promise<Knowledge["needsUsage"]> {
-  const { rows } = await client.query<{ routine: string; role: string; usable: string[] }>(
-    `select distinct format('%s.%s', nspname, proname) as routine, pg_get_userbyid(proowner) as role,
-       array(select nspname::text from pg_namespace s where has_schema_privilege(proowner, s.oid, 'usage')) as usable
-     from pg_proc join pg_namespace n on n.oid = pronamespace
-     join pg_roles r on r.oid = proowner
-     where prosecdef and not rolsuper and nspname = any ($1)`,
-    [schemas],
-  );
-  return (routine, schema) =>
-    rows
-      .filter((row) => row.routine === routine && !row.usable.includes(schema))
-      .map(({ role }) => role);
 }

@@ -8,7 +8,7 @@ import { writtenOffset } from "../migrate/sql/source.ts";
 import type { Survey } from "../migrate/survey.ts";
 import { Fragment } from "./read/fragment.ts";
 
-/** A repeatable file in a version's folder, or one named `R__api_…`, which all versions share. */
+/** A repeatable file in a version's folder, or one that `init` writes for all of them: `R__api_…`. */
 export interface VersionFile {
   version: string | undefined;
   file: MigrationFile;
@@ -24,7 +24,7 @@ export async function readVersionFiles({ entries, placeholders }: Survey): Promi
   for (const file of [...repeatables].sort((a, b) => (a.description < b.description ? -1 : 1))) {
     const folder = /^api_([^/]+)\//.exec(file.script.toLowerCase())?.[1] ?? "";
     const version = VERSION_NAME.test(folder) ? folder : undefined;
-    if (!version && !file.description.startsWith("api ")) continue;
+    if (!version && !/^(api |internal access$)/.test(file.description)) continue;
     const text = await readTextFile(file.absolutePath, {
       name: file.path,
       encoding: file.config.encoding,
@@ -34,6 +34,10 @@ export async function readVersionFiles({ entries, placeholders }: Survey): Promi
     if (fragment) found.push({ version, file, text, fragment });
   }
   return found;
+}
+
+export function lineOf({ text, fragment }: VersionFile, token: number): number {
+  return text.slice(0, fragment.token(token).start).split("\n").length;
 }
 
 const ENCODINGS: ((text: string) => Buffer)[] = [

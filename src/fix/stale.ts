@@ -7,7 +7,7 @@ import { leadSearchPath } from "../migrate/run/session.ts";
 import { survey } from "../migrate/survey.ts";
 import { type Queryable, withClient, withRollback } from "../postgres/client.ts";
 import { draftFixes } from "./drafts.ts";
-import { readVersionFiles, type VersionFile } from "./files.ts";
+import { lineOf, readVersionFiles, type VersionFile } from "./files.ts";
 import type { Fragment } from "./read/fragment.ts";
 import { readScript } from "./read/script.ts";
 
@@ -57,10 +57,8 @@ async function tryFiles(client: Queryable, config: Config): Promise<Map<string, 
   return failures;
 }
 
-async function firstFailure(
-  client: Queryable,
-  { text, fragment }: VersionFile,
-): Promise<string | undefined> {
+async function firstFailure(client: Queryable, file: VersionFile): Promise<string | undefined> {
+  const { fragment } = file;
   for (const { node, first, last } of readScript(fragment, [], [])) {
     if ("VariableSetStmt" in node && node.VariableSetStmt.name === "search_path")
       await client.query(fragment.slice(first, last));
@@ -72,8 +70,7 @@ async function firstFailure(
         (cause: unknown) => cause,
       ));
     if (!NAMES_NOTHING.test(codeOf(error) ?? "")) continue;
-    const line = text.slice(0, fragment.token(first).start).split("\n").length;
-    return `at line ${line}, ${messageOf(error)}`;
+    return `at line ${lineOf(file, first)}, ${messageOf(error)}`;
   }
   return undefined;
 }

@@ -1,5 +1,5 @@
 import { assertOperationsFit } from "../contract/operations.ts";
-import { assertPublishable } from "../contract/published.ts";
+import { assertPublishable, assertRetiredUnused } from "../contract/published.ts";
 import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
 import { NotHere } from "./rehearsal/admission.ts";
@@ -57,6 +57,7 @@ export class Gate {
   ): Promise<Gate> {
     for (const id of options.accept ?? []) assertId(id);
     await assertPublishable(run.contracts, run.published);
+    await assertRetiredUnused(run.client, run.contracts, run.published);
     for (const { next, nextSchema } of run.versions) {
       if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
@@ -166,11 +167,7 @@ export class Gate {
   async #rehearse(change: Change, terms: TrialTerms, isRepeatable = true): Promise<Outcome> {
     const [run, baseline] = [this.#run, await this.#readBaseline()];
     // Most changes to the catalog alone are proved harmless in less time than a copy takes.
-    if (
-      run.copies.isWanted &&
-      (await this.isServing()) &&
-      (terms.finish ?? !run.copies.current)
-    ) {
+    if (run.copies.isWanted && (await this.isServing()) && (terms.finish ?? !run.copies.current)) {
       const proof = await tryChange(run, baseline, change, { ...terms, isProof: true }).catch(
         (error: unknown) => {
           if (!(error instanceof NotHere) || error.door !== undefined) throw error;

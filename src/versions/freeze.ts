@@ -12,14 +12,12 @@ import { printContract } from "../contract/print.ts";
 import { lessRetired, withoutRetired } from "../contract/retirements.ts";
 import { schemaOf } from "../contract/schema.ts";
 import { versionsInDatabase } from "../gate/audit.ts";
-import { rehearseStage } from "../gate/files/rehearsal.ts";
-import { stagesOf } from "../gate/files/stages.ts";
+import { withPendingFiles } from "../gate/files/rehearsal.ts";
 import type { GateOptions } from "../gate/gate.ts";
 import { rootFields } from "../gate/inputs/documents.ts";
-import { attempt } from "../gate/rehearsal/attempt.ts";
-import { claimLocks } from "../gate/rehearsal/claim.ts";
-import { joinCallerRoles, type Run, withRun } from "../gate/rehearsal/run.ts";
-import type { Problem } from "../gate/report/findings.ts";
+import { joinCallerRoles } from "../gate/rehearsal/connection.ts";
+import { type Run, withRun } from "../gate/rehearsal/run.ts";
+import type { Gap, Problem } from "../gate/report/findings.ts";
 import { formatProblems, reported } from "../gate/report/problem.ts";
 import { GateRefusal } from "../gate/report/refusal.ts";
 import { buildInTransaction, type BuiltSchema } from "../schema/build.ts";
@@ -50,7 +48,9 @@ export function freezeVersion(
     return Promise.reject(usageError("INVALID_VERSION", message, "Write v1, v2, …"));
   }
   return withRun(config, options, async (run) => {
-    const { version, schema, warnings } = await attempt(run, () => buildPending(run, wanted));
+    const { version, schema, warnings } = await withPendingFiles(run, (place, gaps) =>
+      buildPending(place, gaps, wanted),
+    );
     const [written, published] = [run.contracts, run.published].map((all) =>
       all.find((each) => each.version === version),
     );
@@ -94,23 +94,13 @@ export function freezeVersion(
 
 async function buildPending(
   run: Run,
+  gaps: Gap[],
   wanted: string | undefined,
 ): Promise<BuiltSchema & { version: string }> {
   const { client, config } = run;
-  const stages = stagesOf(run.plan);
-  const warnings: string[] = [];
-  await claimLocks(client, run.watch, run.contested);
-  for (const [at, stage] of stages.entries()) {
-    const { isReached, gaps } = await rehearseStage(run, stage, stages.slice(0, at));
-    const lines = gaps.map(
-      ({ path, reason }) => `${path} cannot be rehearsed in full, as ${reason}.`,
-    );
-    if (!isReached)
-      throw new StillgateError("MIGRATION_UNCHECKABLE", lines.join("\n"), {
-        hint: "Run stillgate migrate first. What it adds stays invisible until you freeze.",
-      });
-    warnings.push(...lines);
-  }
+  const warnings = gaps.map(
+    ({ path, reason }) => `${path} cannot be rehearsed in full, as ${reason}.`,
+  );
   const frozen = run.contracts
     .filter(({ lifecycle }) => !isRetired(lifecycle))
     .map(({ version }) => version);

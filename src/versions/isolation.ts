@@ -34,7 +34,7 @@ export async function isolationGaps(
   }
 
   const frozen = { ...run, contracts: [contract], versions };
-  const gate = await Gate.open(frozen, options, [[isolation]]);
+  const gate = await Gate.open(frozen, { ...options, strict: false }, [isolation]);
   await rehearseStages(frozen, gate, stagesOf(run.plan), { mayIdle: false });
   return gate.findings.unchecked.map(
     ({ id = "", reason }) => `${id} was not checked, as ${reason}.`,

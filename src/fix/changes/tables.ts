@@ -15,6 +15,9 @@ export interface Column {
   /** A view's column that is served as an integer already. */
   isTagged: boolean;
   comment: string | null;
+  /** A whose-rows policy names it. */
+  saysWhose: boolean;
+  isDropped?: boolean;
   /** After the change. */
   next: { name: string; type?: SqlType; factors?: Factor[]; zone?: string };
 }
@@ -30,7 +33,7 @@ export interface TableName {
   name: string;
 }
 
-/** A table or a view: as the version's files may know it, and as the change leaves it. */
+/** A table, a view or an enum: as the version's files may know it, and as the change leaves it. */
 export interface Table {
   /** In the database today, then the names that it has had before. */
   names: [TableName, ...TableName[]];
@@ -38,15 +41,25 @@ export interface Table {
   columns: Column[];
   /** The columns of each B-tree index that has no expression. */
   indexes: string[][];
+  /** It has a whose-rows policy. */
+  isRestricted: boolean;
+  isDropped?: boolean;
+  /** Of an enum, and those of them that the change removes. */
+  labels?: string[];
+  lostLabels?: string[];
 }
 
 /** Needs an empty `search_path`. */
 export async function readTables(client: Queryable): Promise<Table[]> {
   const { rows } = await client.query<Table>(`
-    select json_build_array(own) as names, own as next,
+    with whose as (
+      select polrelid, refobjid, refobjsubid from pg_policy p
+      join pg_depend on (classid, objid) = (p.tableoid, p.oid) where polname = 'partner_rows')
+    select json_build_array(own) as names, own as next, c.oid in (select polrelid from whose) as "isRestricted",
       (select coalesce(json_agg(json_build_object(
          'names', array[attname], 'next', json_build_object('name', attname),
          'type', json_build_object('sql', format_type(atttypid, atttypmod), 'name', typname),
+         'saysWhose', (attrelid, attnum) in (select refobjid, refobjsubid from whose),
          'comment', comment, 'isTagged', coalesce(comment ~ '(?n)^@servedAs', false)) order by attnum), '[]')
        from pg_attribute join pg_type t on t.oid = atttypid, col_description(attrelid, attnum) as comment
        where attrelid = c.oid and attnum > 0 and not attisdropped) as columns,
@@ -59,7 +72,13 @@ export async function readTables(client: Queryable): Promise<Table[]> {
       json_build_object('schema', nspname, 'name', relname) as own
     where relkind in ('r', 'p', 'v', 'm', 'f') and nspname !~ '^(pg_|information_schema$)'
     order by c.oid`);
-  return rows;
+  const enums = await client.query<Table>(`
+    select json_build_array(own) as names, own as next, '[]'::json as columns, '[]'::json as indexes,
+      array(select enumlabel::text from pg_enum where enumtypid = t.oid order by enumsortorder) as labels
+    from pg_type t join pg_namespace n on n.oid = typnamespace,
+      json_build_object('schema', nspname, 'name', typname) as own
+    where typtype = 'e'`);
+  return [...rows, ...enums.rows];
 }
 
 /**

@@ -151,7 +151,7 @@ function rename(fragment: Fragment, at: number, name: string): Edit[] {
   return fragment.token(at).name === name ? [] : [replace(fragment, at, at, identifier(name))];
 }
 
-function replace(fragment: Fragment, first: number, last: number, sql: string): Edit {
+export function replace(fragment: Fragment, first: number, last: number, sql: string): Edit {
   return {
     start: fragment.token(first).start,
     end: fragment.token(last).end,
@@ -159,6 +159,6 @@ function replace(fragment: Fragment, first: number, last: number, sql: string): 
   };
 }
 
-function insert(fragment: Fragment, at: number, sql: string): Edit {
+export function insert(fragment: Fragment, at: number, sql: string): Edit {
   return { start: at, end: at, text: fragment.escape(sql) };
 }

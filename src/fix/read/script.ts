@@ -88,6 +88,12 @@ function readColumnNames(node: Node, scope: Scope, first: number, last: number):
   const tables = [...nodesOf("RangeVar", node), own?.relation ?? []]
     .flat()
     .map((range) => scope.add(range, { takesAlias: false }).table);
+  if ("CreateTrigStmt" in node) {
+    scope.sources.push(
+      ...["old", "new"].map((alias) => ({ alias, table: tables.at(-1), isRecord: true })),
+    );
+    reader.expression(node.CreateTrigStmt.whenClause, scope);
+  }
   const taken = new Set(uses.flatMap((use) => [use.first, use.last]));
   const named = new Set([
     ...nodesOf("String", node).map(({ sval }) => sval),

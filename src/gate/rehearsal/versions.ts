@@ -1,16 +1,17 @@
 import type { GraphQLSchema } from "graphql";
 import type { Config } from "../../config/config.ts";
-import { type VersionSettings, versionSettings } from "../../config/endpoints.ts";
+import { versionSettings, type VersionSettings } from "../../config/endpoints.ts";
 import type { Contract } from "../../contract/contract.ts";
 import { isRetired } from "../../contract/lifecycle.ts";
 import { combineContracts } from "../../contract/published.ts";
+import { lessRetired } from "../../contract/retirements.ts";
 import { schemaOf } from "../../contract/schema.ts";
 
 /** A version that partners can call. */
 export interface LiveVersion {
   name: string;
   settings: VersionSettings;
-  /** What partners have been promised so far. */
+  /** What partners have been promised so far, but for what this run retires. */
   current: Contract;
   /** What they will have been promised after this run, which is no less. */
   next: Contract;
@@ -30,7 +31,7 @@ export function liveVersions(
   return combineContracts(contracts, published).flatMap((next) => {
     const name = next.version;
     const known = published.find(({ version }) => version === name);
-    const current = known ?? next;
+    const current = known ? lessRetired(known, next) : next;
     if (isRetired(current.lifecycle) && isRetired(next.lifecycle)) return [];
     const settings = versionSettings(config, name);
     const isPublished = known !== undefined;
