@@ -1,7 +1,7 @@
-import { loadParser } from "../common/sql-parser.ts";
-import type { Queryable } from "../postgres/client.ts";
 import type { Catalog } from "../catalog/model.ts";
 import { readCatalog } from "../catalog/read.ts";
+import type { Queryable } from "../postgres/client.ts";
+import { loadParser } from "../sql/parser.ts";
 import { partners, relationsOf, withSources } from "./analysis/served.ts";
 import { definerBypassesRls } from "./rules/definer-bypasses-rls.ts";
 import { definerCrossesPartners } from "./rules/definer-crosses-partners.ts";

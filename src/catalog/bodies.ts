@@ -1,13 +1,12 @@
+import { type Call, type Code, readCode, type Reference, type RelationUse } from "../sql/code.ts";
+import { unquote } from "../sql/tokens.ts";
 import type { Catalog, Relation, Routine } from "./model.ts";
-import type { Mention, Reference } from "./mentions.ts";
-import { searchPathOf } from "./search-path.ts";
-import { type Call, type Effects, effectsOf } from "./statements.ts";
 
 export interface Callee extends Call {
   routine: Routine;
 }
 
-export interface Use extends Mention {
+export interface Use extends RelationUse {
   relation: Relation;
 }
 
@@ -15,14 +14,11 @@ const WRITING_BUILT_INS =
   /^(?:nextval|setval|lo_(?:creat|create|from_bytea|import|put|truncate|unlink))$/;
 
 // Several rules ask the same of the same catalog.
-const effectsCache = new WeakMap<Routine, Effects>();
 const calleeCache = new WeakMap<Routine, Callee[]>();
 const nameIndexes = new WeakMap<object, Map<string, unknown[]>>();
 
-export function effects(routine: Routine): Effects {
-  const found = effectsCache.get(routine) ?? effectsOf(routine.body ?? "");
-  effectsCache.set(routine, found);
-  return found;
+export function effects(routine: Routine): Code {
+  return readCode(routine.body ?? "");
 }
 
 /** What the routine's own body writes with: "INSERT", "nextval()". */
@@ -67,11 +63,18 @@ export function withCallees(
 
 /** The tables and views that its body may read or write, going by name and search_path. */
 export function usesOf(catalog: Catalog, routine: Routine): Use[] {
-  return effects(routine).mentions.flatMap((mention) =>
+  return effects(routine).relations.flatMap((mention) =>
     resolve(catalog.relations, mention, routine)
       .filter(({ kind }) => kind !== "type")
       .map((relation) => ({ ...mention, relation })),
   );
+}
+
+/** The schemas of a routine's own search_path, or undefined if it takes its caller's. */
+export function searchPathOf({ searchPath }: Routine): string[] | undefined {
+  if (searchPath === null) return undefined;
+  const names = searchPath.match(/"(?:[^"]|"")*"|[^\s,]+/g) ?? [];
+  return names.map(unquote).filter((name) => name !== "");
 }
 
 function resolve<T extends Relation | Routine>(

@@ -1,4 +1,4 @@
-import type { Command } from "./mentions.ts";
+import type { Command } from "../sql/code.ts";
 
 export type Oid = string;
 

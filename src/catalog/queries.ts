@@ -1,4 +1,4 @@
-import { COLUMN_ORIGINS } from "./origins.ts";
+import { COLUMN_ORIGINS, IS_NOT_NULL } from "./origins.ts";
 
 const isProjectSchema = `n.nspname !~ '^pg_' and n.nspname <> 'information_schema'`;
 
@@ -60,7 +60,7 @@ const columns = `
   select format('%I.%I.%I', nspname, relname, attname) as id, 'column' as kind,
     attname as name, attnum as number, atttypid as type, ${list(COLUMN_ORIGINS)} as origins,
     ${comment("pg_class", "c.oid", "attnum")} as comment,
-    attnotnull as "notNull", attndims as dimensions,
+    ${IS_NOT_NULL} as "notNull", attndims as dimensions,
     attidentity <> '' or attgenerated <> '' as "isGenerated",
     case when atthasdef and attgenerated = '' then (
       select pg_get_expr(adbin, 0) from pg_attrdef where adrelid = c.oid and adnum = attnum

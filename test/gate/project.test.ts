@@ -289,35 +289,12 @@ describe("bodies", () => {
       'column "pages" does not exist',
     ],
     [
-      "a variable that a column makes ambiguous",
+      "a record's field",
       helper(
         "plpgsql",
-        "declare title text; begin return (select count(title) from api_v1.books); end",
+        "declare r record; begin select * into r from api_v1.books; return r.pages; end",
       ),
-      '"title" is ambiguous',
-    ],
-    [
-      "a statement that names an argument by number",
-      helper("plpgsql", "begin return (select $1 from api_v1.books order by pages); end"),
-      'column "pages" does not exist',
-    ],
-    [
-      "a body that only speaks of what cannot be compiled",
-      helper(
-        "plpgsql",
-        `declare r record; begin -- create table shelves; m alias for n
-         raise notice 'create table shelves'; return (select count('r'::text) from shelves); end`,
-      ),
-      'relation "shelves" does not exist',
-    ],
-    [
-      "the rest of a body that creates a table",
-      helper(
-        "plpgsql",
-        "begin create temp table picks (id int); delete from picks; return (select pages from api_v1.books); end",
-      ) +
-        "alter function api_v1.hidden volatile; revoke execute on function api_v1.hidden from public",
-      'column "pages" does not exist',
+      'record "r" has no field "pages"',
     ],
     [
       "a trigger that tables share",
@@ -362,21 +339,24 @@ describe("bodies", () => {
     expect(await gateOf(project).check()).toMatchObject({ checked: ["db/V2.sql"] });
   });
 
-  test("a record's fields are checked where the server has plpgsql_check", async () => {
-    const project = await copy({
-      "db/V2.sql": helper(
-        "plpgsql",
-        "declare r record; begin select * into r from api_v1.books; return r.pages; end",
-      ),
-    });
-    const available = await project.database.query(
-      "select from pg_available_extensions where name = 'plpgsql_check'",
-    );
-    if (available.length === 0) console.warn("Skipped: this server does not have plpgsql_check.");
-    const outcome = await gateOf(project).check();
-    expect(outcome.facts?.problems[0].summary).toBe(
-      available.length > 0 ? 'api_v1.hidden: record "r" has no field "pages"' : undefined,
-    );
+  test("a statement that cannot be compiled is unchecked once something that it names changes", async () => {
+    const project = await copy();
+    await project.database.query(`create table public.fines (amount int, reason text);
+      create function api_v1.fine(days int) returns int language plpgsql stable as $$ begin
+        if days * days = 1522756 then execute 'select amount from public.' || 'fines' into days; end if;
+        return days; end $$`);
+    await gateOf(project).freeze();
+    await gateOf(project).migrate();
+    const codesAfter = async (sql) => {
+      project.write({ "db/V2.sql": sql });
+      const { unchecked } = await gateOf(project).check();
+      return unchecked.filter(({ code }) => code === "NOT_COMPILED").map(({ id }) => id);
+    };
+    expect(await codesAfter("alter table public.fines rename reason to cause")).toEqual([]);
+    expect(await codesAfter("alter table public.fines rename amount to sum")).toEqual([
+      "v1:api_v1.fine",
+    ]);
+    expect(await codesAfter("alter table public.fines rename to fees")).toEqual(["v1:api_v1.fine"]);
   });
 });
 

@@ -1,6 +1,6 @@
-import type { Command } from "../../catalog/mentions.ts";
 import type { Catalog, Policy, Relation } from "../../catalog/model.ts";
 import { granteesFor, holds } from "../../catalog/privileges.ts";
+import type { Command } from "../../sql/code.ts";
 import { note, roleList } from "./sql.ts";
 
 export const NARROW_IT = note(

@@ -1,6 +1,6 @@
 import { callsOf, effects, type Use, usesOf } from "../../catalog/bodies.ts";
-import type { Command } from "../../catalog/mentions.ts";
 import { type Catalog, isView, pick, type Relation, type Routine } from "../../catalog/model.ts";
+import type { Command } from "../../sql/code.ts";
 import type { AuditScope } from "../types.ts";
 import { findBypass } from "./bypass.ts";
 import { comparesWithCaller, readsClaims } from "./claims.ts";

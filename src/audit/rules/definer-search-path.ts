@@ -1,9 +1,8 @@
-import { callsOf, usesOf, withCallees } from "../../catalog/bodies.ts";
+import { callsOf, searchPathOf, usesOf, withCallees } from "../../catalog/bodies.ts";
+import { type Catalog, pick, type Routine } from "../../catalog/model.ts";
 import { granteesFor, grantsTo, holds } from "../../catalog/privileges.ts";
-import { searchPathOf } from "../../catalog/search-path.ts";
 import { everyone, reachableDefiners } from "../analysis/served.ts";
 import { note, roleId, script } from "../analysis/sql.ts";
-import { type Catalog, pick, type Routine } from "../../catalog/model.ts";
 import type { Rule } from "../types.ts";
 
 export const definerSearchPath: Rule = {

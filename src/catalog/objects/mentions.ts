@@ -1,8 +1,8 @@
 // A body in a string finds its objects by name each time that it runs. Working that out afresh for
 // each reading is what makes a rename a change to such a body, and none to a view.
-import { type Code, readCode, type Mention } from "./code.ts";
+import { type Code, type Mention, readCode } from "../../sql/code.ts";
+import { takesWholeRecord, takesWholeRows } from "../../sql/whole-rows.ts";
 import { type CatalogObject, isRelation, type Objects, partsOf } from "./model.ts";
-import { takesWholeRecord, takesWholeRows } from "./whole-rows.ts";
 
 /** PostgreSQL prints a body that it has parsed in one of these two ways. */
 const IS_PARSED = /^(BEGIN ATOMIC\n|RETURN )/;

@@ -72,6 +72,8 @@ export interface CatalogObject {
   roles: string[];
   /** A function's body, a trigger's arguments, a column's type, or the expression of a check or default. */
   code: string;
+  /** A constraint, index, trigger or policy, as PostgreSQL prints it. */
+  definition: string;
   /** A hash of a function's whole definition, which outlasts dropping it and making it again. */
   printed: string;
   traits: Trait[];

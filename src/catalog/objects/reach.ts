@@ -1,5 +1,5 @@
 // What reading an object, or calling it, depends on.
-import { readCode } from "./code.ts";
+import { readCode } from "../../sql/code.ts";
 import { resolve } from "./mentions.ts";
 import { type CatalogObject, has, isRelation, type Objects, partsOf } from "./model.ts";
 

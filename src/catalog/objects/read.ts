@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import { loadParser } from "../../common/sql-parser.ts";
 import { type Queryable, withRollback } from "../../postgres/client.ts";
+import { loadParser } from "../../sql/parser.ts";
 import { tagValues } from "../tags.ts";
 import { addNamedUses } from "./mentions.ts";
 import type { CatalogObject, Objects } from "./model.ts";

@@ -1,9 +1,9 @@
 // An enum value cannot be used before it commits, so no call can show what a function does with
 // one that the same change adds. Its code has to tell: comparing with the value shows it to nobody.
 import { isEnumType } from "graphql";
-import { readCode, wordAt } from "../../catalog/objects/code.ts";
 import type { CatalogObject } from "../../catalog/objects/model.ts";
-import type { Token } from "../../catalog/objects/tokens.ts";
+import { readCode } from "../../sql/code.ts";
+import { type Token, wordAt } from "../../sql/tokens.ts";
 import type { ServedApi } from "../compare/api.ts";
 import { fieldsServing } from "../compare/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";

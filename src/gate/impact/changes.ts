@@ -43,14 +43,20 @@ export class Changes {
     this.#lostIndexOf = new Set(
       old.filter(({ kind }) => kind === "index").map(({ parent }) => parent),
     );
-    this.isAnything = redefined.size + written.size > 0;
+    const labelOf = (object: CatalogObject | undefined): string =>
+      JSON.stringify([object?.schema, object?.name, object?.comment]);
+    this.isAnything =
+      redefined.size + written.size > 0 ||
+      ids.some(
+        (id) => !isOthersRole(id) && labelOf(before.byId.get(id)) !== labelOf(after.byId.get(id)),
+      );
     const surroundings = [before, after].flatMap((side) => [
       ...readReach(
         side,
         [ENVIRONMENT, ...roles].flatMap((id) => side.byId.get(id) ?? []),
       ),
     ]);
-    this.isEverything = surroundings.some(this.isRedefined);
+    this.isEverything = surroundings.some((each) => this.isRedefined(each) || this.isWritten(each));
   }
 
   readonly isRedefined = ({ id }: CatalogObject): boolean => this.#redefined.has(id);

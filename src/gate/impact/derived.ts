@@ -1,7 +1,7 @@
 // A function that only draws on served views gives the same answers for as long as they give the
 // same rows. That spares large tables the calls that would scan them.
-import { readCode } from "../../catalog/objects/code.ts";
 import { type CatalogObject, has, qualifiedName } from "../../catalog/objects/model.ts";
+import { readCode } from "../../sql/code.ts";
 import type { Changes } from "./changes.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { grantsTo } from "./surface.ts";

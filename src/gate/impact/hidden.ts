@@ -1,7 +1,7 @@
 // What a function draws on and no view shows. The comparison of rows cannot vouch for it, and
 // calls cannot take their arguments from it.
-import { type Code, readCode } from "../../catalog/objects/code.ts";
 import { type CatalogObject, has, partsOf, qualifiedName } from "../../catalog/objects/model.ts";
+import { type Code, readCode } from "../../sql/code.ts";
 import type { Dependencies } from "./dependencies.ts";
 import type { Impact } from "./impact.ts";
 

@@ -193,7 +193,9 @@ function bodiesInDoubt({ objects, all }: Dependencies, changes: Changes): string
     .filter(({ kind }) => kind === "function" || kind === "trigger")
     .filter(
       (object) =>
-        changes.isEverything || [...readReach(objects, [object])].some(changes.isRedefined),
+        changes.isEverything ||
+        changes.isInDoubt(object) ||
+        [...readReach(objects, [object])].some(changes.isRedefined),
     )
     .flatMap((object) => (object.kind === "trigger" ? functionsOf(objects, object) : object))
     .map(qualifiedName);

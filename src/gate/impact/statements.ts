@@ -1,6 +1,7 @@
-import { type Code, type Mention, readCode, wordAt } from "../../catalog/objects/code.ts";
 import { functionsOf, resolve } from "../../catalog/objects/mentions.ts";
 import { type CatalogObject, has, type Objects, partsOf } from "../../catalog/objects/model.ts";
+import { type Code, type Mention, readCode } from "../../sql/code.ts";
+import { wordAt } from "../../sql/tokens.ts";
 import type { Both } from "./changes.ts";
 
 const DEFINES_FUNCTION = /^create (or replace )?(function|procedure) /;

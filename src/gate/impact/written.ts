@@ -1,10 +1,11 @@
 // Which stored values a change may have altered. The server counts the rows that the transaction
 // wrote in each table. Which columns an update set has to be read from the code that can have run.
-import { type Code, type Mention, readCode, wordAt } from "../../catalog/objects/code.ts";
 import { functionsOf, resolve } from "../../catalog/objects/mentions.ts";
 import { type CatalogObject, has, type Objects, partsOf } from "../../catalog/objects/model.ts";
-import { takesWholeRecord } from "../../catalog/objects/whole-rows.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import { type Code, type Mention, readCode } from "../../sql/code.ts";
+import { wordAt } from "../../sql/tokens.ts";
+import { takesWholeRecord } from "../../sql/whole-rows.ts";
 import type { Both } from "./changes.ts";
 import { codeRunBy } from "./statements.ts";
 

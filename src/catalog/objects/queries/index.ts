@@ -21,7 +21,7 @@ export const OBJECTS = `
     ${KINDS.join("\nunion all\n")}
   )
   select id, kind, oid, schema, name, parent, meaning, signature, coalesce(comment, '') as comment,
-    coalesce(grants, '{}') as grants, to_json(roles) as roles, code, printed,
+    coalesce(grants, '{}') as grants, to_json(roles) as roles, code, definition, printed,
     to_json(traits) as traits, file, pages, to_json(uses) as uses, "references", digest,
     case when digest <> all ($1) then tree end as tree
   from object, md5(tree) digest`;

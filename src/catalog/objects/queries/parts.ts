@@ -14,6 +14,7 @@ export const constraints = select(
     tree: "conbin::text",
     signature: row("contype, conkey, confrelid, confkey"),
     comment: comment("pg_constraint", "k.oid"),
+    definition: "pg_get_constraintdef(k.oid)",
     code: "coalesce(pg_get_expr(conbin, conrelid), '')",
     traits: traits({
       cascades: "confupdtype in ('c', 'n', 'd') or confdeltype in ('c', 'n', 'd')",
@@ -37,6 +38,7 @@ export const indexes = select(
     schema: "nspname",
     name: "(select relname from pg_class where oid = indexrelid)",
     parent: "'r' || indrelid",
+    definition: "pg_get_indexdef(indexrelid)",
     code: "coalesce(pg_get_expr(indpred, indrelid), '')",
     traits: traits({
       unique: "indisunique or indisexclusion",
@@ -56,6 +58,8 @@ export const policies = select(
     parent: "'r' || polrelid",
     meaning: row("polcmd, polpermissive, array(select unnest(polroles) order by 1)"),
     tree: "concat(polqual, ' ', polwithcheck)",
+    definition: `concat_ws(' ', polcmd, polpermissive,
+      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(polwithcheck, polrelid))`,
     roles: "array(select 'u' || unnest(polroles))",
     traits: traits({
       onInsert: "polcmd = 'a'",
@@ -82,6 +86,7 @@ export const triggers = select(
     ),
     tree: "tgqual::text",
     signature: "concat_ws(' ', tgoldtable, tgnewtable)",
+    definition: "pg_get_triggerdef(g.oid)",
     code: "replace(encode(tgargs, 'escape'), '\\000', E'\\n')",
     traits: traits({
       onInsert: `${FIRES} and tgtype & 4 > 0`,

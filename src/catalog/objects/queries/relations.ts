@@ -1,3 +1,4 @@
+import { IS_NOT_NULL } from "../../origins.ts";
 import { comment, dependencies, grants, row, select, traits } from "./select.ts";
 
 /** Defaults that give a value whoever inserts the row. */
@@ -51,7 +52,7 @@ export const columns = select(
     parent: "case relkind when 'c' then 't' || reltype else 'r' || c.oid end",
     meaning: row("atttypid, atttypmod, attcollation, attgenerated, attfdwoptions"),
     tree: "case when attgenerated <> '' then adbin::text end",
-    signature: row("atttypid, atttypmod, attcollation, attnotnull, atthasdef"),
+    signature: row("atttypid, atttypmod, attcollation, attnotnull, atthasdef", IS_NOT_NULL),
     code: "case when atttypmod > 0 then format_type(atttypid, atttypmod) else '' end",
     comment: comment("pg_class", "c.oid", "attnum"),
     grants: grants("attacl"),

@@ -15,6 +15,7 @@ const DEFAULTS = {
   grants: "null::json",
   roles: "'{}'::text[]",
   code: "''",
+  definition: "''",
   printed: "''",
   traits: "'{}'::text[]",
   file: "0::oid",

@@ -1,5 +1,5 @@
-import type { Token } from "./tokens.ts";
-import { type Code, wordAt } from "./code.ts";
+import type { Code } from "./code.ts";
+import { type Token, wordAt } from "./tokens.ts";
 
 const BEFORE_RELATION = /^(from|join|update|into|using|only|,)$/;
 /** Keywords that may follow a relation. */
