@@ -27,7 +27,7 @@ export function migrateWithAdvice(
 export function guardWithAdvice(
   config: Config,
   words: string[],
-  options: GuardOptions,
+  options: GuardOptions = {},
 ): Promise<GuardReport> {
   const tool = { command: commandLine(words), sql: [] as string[] };
   const report = guardCommand(config, words, {

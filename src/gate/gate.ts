@@ -61,6 +61,7 @@ export class Gate {
     for (const { next, nextSchema } of run.versions) {
       if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
+    if (run.plan.pending.length > 0) await run.copies.openGiven(run);
     return new Gate(run, options, checks.flat());
   }
 
@@ -138,13 +139,6 @@ export class Gate {
     const run = this.#run;
     const verdict = new Verdict(change, { ...this.#options, strict: await this.isStrict() });
     const terms = { ...request, verdict, checks: this.#checks };
-    // A copy that was given by mistake is told before anything runs.
-    if (
-      run.config.gate.copyUrl !== undefined &&
-      change.names.length > 0 &&
-      this.committed.length === 0
-    )
-      await run.copies.get(run);
     const outcome = await this.#rehearse(change, terms, request.isRepeatable).catch(
       (error: unknown) => {
         if (!(error instanceof NotHere) || error.door === undefined) throw error;

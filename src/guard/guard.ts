@@ -1,17 +1,10 @@
 import { type Config, ownerUrl } from "../config/config.ts";
-import {
-  applyStage,
-  pathsOf,
-  type Stage,
-  stagesOf,
-  statementsOf,
-  viewsAsideOf,
-} from "../gate/files/stages.ts";
+import { applyStage, pathsOf, type Stage, stagesOf, statementsOf } from "../gate/files/stages.ts";
 import { Gate, type GateOptions } from "../gate/gate.ts";
 import { commitStages, publish } from "../gate/migrate.ts";
-import type { Change } from "../gate/rehearsal/change.ts";
+import { type Change, noteApplied } from "../gate/rehearsal/change.ts";
 import { type Run, withRun } from "../gate/rehearsal/run.ts";
-import type { Gap } from "../gate/report/findings.ts";
+import { fileGap, type Gap } from "../gate/report/findings.ts";
 import { strictRefusal } from "../gate/report/refusal.ts";
 import { withClient } from "../postgres/client.ts";
 import { awaitAnswers } from "../reload/answers.ts";
@@ -37,65 +30,61 @@ export async function guardCommand(
   options: GuardOptions = {},
 ): Promise<GuardReport> {
   const command = commandLine(words);
-  const { generation, ...report } = await withRun(
-    config,
-    { ...options, copy: false },
-    async (run) => {
-      const gate = await Gate.open(run, options);
-      // The tool must not wait for this once it has connected.
-      await gate.isServing();
-      const aside = viewsAsideOf(run);
-      const tool = await Tool.start(run, words, {
-        ...options,
-        aside,
-        isCheck: options.check ?? false,
-      });
-      const sent = (): string[] => tool.statements.map(({ sql }) => sql);
-      // Stillgate's own files follow the tool, as far as they can share its transaction.
-      const stages = stagesOf(run.plan);
-      const own = stages.splice(0, stages[0]?.transactional ? 1 : 0);
+  const { generation, ...report } = await withRun(config, options, async (run) => {
+    const gate = await Gate.open(run, options);
+    // The tool must not wait for this once it has connected.
+    await gate.isServing();
+    await run.copies.openGiven(run);
+    const tool = await Tool.start(run, words, {
+      ...options,
+      isCheck: options.check ?? false,
+    });
+    const { aside } = tool;
+    const sent = (): string[] => tool.statements.map(({ sql }) => sql);
+    // Stillgate's own files follow the tool, as far as they can share its transaction.
+    const stages = stagesOf(run.plan);
+    const own = stages.splice(0, stages[0]?.transactional ? 1 : 0);
 
-      const part = (): Change => ({
-        get names() {
-          return tool.split
-            ? [`${command} (up to: ${tool.split.message})`]
-            : [command, ...pathsOf(own)];
-        },
-        get isFinal() {
-          return !tool.split && stages.length === 0;
-        },
-        sql: () => [...sent(), ...statementsOf(run, own)],
-        isTools: true,
-        get sources() {
-          return own.flatMap(({ migrations }) => migrations.map(({ source }) => source));
-        },
-        async apply(application) {
-          await tool.apply(application.purpose);
-          for (const stage of tool.split ? [] : own) await applyStage(application, stage, aside);
-          aside.assertAllReturned();
-        },
-      });
+    const part = (): Change => ({
+      get names() {
+        return tool.split
+          ? [`${command} (up to: ${tool.split.message})`]
+          : [command, ...pathsOf(own)];
+      },
+      get isFinal() {
+        return !tool.split && stages.length === 0;
+      },
+      sql: () => [...sent(), ...statementsOf(run, own)],
+      isTools: true,
+      get sources() {
+        return own.flatMap(({ migrations }) => migrations.map(({ source }) => source));
+      },
+      async apply(application) {
+        await tool.apply(application);
+        for (const stage of tool.split ? [] : own) await applyStage(application, stage, aside);
+        aside.assertAllReturned();
+      },
+    });
 
-      try {
-        const outcome = options.check
-          ? await check(run, gate, part(), tool, stages)
-          : await commit(run, gate, part, tool, stages);
-        const { findings } = gate;
-        const unchecked = [...outcome.unchecked, ...findings.unchecked];
-        return {
-          ...outcome,
-          ...findings,
-          unchecked,
-          committed: gate.committed,
-        };
-      } catch (error) {
-        throw withVerdict(error, gate.committed, run.cost);
-      } finally {
-        await tool.stop();
-        options.onStatements?.(sent());
-      }
-    },
-  );
+    try {
+      const outcome = options.check
+        ? await check(run, gate, part(), tool, stages)
+        : await commit(run, gate, part, tool, stages);
+      const { findings } = gate;
+      const unchecked = [...outcome.unchecked, ...findings.unchecked];
+      return {
+        ...outcome,
+        ...findings,
+        unchecked,
+        committed: gate.committed,
+      };
+    } catch (error) {
+      throw withVerdict(error, gate.committed, run.cost);
+    } finally {
+      await tool.stop();
+      options.onStatements?.(sent());
+    }
+  });
   const gateways =
     generation === undefined
       ? undefined
@@ -110,14 +99,28 @@ async function check(
   tool: Tool,
   later: Stage[],
 ): Promise<Outcome> {
-  await gate.check(change);
+  // Partners will see the database as each split leaves it.
+  while ((await gate.check(change)) && tool.split) tool.passSplit();
   const [command = ""] = change.names;
+  const { skipped, unjudged } = tool.gaps;
   const unchecked = [
-    ...tool.skipped.map((each) => ({
-      path: command,
-      reason: `a new enum value must commit before this can run: ${excerpt(each)}`,
-    })),
-    ...pathsOf(later).map((path) => ({ path, reason: "it cannot share the tool's transaction" })),
+    ...skipped.map((each) =>
+      fileGap(
+        command,
+        "NEW_ENUM_VALUE",
+        `a new enum value must commit before this can run: ${excerpt(each)}`,
+      ),
+    ),
+    ...unjudged.map((each) =>
+      fileGap(
+        command,
+        "NEEDS_COPY",
+        `partners will see what commits before this, and judging that too would run it again: ${excerpt(each)}`,
+      ),
+    ),
+    ...pathsOf(later).map((path) =>
+      fileGap(path, "NO_TRANSACTION", "it cannot share the tool's transaction"),
+    ),
   ];
   if (unchecked.length > 0 && (await gate.isStrict())) throw strictRefusal(run, unchecked, []);
   return { unchecked };
@@ -140,8 +143,11 @@ async function commit(
     if (!tool.split) return commitStages(run, gate, later);
 
     const { statement } = tool.split.call;
-    if (tool.split.isOutside && !statement.harmless) await gate.check(rehearsalOf(tool, statement));
-    if (await tool.resume()) gate.noteCommitted([excerpt(statement)]);
+    if (tool.split.isOutside && !statement.harmless)
+      await gate.check(rehearsalOf(tool, statement), { runsAgain: true });
+    if (!(await tool.resume())) continue;
+    noteApplied(run, [excerpt(statement)]);
+    gate.noteCommitted([excerpt(statement)]);
   }
 }
 
@@ -152,6 +158,6 @@ function rehearsalOf(tool: Tool, statement: Statement): Change {
     names: [excerpt(statement)],
     isFinal: false,
     sql: () => [sql],
-    apply: () => tool.rehearseSplit(),
+    apply: (application) => tool.rehearseSplit(application),
   };
 }

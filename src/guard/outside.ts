@@ -1,4 +1,5 @@
 import pg from "pg";
+import type { Application } from "../gate/rehearsal/change.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
 import { withoutInvalidIndex } from "../migrate/run/invalid-indexes.ts";
 import { resetSql } from "../migrate/run/session.ts";
@@ -11,10 +12,11 @@ import { plainly } from "./wire/messages.ts";
 
 /** If it fails, the run ends there: the statement must not run where the gate has not seen it. */
 export async function rehearseOutside(
-  { client, session }: Pick<Run, "client" | "session">,
+  { run: { client, session }, admit }: Application,
   backend: Backend,
   { call: { statement }, settings }: Split & Cut,
 ): Promise<void> {
+  await admit([statement.equivalent ?? ""]);
   await client.query(settingsSql(settings));
   await backend.exchange(plainly(statement.equivalent ?? ""), []);
   await client.query(resetSql(session));

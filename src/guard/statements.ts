@@ -4,7 +4,7 @@ import { LRUCache } from "lru-cache";
 import { messageOf } from "../common/errors.ts";
 import { namesOf, nodesOf } from "../common/sql-tree.ts";
 import { classify, type Traits } from "../migrate/sql/classify.ts";
-import { type Source, sourcesOf } from "./copies.ts";
+import { type Source, sourcesOf } from "./sources.ts";
 import { databaseError } from "./wire/messages.ts";
 
 /** One statement of a tool's query. */
@@ -12,6 +12,8 @@ export interface Statement extends Traits {
   sql: string;
   /** Only of a utility statement: the trees of the others can be large. */
   node: Node | undefined;
+  /** The first of a query has the text of all, so that none runs where a later one may not. */
+  announces: string[];
   /** How many characters of the query come before it. */
   offset: number;
   /** "maybe" for a SELECT that calls a function. */
@@ -49,7 +51,7 @@ export function parseQuery(bytes: Buffer): Statement[] {
 
 function split(query: Buffer, text: string): Statement[] {
   let [start, offset] = [0, 0];
-  return parse(text).map(({ stmt, stmt_location: location = 0, stmt_len: length }) => {
+  const statements = parse(text).map(({ stmt, stmt_location: location = 0, stmt_len: length }) => {
     // From the end of the one before, so that its comments stay with it.
     const end = length ? location + length + 1 : query.length;
     const sql = query.toString("utf8", start, end);
@@ -57,6 +59,10 @@ function split(query: Buffer, text: string): Statement[] {
     [start, offset] = [end, offset + sql.replace(/[\udc00-\udfff]/g, "").length];
     return statement;
   });
+  return statements.map((each, at) => ({
+    ...each,
+    announces: at === 0 ? statements.map(({ sql }) => sql) : [],
+  }));
 }
 
 function parse(text: string): NonNullable<ReturnType<typeof parseSync>["stmts"]> {
@@ -83,7 +89,7 @@ function withoutFreeze(node: Node, sql: string): string {
   );
 }
 
-function describe(node: Node, sql: string, offset: number): Statement {
+function describe(node: Node, sql: string, offset: number): Omit<Statement, "announces"> {
   const traits = classify(node, sql);
   const select = "SelectStmt" in node ? node.SelectStmt : undefined;
   const tables = nodesOf("RangeVar", select);

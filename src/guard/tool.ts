@@ -1,7 +1,8 @@
 import pg from "pg";
 import { messageOf, StillgateError } from "../common/errors.ts";
 import { loadParser } from "../common/sql-parser.ts";
-import { ownerUrl } from "../config/config.ts";
+import { viewsAsideOf } from "../gate/files/stages.ts";
+import type { Application } from "../gate/rehearsal/change.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
 import type { ViewsAside } from "../migrate/index.ts";
 import { checkDeferredConstraints, listTemporaryTables, resetSql } from "../migrate/run/session.ts";
@@ -13,14 +14,12 @@ import { Batches } from "./shared/batches.ts";
 import { type Cut, SharedConnection } from "./shared/connection.ts";
 import { Redo } from "./shared/redo.ts";
 import { ReplacedTables } from "./shared/replaced.ts";
+import type { Runner } from "./shared/runner.ts";
 import type { Split } from "./shared/split.ts";
 import { excerpt, type Statement } from "./statements.ts";
 import { Backend } from "./wire/backend.ts";
 
-type Host = Pick<Run, "client" | "config" | "session" | "watch" | "progress" | "cost">;
-
 export interface ToolOptions extends CommandOptions {
-  aside: ViewsAside;
   isCheck: boolean;
 }
 
@@ -31,7 +30,8 @@ export interface ToolOptions extends CommandOptions {
 export class Tool {
   /** Where the part that was last applied ends, unless the command ends there. */
   split: (Split & Cut) | undefined;
-  readonly #run: Host;
+  readonly aside: ViewsAside;
+  readonly #run: Run;
   readonly #words: string[];
   readonly #options: ToolOptions;
   readonly #backend: Backend;
@@ -39,22 +39,24 @@ export class Tool {
   readonly #batches: Batches;
   readonly #input = process.stdin.isTTY ? undefined : new KeptInput(process.stdin);
   #launch!: Launch;
+  #application!: Application;
   #temporary: number[] = [];
   #isPartComplete = false;
   #isFirstPart = true;
   /** The kinds of statement that it sent before it had to start again. */
   #expected: string[] = [];
 
-  private constructor(run: Host, words: string[], options: ToolOptions) {
+  private constructor(run: Run, words: string[], options: ToolOptions) {
     this.#run = run;
     this.#words = words;
     this.#options = options;
-    this.#backend = new Backend(run.client, ownerUrl(run.config));
+    this.#backend = new Backend(run.client, run.url);
+    this.aside = viewsAsideOf({ ...run, client: this.#backend.queries });
     this.#replaced = new ReplacedTables(this.#backend);
     this.#batches = new Batches(run.progress);
   }
 
-  static async start(run: Host, words: string[], options: ToolOptions): Promise<Tool> {
+  static async start(run: Run, words: string[], options: ToolOptions): Promise<Tool> {
     await loadParser();
     const tool = new Tool(run, words, options);
     tool.#temporary = await listTemporaryTables(run.client);
@@ -70,19 +72,26 @@ export class Tool {
     return this.#launch.shared.recording.statements();
   }
 
-  /** Those that a check could not run. */
-  get skipped(): Statement[] {
-    return this.#launch.shared.runner.skipped;
+  /** The statements that a check could not run, and those before which it could not judge. */
+  get gaps(): Pick<Runner, "skipped" | "unjudged"> {
+    return this.#launch.shared.runner;
   }
 
   /** Applies its work up to the next split, in the open transaction. */
-  async apply(purpose: "real" | "rehearsal"): Promise<void> {
+  async apply(application: Application): Promise<void> {
     const backend = this.#backend;
-    backend.forgetDeferred();
-    backend.defer("savepoint stillgate_guard");
+    const wasOnCopy =
+      this.#isPartComplete && this.#application.run.isCopy && !application.run.isCopy;
+    this.#moveTo(application);
+    await backend.queries.query("savepoint stillgate_guard");
+    // The real database has moved on since the copy, and is not to run half of the work twice.
+    const read =
+      wasOnCopy && this.#isFirstPart ? this.#launch.shared.recording.readMidway : undefined;
+    if (read)
+      await this.#startAgain(`this may have another answer than on the copy: ${excerpt(read)}`);
     for (;;) {
       try {
-        await this.#replayAndServe(purpose);
+        await this.#replayAndServe();
         break;
       } catch (error) {
         if (!(error instanceof Redo)) throw error;
@@ -95,8 +104,9 @@ export class Tool {
   }
 
   /** Applies the statement of a split without CONCURRENTLY, in the open transaction. */
-  async rehearseSplit(): Promise<void> {
-    if (this.split) await rehearseOutside(this.#run, this.#backend, this.split);
+  async rehearseSplit(application: Application): Promise<void> {
+    this.#moveTo(application);
+    if (this.split) await rehearseOutside(application, this.#backend, this.split);
   }
 
   /** Goes on past the split, once what came before has committed. True if more has, outside. */
@@ -106,26 +116,47 @@ export class Tool {
     this.#launch.turns.assertOpen();
     [this.split, this.#isPartComplete, this.#isFirstPart] = [undefined, false, false];
     this.#replaced.forget();
+    this.#backend.moveTo(this.#run);
     const error = split.isOutside ? await runOutside(this.#run, this.#backend, split) : undefined;
     await split.startNextPart();
     if (split.isOutside) this.#launch.turns.settleFirst(error);
     return split.isOutside && !error;
   }
 
+  /** Goes on past the split with nothing committed, as a check does. */
+  passSplit(): void {
+    this.split?.mend();
+    [this.split, this.#isPartComplete] = [undefined, false];
+  }
+
   stop(): Promise<void> {
     return this.#launch.stop().finally(() => this.#input?.close());
+  }
+
+  #moveTo(application: Application): void {
+    const backend = this.#backend;
+    this.#application = application;
+    backend.moveTo(application.run);
+    backend.admit = (sql) => application.admit(sql, backend.queries);
   }
 
   async #start(input: Input): Promise<void> {
     const [backend, limits, temporary] = [this.#backend, this.#run.session, this.#temporary];
     const parts = { backend, limits, temporary, replaced: this.#replaced, batches: this.#batches };
-    const shared = new SharedConnection({ ...this.#options, ...parts });
+    const isRepeatable = (): boolean =>
+      this.#application.run.isCopy || !this.#application.hasTouchedRows();
+    const shared = new SharedConnection({
+      ...this.#options,
+      ...parts,
+      aside: this.aside,
+      isRepeatable,
+    });
     this.#launch = await launch(this.#run, this.#words, shared, { ...this.#options, input });
   }
 
-  async #replayAndServe(purpose: "real" | "rehearsal"): Promise<void> {
+  async #replayAndServe(): Promise<void> {
     await this.#replaced.begin();
-    const obstacle = await this.#replay(purpose);
+    const obstacle = await this.#replay();
     // The command may have been killed while it waited.
     this.#launch.turns.assertOpen();
     if (obstacle) await this.#startAgain(obstacle);
@@ -135,8 +166,8 @@ export class Tool {
 
   async #undo(): Promise<void> {
     this.#backend.forgetDeferred();
-    await this.#run.client.query("rollback to stillgate_guard");
-    this.#run.cost.applications++;
+    await this.#application.run.client.query("rollback to stillgate_guard");
+    this.#application.startAgain();
   }
 
   async #serve(): Promise<void> {
@@ -157,13 +188,13 @@ export class Tool {
   }
 
   /** Gives the reason, if a replay cannot stand in for the tool. */
-  async #replay(purpose: "real" | "rehearsal"): Promise<string | undefined> {
-    this.#options.aside.away = [];
+  async #replay(): Promise<string | undefined> {
+    this.aside.away = [];
     const isComplete = this.#isPartComplete && !this.split;
+    const mustAgree = this.#application.purpose === "real" || !this.#isPartComplete;
     try {
-      const changed = await this.#launch.shared.recording.replay({ isComplete });
-      if (!changed || (purpose === "rehearsal" && this.#isPartComplete)) return undefined;
-      return `this now has another answer: ${excerpt(changed)}`;
+      const changed = await this.#launch.shared.recording.replay({ isComplete, mustAgree });
+      return changed && `this now has another answer: ${excerpt(changed)}`;
     } catch (error) {
       if (!(error instanceof pg.DatabaseError) || (await this.#isContention(error))) throw error;
       return `a statement now fails: ${messageOf(error)}`;
@@ -193,7 +224,7 @@ export class Tool {
     this.#expected = [...this.#launch.shared.kinds];
     await this.#launch.stop();
     this.#backend.forgetDeferred();
-    [this.#options.aside.away, this.split, this.#isPartComplete] = [[], undefined, false];
+    [this.aside.away, this.split, this.#isPartComplete] = [[], undefined, false];
     await this.#start(this.#input ?? "ignore");
     await this.#replaced.begin();
   }
@@ -201,6 +232,6 @@ export class Tool {
   /** The gate answers these by letting go of all locks and trying again. A NOWAIT is the tool's. */
   async #isContention(error: pg.DatabaseError): Promise<boolean> {
     const isNoWait = error.code === "55P03" && error.routine !== "ProcessInterrupts";
-    return !isNoWait && this.#run.watch.isContention(error);
+    return !isNoWait && this.#application.run.watch.isContention(error);
   }
 }

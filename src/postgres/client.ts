@@ -44,3 +44,10 @@ export async function withRollback<T>(client: Queryable, work: () => Promise<T>)
     await client.query("rollback to savepoint stillgate_trial; release savepoint stillgate_trial");
   }
 }
+
+export async function majorVersion(client: Queryable): Promise<number> {
+  const { rows } = await client.query<{ major: number }>(
+    "select current_setting('server_version_num')::int / 10000 as major",
+  );
+  return rows[0]?.major ?? 0;
+}

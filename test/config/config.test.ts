@@ -86,7 +86,7 @@ test.each([
   );
 });
 
-test.each(["p#hunter2", "p/hunter2", "123/hunter2", "123?hunter2", "123#hunter2"])(
+test.each(["p/hunter2", "123/hunter2", "123?hunter2"])(
   "a URL whose password %s is not escaped is refused by name, and not repeated",
   async (password) => {
     const loading = load({}, { DATABASE_URL: `postgres://user:${password}@db/lab` });
@@ -96,6 +96,7 @@ test.each(["p#hunter2", "p/hunter2", "123/hunter2", "123?hunter2", "123#hunter2"
 
 test.each([
   "postgres://user:p%23ss@db/lab",
+  "postgres://user:p#ss@db/lab",
   "postgres://user:p@ss word@db/lab",
   "postgresql://user:password@/lab?host=/run/postgresql",
   "postgres:///lab?host=/run/postgresql&user=name@server",

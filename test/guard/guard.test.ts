@@ -1,7 +1,7 @@
 // `guard` and `fix` with the real gate, on the starter project.
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
-import { guardCommand } from "../../src/guard/guard.ts";
+import { guardWithAdvice } from "../../src/fix/advised.ts";
 import { commandLine, formatGuardReport } from "../../src/guard/report.ts";
 import { connect } from "../../src/postgres/client.ts";
 import { eventually, runCli, startCli } from "../support/process.ts";
@@ -23,7 +23,7 @@ const sending = (...queries) =>
     for (const query of queries) await client.query(query);
   });
 const guard = async (tool, options?) =>
-  guardCommand(config, (await tool).words, options).catch((error) => error);
+  guardWithAdvice(config, (await tool).words, options).catch((error) => error);
 const note = (name) => `insert into history values ('${name}')`;
 const isNoted = async (name) =>
   (await project.database.query("select from history where name = $1", [name])).length > 0;
@@ -110,7 +110,7 @@ test("a lock is waited for as under migrate", async () => {
   await holder.query("begin; lock history");
   const tool = await sending(note("blocked"));
   const migrations = { ...config.migrations, lockTimeoutMs: 50, lockAttempts: 2 };
-  const error = await guardCommand({ ...config, migrations }, tool.words).catch((each) => each);
+  const error = await guardWithAdvice({ ...config, migrations }, tool.words).catch((each) => each);
   await holder.end();
   expect([error.code, await isNoted("blocked")]).toEqual(["MIGRATION_BLOCKED", false]);
 });

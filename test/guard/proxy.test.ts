@@ -11,7 +11,6 @@ import { serialize } from "pg-protocol";
 import { loadConfig } from "../../src/config/config.ts";
 import { IN_DOUBT } from "../../src/guard/proxy/handshake.ts";
 import { Tool } from "../../src/guard/tool.ts";
-import { ViewsAside } from "../../src/migrate/index.ts";
 import { connect } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 import { createFolder } from "../support/files.ts";
@@ -23,7 +22,11 @@ let database, client, outsider, config;
 beforeAll(async () => {
   database = await createDatabase();
   [client, outsider] = [await connect(database.url), await connect(database.url)];
-  config = await loadConfig({ dir: createFolder(), environment: { DATABASE_URL: database.url } });
+  config = await loadConfig({
+    dir: createFolder(),
+    environment: { DATABASE_URL: database.url },
+    overrides: { endpoints: { v1: { schemas: ["other"] } } },
+  });
 });
 afterAll(() => Promise.all([client.end(), outsider.end()]));
 
@@ -43,15 +46,31 @@ async function guarded(migrate, { between = async () => {}, isCheck = false } = 
   const watch = { isContention: async ({ code }) => code === "55P03" };
   const said = [];
   const progress = (line) => said.push(line);
-  const cost = { applications: 0 };
-  const host = { client, config, session: { lock_timeout: "500" }, watch, progress, cost };
+  const session = { lock_timeout: "500" };
+  const run = {
+    client,
+    url: database.url,
+    config,
+    session,
+    watch,
+    progress,
+    contracts: [],
+    published: [{ version: "v1" }],
+  };
+  const application = (purpose) => ({
+    run,
+    purpose,
+    admit: async () => {},
+    hasTouchedRows: () => true,
+    startAgain() {},
+  });
   let [tool, commits, failure] = [undefined, 0, undefined];
   try {
-    tool = await Tool.start(host, words, { aside: new ViewsAside(client, ["other"]), isCheck });
+    tool = await Tool.start(run, words, { isCheck });
     for (let isFinal = false; !isFinal; await tool.resume()) {
       for (const purpose of ["real", "rehearsal"]) {
         await client.query("begin");
-        await tool.apply(purpose).catch(async (error) => {
+        await tool.apply(application(purpose)).catch(async (error) => {
           if (!(await watch.isContention(error))) throw error;
         });
         await client.query("rollback");
@@ -59,7 +78,7 @@ async function guarded(migrate, { between = async () => {}, isCheck = false } = 
       }
       if (isCheck) break;
       await client.query("begin");
-      await tool.apply("real");
+      await tool.apply(application("real"));
       await client.query("commit");
       [commits, isFinal] = [commits + 1, !tool.split];
     }
@@ -547,7 +566,7 @@ describe("the transaction is split", () => {
       "INSERT",
       "DROP",
     ]);
-    expect(tool.skipped.map(({ sql }) => sql)).toEqual([queries[3]]);
+    expect(tool.gaps.skipped.map(({ sql }) => sql)).toEqual([queries[3]]);
     expect(await column("select enum_range(null::mood)::text")).toEqual(["{glad}"]);
   });
 });

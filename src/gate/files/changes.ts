@@ -1,5 +1,7 @@
 // The pending files as changes for the gate.
+import { readObjects } from "../../catalog/objects/read.ts";
 import type { Gate } from "../gate.ts";
+import { applicationOf } from "../rehearsal/admission.ts";
 import { attemptChange } from "../rehearsal/attempt.ts";
 import type { Change } from "../rehearsal/change.ts";
 import type { Copy } from "../rehearsal/copies.ts";
@@ -78,7 +80,9 @@ export async function rehearseStages(
 function commitOnCopy(run: Run, copy: Copy, change: Change): Promise<void> {
   return copy.use(run, (onCopy) =>
     attemptChange(onCopy, async () => {
-      await change.apply({ run: onCopy, purpose: "real", admit: () => Promise.resolve() });
+      await change.apply(
+        applicationOf(onCopy, await readObjects(onCopy.client), { commits: "for sure" }),
+      );
       await onCopy.client.query("commit and chain");
     }),
   );

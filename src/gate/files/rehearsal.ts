@@ -8,6 +8,7 @@ import {
   type ViewsAside,
   withoutEnumWrites,
 } from "../../migrate/index.ts";
+import { underSavepoint } from "../../migrate/new-enums.ts";
 import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
 import { applicationOf, NotHere } from "../rehearsal/admission.ts";
 import { attemptChange } from "../rehearsal/attempt.ts";
@@ -35,7 +36,10 @@ export async function rehearseStage(
   stage: Stage,
   earlier: Stage[],
 ): Promise<Rehearsed> {
-  const application: Application = "admit" in given ? given : { run: given, purpose: "rehearsal", admit: () => Promise.resolve() };
+  const application: Application =
+    "admit" in given
+      ? given
+      : applicationOf(given, await readObjects(given.client), { commits: "never" });
   const { run } = application;
   const uncommitted = earlier.flatMap(({ migrations }) => migrations);
   const gaps: Gap[] = [];
@@ -47,7 +51,15 @@ export async function rehearseStage(
       for (const migration of stage.migrations) {
         path = migration.path;
         if (!migration.transactional) await rehearseOutsider(run, migration);
-        else gaps.push(...(await rehearseAfter(run, migration, uncommitted, aside)));
+        else
+          gaps.push(
+            ...(await rehearseAfter(
+              run,
+              await underSavepoint(run.client, migration),
+              uncommitted,
+              aside,
+            )),
+          );
       }
       aside.assertAllReturned();
     });
@@ -177,7 +189,7 @@ export async function withPendingFiles<T>(
         .get(run)
         .then((copy) => (copy ? copy.use(run, (onCopy) => on(onCopy, false)) : on(run, false)));
     });
-  if (run.config.gate.copyUrl !== undefined) await run.copies.get(run);
+  if (run.plan.pending.length > 0) await run.copies.openGiven(run);
   // A database that has published nothing has no partner to spare.
   return on(run, run.copies.isWanted && run.published.length > 0);
 }

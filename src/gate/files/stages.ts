@@ -7,6 +7,8 @@ import {
   ViewsAside,
 } from "../../migrate/index.ts";
 import { gapsIn, rehearsalOf } from "../../migrate/migration.ts";
+import { underSavepoint } from "../../migrate/new-enums.ts";
+import type { Queryable } from "../../postgres/client.ts";
 import { type Application, noteApplied } from "../rehearsal/change.ts";
 import { lockReplacedTables } from "../rehearsal/replaced.ts";
 import type { Run } from "../rehearsal/run.ts";
@@ -62,7 +64,12 @@ export function statementsOf({ plan }: Run, stages: Stage[]): string[] {
 }
 
 /** A retired version's views are in the way as much as any. */
-export function viewsAsideOf({ client, config, contracts, published }: Run): ViewsAside {
+export function viewsAsideOf({
+  client,
+  config,
+  contracts,
+  published,
+}: Omit<Run, "client"> & { client: Queryable }): ViewsAside {
   const schemas = [...contracts, ...published].flatMap(
     ({ version }) => versionSettings(config, version).schemas,
   );
@@ -77,8 +84,10 @@ export function applyStage(
 ): Promise<void> {
   const { client, plan, session } = application.run;
   return withCallbacks(application, stage, async () => {
-    for (const migration of stage.migrations)
+    for (const file of stage.migrations) {
+      const migration = application.purpose === "real" ? file : await underSavepoint(client, file);
       await applyMigration(client, plan, migration, { session, aside });
+    }
     aside.assertAllReturned();
   });
 }

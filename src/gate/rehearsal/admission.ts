@@ -1,4 +1,5 @@
 import type { CatalogObject, Objects } from "../../catalog/objects/model.ts";
+import type { Queryable } from "../../postgres/client.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { CatalogOnly } from "./catalog-only.ts";
 import type { Application } from "./change.ts";
@@ -30,13 +31,14 @@ export function applicationOf(run: Run, objects: Objects, terms: ApplicationTerm
   const { commits, isCatalogOnly = false, mayActOutside = false } = terms;
   const [catalogOnly, footprints] = [new CatalogOnly(objects), new Footprints(objects)];
   const held = new Set<CatalogObject>();
+  let hasTouchedRows = false;
   const isServed = (object: CatalogObject): boolean =>
     run.versions.some(({ settings }) => dependenciesOf(objects, settings).all.has(object));
   // Holding a sequence stops others' inserts, which a change that is likely to commit need not do.
   const willRollBack = ({ written }: Footprint): boolean =>
     commits === "never" || (commits === "if it passes" && [...written].some(isServed));
 
-  const admit = async (statements: string[]): Promise<void> => {
+  const admit = async (statements: string[], client: Queryable = run.client): Promise<void> => {
     const prints = [...new Set(statements.flatMap((sql) => footprints.of(sql) ?? []))];
     const touchesRows = !statements.every(catalogOnly.admits);
     const door = prints
@@ -50,7 +52,20 @@ export function applicationOf(run: Run, objects: Objects, terms: ApplicationTerm
         [...reached].filter((each) => each.kind === "sequence" && !held.has(each)),
       );
     for (const sequence of sequences) held.add(sequence);
-    await holdSequences(run.client, statements, sequences);
+    await holdSequences(client, statements, sequences);
+    hasTouchedRows ||= touchesRows;
   };
-  return { run, purpose: commits === "never" ? "rehearsal" : "real", admit };
+  const application: Application = {
+    run,
+    purpose: commits === "never" ? "rehearsal" : "real",
+    admit,
+    hasTouchedRows: () => hasTouchedRows,
+    reruns: 0,
+    startAgain() {
+      application.reruns += Number(hasTouchedRows);
+      hasTouchedRows = false;
+      held.clear();
+    },
+  };
+  return application;
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Queryable } from "../../postgres/client.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { type Impact, impactOf, noImpact } from "../impact/impact.ts";
 import { readWriteCounts, writtenBy } from "../impact/written.ts";
@@ -32,7 +33,13 @@ export interface Application {
   /** A rehearsal is rolled back whatever it shows. */
   purpose: "real" | "rehearsal";
   /** Must hear of statements before they run. It throws if they may not run here. */
-  admit: (sql: string[]) => Promise<void>;
+  admit: (sql: string[], client?: Queryable) => Promise<void>;
+  /** Whether a statement that it has admitted is not known to touch the catalog alone. */
+  hasTouchedRows: () => boolean;
+  /** Must hear when the change undoes its work, to do it again. */
+  startAgain: () => void;
+  /** How often it has done that after touching rows. */
+  reruns: number;
 }
 
 /** A change, as it stands in the open transaction. */
@@ -71,7 +78,11 @@ export async function applyChange(change: Change, application: Application): Pro
   const [outcome] = await Promise.allSettled([change.apply(application)]);
   const ms = performance.now() - started;
   if (outcome.status === "rejected" && outcome.reason instanceof NotHere) throw outcome.reason;
-  noteApplied(run, [...change.names, ...(change.sources ?? []).map(({ path }) => path)]);
+  noteApplied(
+    run,
+    [...change.names, ...(change.sources ?? []).map(({ path }) => path)],
+    1 + application.reruns,
+  );
   for (const name of unheldSequences(await run.watch.held().catch(() => []))) {
     if (!drawnEarlier.includes(name)) noteTrace(run, `the sequence ${name} has advanced`);
   }
@@ -83,8 +94,8 @@ export function noteTrace({ cost }: Run, trace: string): void {
   if (!cost.traces.includes(trace)) cost.traces.push(trace);
 }
 
-export function noteApplied({ applications, cost }: Run, names: string[]): void {
-  for (const name of new Set(names)) applications.set(name, (applications.get(name) ?? 0) + 1);
+export function noteApplied({ applications, cost }: Run, names: string[], times = 1): void {
+  for (const name of new Set(names)) applications.set(name, (applications.get(name) ?? 0) + times);
   cost.applications = Math.max(0, ...applications.values());
 }
 

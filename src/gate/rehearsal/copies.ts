@@ -67,7 +67,7 @@ export class Copies {
       const { copyUrl } = run.config.gate;
       this.#copy = await (copyUrl === undefined
         ? this.#makePrivate(run)
-        : this.#openGiven(run, copyUrl));
+        : this.#takeGiven(run, copyUrl));
       this.#isOutdated = false;
     } catch (error) {
       if (!(error instanceof NoCopy)) throw error;
@@ -78,6 +78,11 @@ export class Copies {
       run.progress(`${run.cost.noCopy}\nGoing on in place.`);
     }
     return this.#copy;
+  }
+
+  /** Call it before anything runs, so that a copy that was given by mistake is told first. */
+  async openGiven(run: Run): Promise<void> {
+    if (run.config.gate.copyUrl !== undefined) await this.get(run);
   }
 
   outdate(): void {
@@ -106,7 +111,7 @@ export class Copies {
     return copy;
   }
 
-  async #openGiven(run: Run, url: string): Promise<Copy> {
+  async #takeGiven(run: Run, url: string): Promise<Copy> {
     if (this.#isOutdated) {
       throw new NoCopy(
         "GATE_COPY_URL lacks what this run has already committed",

@@ -89,15 +89,36 @@ async function build({ config }: Run, version: VersionSettings, ask: Ask): Promi
   return rebuilt;
 }
 
-/** A view that lists an enum's labels cannot be read while one is uncommitted. It has only grown. */
+/** How `init` lists an enum's labels. */
+const LISTS_LABELS = /^\s*SELECT \(?unnest\(enum_range\(NULL::[^)]+\)\)\)?::text AS (\w+);$/;
+
+const LABELS = `
+  select pg_get_viewdef(ev_class) as definition, array_agg(enumlabel::text order by enumsortorder) as labels
+  from pg_rewrite w join pg_depend on (classid, objid, refclassid) = ('pg_rewrite'::regclass, w.oid, 'pg_type'::regclass)
+  join pg_enum on enumtypid = refobjid where ev_class = to_regclass($1) group by ev_class`;
+
+/**
+ * A view that lists an enum's labels cannot be read while one is uncommitted. The catalog has them,
+ * and of any other such view it is known that it has only grown.
+ */
 function liveAsk({ client }: Run, earlier: Transcript): Ask {
   return async (query) => {
-    const known = resultIn(earlier, query);
-    if (known?.command !== "SELECT") return client.query(query);
-    await client.query("savepoint stillgate_read");
-    return client.query(query).catch(async (error: unknown) => {
+    const text = typeof query === "string" ? query : query.text;
+    const [, view] = /^select [^;]* from ("[^"]+"\."[^"]+")/.exec(text) ?? [];
+    if (view === undefined) return client.query(query);
+    return withRollback(client, () => client.query(query)).catch(async (error: unknown) => {
       if (sqlStateOf(error) !== UNCOMMITTED_ENUM_VALUE) throw error;
-      await client.query("rollback to stillgate_read");
+      const [listing] = (
+        await client.query<{ definition: string; labels: string[] }>(LABELS, [view])
+      ).rows;
+      const [, column] = LISTS_LABELS.exec(listing?.definition ?? "") ?? [];
+      if (column)
+        return client.query(
+          text.replace(view, () => `unnest($1::text[]) as labels (${column})`),
+          [listing?.labels],
+        );
+      const known = resultIn(earlier, query);
+      if (!known) throw error;
       return known;
     });
   };

@@ -33,8 +33,6 @@ export async function holdSequences(
   if (wanted.length > 0) await client.query(wanted.map(({ sql }) => sql).join("; "));
 }
 
-export const makeSetvalUndoable = holdSequences;
-
 /** Among `locks`, nextval() leaves one of the first mode, and holding a sequence one of the second. */
 export function unheldSequences(locks: HeldLock[]): string[] {
   const namesIn = (wanted: string): string[] =>

@@ -1,4 +1,5 @@
 import type { Finding } from "../../audit/index.ts";
+import { type Guarantees, readGuarantees } from "../../catalog/guarantees/read.ts";
 import type { Objects } from "../../catalog/objects/model.ts";
 import { readObjects } from "../../catalog/objects/read.ts";
 import { parseDatabaseUrl } from "../../postgres/url.ts";
@@ -13,6 +14,7 @@ export interface State {
   /** When it was read, by the server's clock, in epoch milliseconds. */
   since: number;
   objects: Objects;
+  guarantees: Guarantees;
   auditErrors: Finding[];
   /** Why a gateway could not get in. Calls run on the owner's connection, and cannot tell. */
   lockouts: string[];
@@ -55,6 +57,7 @@ export async function readCatalogState(run: Run, versions: LiveVersion[]): Promi
   return {
     since: Number(clock.rows[0]?.now),
     objects: await readObjects(client),
+    guarantees: await readGuarantees(client),
     auditErrors: findings.filter(isOpenError),
     lockouts: rows.map(({ lockout }) => lockout),
     defaults,

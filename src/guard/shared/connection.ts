@@ -21,14 +21,18 @@ interface Options {
   limits: Settings;
   /** Temporary tables that are the gate's own. */
   temporary: number[];
-  /** Nothing may commit, so there are no splits. */
+  /** Nothing may commit, so a split only has the work so far judged. */
   isCheck: boolean;
+  /** Whether that work may be applied again. */
+  isRepeatable: () => boolean;
 }
 
 export interface Cut {
   /** Of the connection that needs the split. */
   settings: Settings;
   startNextPart: () => Promise<void>;
+  /** For a check, which goes on in the same transaction. */
+  mend: () => void;
 }
 
 const TRANSACTION_SETTING = /^(transaction( snapshot)?$|transaction_)/i;
@@ -65,6 +69,7 @@ export class SharedConnection {
     await this.#switchTo(session);
     this.#caller = session;
     this.kinds.add(call.statement.kind);
+    if (!call.isDescription) await this.#admit(call.statement);
     const tag = call.isDescription ? undefined : await this.#actOut(session, call.statement);
     if (tag !== undefined) return void call.answer.push(...completed(tag));
 
@@ -120,7 +125,19 @@ export class SharedConnection {
       await this.#savepoints.renew(transaction);
       this.recording.steps = [...this.recording.steps, ...carried];
     };
-    return { settings, startNextPart };
+    const mend = (): void => {
+      this.recording.steps.push(...carried);
+      this.runner.passSplit();
+    };
+    return { settings, startNextPart, mend };
+  }
+
+  /** The turn of a statement that was not admitted is taken again. */
+  async #admit({ announces, transactional }: Statement): Promise<void> {
+    const { backend } = this.#options;
+    // One that cannot run in a transaction splits it first.
+    if (transactional && announces.length > 0)
+      await this.recording.do(() => backend.admit(announces));
   }
 
   async #switchTo(session: Session): Promise<void> {

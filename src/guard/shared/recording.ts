@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { BOOKKEEPING } from "../../gate/rehearsal/catalog-only.ts";
 import type { Statement } from "../statements.ts";
 import { MAX_HELD_BYTES, tooLarge } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
@@ -51,12 +52,14 @@ export class Recording {
   }
 
   /**
-   * A replay is as good as running the tool while it would have read the same rows. Gives the first
-   * statement that now reads others, if the tool wrote after it, or has yet to finish.
+   * A replay is as good as running the tool while it would have read the same rows. It stops at the
+   * first statement that now reads others, if the tool wrote after it or has yet to finish, and gives it.
    */
-  async replay({ isComplete }: { isComplete: boolean }): Promise<Statement | undefined> {
-    const lastWrite = this.steps.findLastIndex((step) => step.statement && step.wrote);
-    let changed: Statement | undefined;
+  async replay({
+    isComplete,
+    mustAgree,
+  }: Record<"isComplete" | "mustAgree", boolean>): Promise<Statement | undefined> {
+    const lastWrite = this.#lastWrite;
     for (const [at, step] of this.steps.entries()) {
       if (!step.statement) {
         await step.redo();
@@ -64,11 +67,30 @@ export class Recording {
       }
       const answer: Message[] = [];
       await step.send(answer);
-      const matters = step.digest !== undefined && (!isComplete || at < lastWrite);
-      if (matters && digestOf(answer) !== step.digest) changed ??= step.statement;
+      const matters = mustAgree && step.digest !== undefined && (!isComplete || at < lastWrite);
+      if (matters && digestOf(answer) !== step.digest) return step.statement;
     }
-    return changed;
+    return undefined;
   }
+
+  /** The first that got rows in the midst of the tool's work, and so could stop a replay halfway. */
+  get readMidway(): Statement | undefined {
+    const firstWork = this.steps.findIndex(
+      (step) => step.statement && step.wrote && !isBookkeeping(step.statement),
+    );
+    return this.steps
+      .slice(firstWork < 0 ? Infinity : firstWork, this.#lastWrite)
+      .find((step) => step.statement && step.digest !== undefined && step.digest !== digestOf([]))
+      ?.statement;
+  }
+
+  get #lastWrite(): number {
+    return this.steps.findLastIndex((step) => step.statement && step.wrote);
+  }
+}
+
+function isBookkeeping({ sql }: Statement): boolean {
+  return BOOKKEEPING.test(sql.toLowerCase());
 }
 
 /** OIDs and the serial numbers of history rows differ each time, and no tool acts on them. */

@@ -1,4 +1,4 @@
-import type { Source } from "../copies.ts";
+import type { Source } from "../sources.ts";
 import { ROW_STATEMENT, type Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import { Redo } from "./redo.ts";

@@ -1,11 +1,12 @@
 import { codeOf, StillgateError } from "../../common/errors.ts";
 import type { ViewsAside } from "../../migrate/index.ts";
+import { withLabelsFromStart } from "../../migrate/new-enums.ts";
+import { majorVersion } from "../../postgres/client.ts";
 import { excerpt, type Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
 import { completed, plainly } from "../wire/messages.ts";
 import type { Batches } from "./batches.ts";
-import { withLabelsFromStart } from "./new-enums.ts";
 import type { Recording } from "./recording.ts";
 import { Redo } from "./redo.ts";
 import type { ReplacedTables } from "./replaced.ts";
@@ -24,6 +25,7 @@ interface Parts {
   settings: SettingsSwitch;
   savepoints: Savepoints;
   isCheck: boolean;
+  isRepeatable: () => boolean;
 }
 
 const NEW_ENUM_VALUE = "55P04";
@@ -35,7 +37,10 @@ const READ_ONLY_IF_DEFAULT = `select pg_catalog.set_config('transaction_read_onl
 export class Runner {
   /** The statements that a check could not run. */
   readonly skipped: Statement[] = [];
+  /** Those before which the real run would commit, and the check could not judge that. */
+  readonly unjudged: Statement[] = [];
   readonly #parts: Parts;
+  #isSplitJudged = false;
   /** SQL that replays send in place of a statement's own. */
   readonly #standIns = new Map<Statement, string>();
 
@@ -44,7 +49,7 @@ export class Runner {
   }
 
   async run(session: Session, call: Call): Promise<void> {
-    const { backend, aside, savepoints, isCheck } = this.#parts;
+    const { backend, aside, savepoints } = this.#parts;
     const { statement, answer, isDescription } = call;
     const { away } = aside;
     try {
@@ -56,9 +61,9 @@ export class Runner {
       const isAlone = !statement.transactional && savepoints.of(session).length === 0;
       assertCanBeHeld(statement, isAlone);
       if (!isAlone) await this.#runAndRecord(session, call);
-      else if (!isCheck) throw new Split(call, { isOutside: true });
+      else if (this.#splitsAt(statement)) throw new Split(call, { isOutside: true });
       else if (statement.equivalent === undefined) answer.push(...completed(tagOf(statement)));
-      else await this.#runAndRecord(session, { ...call, messages: plainly(statement.equivalent) });
+      else await this.#runEquivalent(session, call, statement.equivalent);
     } catch (error) {
       aside.away = away;
       if (codeOf(error) === COMMIT_IN_BLOCK) this.#parts.batches.warn(statement);
@@ -66,11 +71,30 @@ export class Runner {
       if (await this.#amendNewEnums(session))
         throw new Redo("it uses a label that it added to a new enum type");
       if (!this.#hasCommittedEnumValue(session)) throw error;
-      if (!isCheck) throw new Split(call, { isOutside: false });
+      if (this.#splitsAt(statement)) throw new Split(call, { isOutside: false });
       if (isDescription) throw error;
       this.skipped.push(statement);
       answer.splice(0, Infinity, ...completed(tagOf(statement)));
     }
+    this.#isSplitJudged = false;
+  }
+
+  passSplit(): void {
+    this.#isSplitJudged = true;
+  }
+
+  #splitsAt(statement: Statement): boolean {
+    const { isCheck, isRepeatable } = this.#parts;
+    if (!isCheck) return true;
+    if (this.#isSplitJudged) return false;
+    if (!isRepeatable()) this.unjudged.push(statement);
+    return isRepeatable();
+  }
+
+  async #runEquivalent(session: Session, call: Call, sql: string): Promise<void> {
+    const { backend, recording } = this.#parts;
+    await recording.do(() => backend.admit([sql]));
+    await this.#runAndRecord(session, { ...call, messages: plainly(sql) });
   }
 
   async #runAndRecord(session: Session, call: Call): Promise<void> {
@@ -121,9 +145,7 @@ export class Runner {
     const own = recording.statements().slice(recording.statements(transaction?.position).length);
     const standIns = withLabelsFromStart(own);
     if (standIns.every(([statement]) => this.#standIns.has(statement))) return false;
-    const client = await backend.client();
-    const isAllowed = "select where current_setting('server_version_num')::int >= 170000";
-    if ((await client.query(isAllowed)).rowCount === 0) return false;
+    if ((await majorVersion(backend.queries)) < 17) return false;
     for (const [statement, sql] of standIns) this.#standIns.set(statement, sql);
     return true;
   }

@@ -1,5 +1,4 @@
 import pg from "pg";
-import { makeSetvalUndoable } from "../../gate/rehearsal/sequences.ts";
 import type { ViewsAside } from "../../migrate/index.ts";
 import { ROW_STATEMENT } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
@@ -29,10 +28,7 @@ export async function send(
     if (prepare) await backend.exchange(plainly(prepare), []);
   }
   if (isDescription) return exchange();
-  if (/\bsetval\b/i.test(statement.sql))
-    await makeSetvalUndoable(await backend.client(), [statement.sql]);
   if (ROW_STATEMENT.test(statement.kind) || statement.writes === "no") return exchange();
-  await backend.client();
   await aside.around(statement, exchange);
 }
 

@@ -1,7 +1,7 @@
 import type pg from "pg";
 import { StillgateError } from "../../common/errors.ts";
-import { withClient } from "../../postgres/client.ts";
-import { encode, Framer, type Message, message } from "./frames.ts";
+import { type Queryable, withClient } from "../../postgres/client.ts";
+import { encode, Framer, message, type Message } from "./frames.ts";
 import { Ask, decodeError, Say } from "./messages.ts";
 
 /** What guard holds in memory: of one answer, and of all that a command sends. */
@@ -24,8 +24,14 @@ export type CopySource = (invitation: Message) => Promise<Message[]>;
 export class Backend {
   /** Whether the last exchange was cancelled from here. */
   wasCancelled = false;
-  readonly #client: pg.Client;
-  readonly #url: string;
+  /** For helpers that take a client. What was deferred runs first. */
+  readonly queries = {
+    query: async (...request: [string, unknown[]?]) => (await this.client()).query(...request),
+  } as Queryable;
+  /** Must hear of the tool's statements before they run. */
+  admit: (sql: string[]) => Promise<void> = () => Promise.resolve();
+  #client: pg.Client;
+  #url: string;
   #deferred: string[] = [];
   #isBusy = false;
   #cancelling: Promise<unknown> | undefined;
@@ -34,6 +40,12 @@ export class Backend {
   constructor(client: pg.Client, url: string) {
     this.#client = client;
     this.#url = url;
+  }
+
+  /** To a copy of the database, or back, between two transactions. */
+  moveTo({ client, url }: { client: pg.Client; url: string }): void {
+    if (client !== this.#client) [this.#client, this.#url, this.#pid] = [client, url, undefined];
+    this.forgetDeferred();
   }
 
   /** Sends SQL with whatever goes next, which saves a round trip. It must not be able to fail. */

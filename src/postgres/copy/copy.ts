@@ -3,12 +3,12 @@ import type { StatsFs } from "node:fs";
 import { statfs } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { messageOf } from "../../common/errors.ts";
-import { type Queryable, withClient } from "../client.ts";
+import { majorVersion, type Queryable, withClient } from "../client.ts";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../embedded.ts";
 import { parseDatabaseUrl } from "../url.ts";
 import { createFolder, type Folder } from "./folder.ts";
 import { findPrograms, NoCopy } from "./programs.ts";
-import { copyRoles, majorVersion } from "./roles.ts";
+import { copyRoles } from "./roles.ts";
 import { noCopyFor, transfer, type Transfer } from "./transfer.ts";
 
 /** Beside the data: its log, and the rows that rehearsals write and roll back. */

@@ -1,6 +1,6 @@
 // Roles belong to the server, so no dump of a database has them.
 import pg from "pg";
-import type { Queryable } from "../client.ts";
+import { majorVersion, type Queryable } from "../client.ts";
 
 const ROLES = `
   select format('create role %I %s', rolname, concat_ws(' ',
@@ -46,11 +46,4 @@ export async function copyRoles(real: Queryable, copy: Queryable, password: stri
     const { rows } = await real.query<{ sql: string }>(query);
     await copy.query(rows.map(({ sql }) => sql).join("; "));
   }
-}
-
-export async function majorVersion(client: Queryable): Promise<number> {
-  const { rows } = await client.query<{ major: number }>(
-    "select current_setting('server_version_num')::int / 10000 as major",
-  );
-  return rows[0]?.major ?? 0;
 }

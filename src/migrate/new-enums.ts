@@ -1,13 +1,16 @@
-import type { AlterEnumStmt, Node } from "libpg-query";
+import { type AlterEnumStmt, type Node, parseSync } from "libpg-query";
 import pg from "pg";
-import { namesOf } from "../../common/sql-tree.ts";
-import type { Statement } from "../statements.ts";
+import { namesOf } from "../common/sql-tree.ts";
+import { majorVersion, type Queryable } from "../postgres/client.ts";
+import type { Migration } from "./migration.ts";
 
 /**
  * From PostgreSQL 17, a transaction may use a label that it added to a type of its own making, but
  * not under a savepoint. This gives statements that stand in, and make such types with all labels.
  */
-export function withLabelsFromStart(statements: Statement[]): [Statement, string][] {
+export function withLabelsFromStart<Statement extends { node?: Node | undefined }>(
+  statements: Statement[],
+): [Statement, string][] {
   return statements.flatMap((creation, at): [Statement, string][] => {
     if (!creation.node || !("CreateEnumStmt" in creation.node)) return [];
     const { typeName, vals } = creation.node.CreateEnumStmt;
@@ -37,4 +40,22 @@ function changeOf(node: Node | undefined, type: Node[] | undefined): AlterEnumSt
 
 function quoted(name: Node[] | undefined): string {
   return namesOf(name).map(pg.escapeIdentifier).join(".");
+}
+
+/** The same for a file, which a rehearsal runs under a savepoint. */
+export async function underSavepoint(client: Queryable, migration: Migration): Promise<Migration> {
+  const parsed = migration.statements
+    .filter(({ kind }) => kind.endsWith("EnumStmt"))
+    .map((statement) => ({ statement, node: parseSync(statement.sql).stmts?.[0]?.stmt }));
+  const standIns = new Map(
+    withLabelsFromStart(parsed).map(([{ statement }, sql]) => [statement, sql]),
+  );
+  if (standIns.size === 0 || (await majorVersion(client)) < 17) return migration;
+  return {
+    ...migration,
+    statements: migration.statements.map((each) => ({
+      ...each,
+      sql: standIns.get(each) ?? each.sql,
+    })),
+  };
 }
