@@ -1,7 +1,6 @@
 // What partners would lose with the tables and columns that a change drops.
 import { type GraphQLField, type GraphQLSchema, isNonNullType, isObjectType } from "graphql";
-import { nodesOf } from "../catalog/node-tree.ts";
-import { namesOf } from "../common/sql-tree.ts";
+import { namesOf, nodesOf } from "../common/sql-tree.ts";
 import { rowTypeOf, writtenBy } from "../contract/inputs.ts";
 import { columnOf, fieldOf, nameOf, viewsOf } from "../gate/compare/sources.ts";
 import { pathOf, type Retired } from "./changes/retired.ts";
