@@ -17,9 +17,11 @@ export function addMigrate(program: Command): void {
   const migrate = program
     .command("migrate")
     .description("apply the pending migrations, unless they would break a partner");
-  addGateOptions(migrate).action(
-    action<VerdictOptions>(({ config, options }) => orRefusal(() => apply(config, options))),
-  );
+  addGateOptions(migrate)
+    .option("--reapply", "also run every repeatable file again, as after a reset")
+    .action(
+      action<VerdictOptions>(({ config, options }) => orRefusal(() => apply(config, options))),
+    );
   migrate
     .command("info")
     .description("list each migration with its state")

@@ -14,6 +14,8 @@ import { type LiveVersion, liveVersions } from "./versions.ts";
 export interface RunOptions {
   /** Whether to rehearse on a copy. By default, as the config says. */
   copy?: boolean | undefined;
+  /** Every repeatable file counts as pending. */
+  reapply?: boolean | undefined;
   /** Hears what is under way, a line at a time. */
   onProgress?: (message: string) => void;
   /** Hears how far a long step has come, many times a second. Empty when it has ended. */
@@ -55,7 +57,11 @@ export async function withRun<T>(
     return await work({
       ...connection,
       config,
-      plan: await planMigrations(connection.client, { dir: config.dir, ...config.migrations }),
+      plan: await planMigrations(
+        connection.client,
+        { dir: config.dir, ...config.migrations },
+        options,
+      ),
       contracts,
       published,
       versions: liveVersions(config, contracts, published),

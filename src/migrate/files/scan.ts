@@ -101,7 +101,7 @@ function refuseDuplicates(migrations: Found["migrations"]): void {
   }
 }
 
-function inRunningOrder(a: MigrationName, b: MigrationName): number {
+export function inRunningOrder(a: MigrationName, b: MigrationName): number {
   if (a.version !== null && b.version !== null) return compareVersions(a.version, b.version);
   return Number(a.version === null) - Number(b.version === null) || byDescription(a, b);
 }
