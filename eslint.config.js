@@ -24,7 +24,7 @@ const layers = [
     "schema",
     "usage",
   ],
-  ["store", "postgres", "config", "telemetry"],
+  ["store", "postgres", "config", "telemetry", "sql"],
   ["common"],
 ].map((layer) => layer.map((name) => `./src/${name}`));
 

@@ -4,7 +4,6 @@ import { type Impact, noImpact } from "./impact/impact.ts";
 import { partHeld } from "./rehearsal/builds.ts";
 import { callerFor } from "./rehearsal/partners.ts";
 import type { Baseline } from "./rehearsal/read.ts";
-import type { Finding } from "./report/findings.ts";
 
 /** Each live version, as the checks take it. */
 export function apisOf(
@@ -30,21 +29,4 @@ export function apisOf(
     };
   });
   return Promise.all(apis);
-}
-
-/** With nobody to call as, a comparison has seen no partner's rows. */
-export function lackOfPartners({ version, impact, partners, isIdle }: Api): Finding[] {
-  const isAnyKnown = partners.some(({ claims }) => Object.keys(claims).length > 0);
-  if (isAnyKnown || impact.data.size + impact.definition.size === 0) return [];
-  const lack = `partner holds a key for ${version.name} or has called it, so no partner's own rows were read`;
-  if (isIdle) return [{ state: "note", text: `No ${lack}.` }];
-  return [
-    {
-      state: "unchecked",
-      version: version.name,
-      part: "partners",
-      code: "NO_PARTNERS",
-      reason: `no ${lack}`,
-    },
-  ];
 }

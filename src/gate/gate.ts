@@ -24,7 +24,7 @@ import type { TrialTerms } from "./trial.ts";
 export interface GateOptions extends RunOptions, VerdictOptions {}
 
 /** A database whose tables are all smaller than this loses nothing by further rehearsals. */
-const TRIFLING_BYTES = 128 * 1024;
+const TRIFLING_BYTES = 2 ** 20;
 
 const HAS_ROWS = `
   select from pg_catalog.pg_class

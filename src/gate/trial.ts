@@ -1,6 +1,7 @@
-import { apisOf, lackOfPartners } from "./apis.ts";
+import { apisOf } from "./apis.ts";
 import type { Check } from "./checks/check.ts";
 import { type Api, gather } from "./compare/api.ts";
+import { lackOfEvidence, lackOfPartners } from "./evidence.ts";
 import { NotHere } from "./rehearsal/admission.ts";
 import { attemptChange } from "./rehearsal/attempt.ts";
 import type { Build } from "./rehearsal/builds.ts";
@@ -71,7 +72,11 @@ export class Trial {
         this.#obstacles.push(...withState(findings, "broken").filter(isObstacle));
         return findings;
       });
-      return [...apis.flatMap(lackOfPartners), ...found];
+      return [
+        ...apis.flatMap(lackOfPartners),
+        ...found,
+        ...apis.flatMap((api) => lackOfEvidence(api, found)),
+      ];
     });
     // A trial whose transaction is lost to other sessions is dropped with its checks unfinished.
     this.#findings.catch(() => undefined);

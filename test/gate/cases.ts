@@ -21,7 +21,7 @@ export const filesOf = (change) => (typeof change === "string" ? { [V10]: change
  */
 // prettier-ignore
 export const breaking = [
-  ["drops a column with CASCADE", "alter table internal.samples drop column received_on cascade", "shape behaviour bodies", "non-existent table/view 'api_v1.samples'"],
+  ["drops a column with CASCADE", "alter table internal.samples drop column received_on cascade", "shape behaviour bodies", "The view api_v1.samples was dropped"],
   ["wipes a view's key with a second comment", "comment on view api_v1.projects is 'Studies.'", "shape", "Field 'project' was removed"],
   ["wipes @notNull with a comment", "comment on column api_v1.samples.label is 'A name.'", "shape", "from 'String!' to 'String'"],
   ["deletes a status", "update internal.samples set status = 'RECEIVED' where status = 'REJECTED'; delete from internal.sample_statuses where name = 'REJECTED'", "shape", "'REJECTED' was removed"],

@@ -21,7 +21,7 @@ let copy;
 beforeAll(async () => (copy = await libraryCopies()));
 afterAll(stopServices);
 
-const MORE_BOOKS = `insert into internal.books (branch, title) select n % 2 + 1, 'Volume ' || n from generate_series(1, 5000) n`;
+const moreBooks = (count) => `insert into internal.books (branch, title) select n % 2 + 1, 'Volume ' || n from generate_series(1, ${count}) n`;
 const OUTBOX = `
   create extension dblink; create table public.outbox (id int);
   create function public.announce() returns trigger language plpgsql as $$
@@ -154,7 +154,7 @@ describe("in place, a change that touches rows", () => {
       "db/V2.sql": `update internal.books set title = title where id < 5; ${COUNT_RUN}`,
       "db/V3.sql": "create unique index concurrently on internal.books (id, branch)",
     });
-    await project.database.query(MORE_BOOKS);
+    await project.database.query(moreBooks(30_000));
     const runs = await countingRuns(project);
     const traffic = startTraffic(
       () => project.database.query("update internal.books set donor = donor where id = 9"),
@@ -298,7 +298,7 @@ testWithStandby("locks are let go although their waiters are on a standby", asyn
   project.env.DATABASE_URL = primary.url;
   await gateOf(project).freeze();
   await gateOf(project).migrate();
-  await withClient(primary.url, (client) => client.query(MORE_BOOKS.replace("5000", "200000")));
+  await withClient(primary.url, (client) => client.query(moreBooks(200_000)));
   for (const partner of ["1", "2"]) await project.run(["keys", "create", "--partner", partner]);
   project.write({
     [VIEWS]: LIBRARY[VIEWS].replace("from internal.books;", "from internal.books where id > 0;"),

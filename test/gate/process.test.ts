@@ -4,7 +4,7 @@ import { withClient } from "../../src/postgres/client.ts";
 import { eventually, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 import { startTraffic } from "../support/traffic.ts";
-import { DROP_TITLE, libraryCopies } from "./library.ts";
+import { DROP_TITLE, libraryCopies, VIEWS } from "./library.ts";
 import { checksOf, gateOf, historyOf } from "./support.ts";
 
 let copy;
@@ -23,9 +23,9 @@ describe("the command line", () => {
       .toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
 
   rows       Book.title changes in 10 of 10 rows, of partner 1 and partner 2   v1:Book.title
+             id 1   "Book 1" -> "BOOK 1"
              id 2   "Book 1" -> "BOOK 1"
-             id 4   "Book 2" -> "BOOK 2"
-             id 6   "Book 3" -> "BOOK 3"
+             id 3   "Book 2" -> "BOOK 2"
 
 It would have hit:
   partner 2 on v1: 41 calls, the last at 2026-03-01T09:30Z
@@ -230,7 +230,7 @@ describe("beside other sessions", () => {
 });
 
 describe("under partners' writes", () => {
-  const VIEWS = "db/api_v1/R__v1_10_views.sql";
+  const LAB_VIEWS = "db/api_v1/R__v1_10_views.sql";
   let lab, partner;
   let sent = 0;
 
@@ -285,11 +285,40 @@ describe("under partners' writes", () => {
   test("nor does rewriting the busy table and replacing its views", async () => {
     const report = await migrateUnderTraffic({
       "db/V11.sql": "alter table internal.samples add column token uuid default gen_random_uuid()",
-      [VIEWS]: `${lab.read(VIEWS)}\n-- Again.`,
+      [LAB_VIEWS]: `${lab.read(LAB_VIEWS)}\n-- Again.`,
     });
     expect(report).toMatchObject({
-      applied: ["db/V11.sql", VIEWS],
+      applied: ["db/V11.sql", LAB_VIEWS],
       gateways: [{ answered: true }],
     });
+  });
+});
+
+test("--reapply runs the repeatable files again, which brings back what a reset has dropped", async () => {
+  const project = await copy();
+  await project.database.query("drop view api_v1.books");
+  expect(checksOf(await gateOf(project).migrate())).toBe("shape");
+  expect((await project.run(["migrate", "--reapply", "--json"])).json).toMatchObject({
+    applied: [VIEWS],
+  });
+  expect(await gateOf(project).migrate()).toMatchObject({ applied: [] });
+});
+
+test.each([
+  ["a further role", (role) => ({ endpoints: { v1: { roles: ["api_partner", role] } } })],
+  ["the only role", (role) => ({ endpoints: { v1: { roles: [role] } } })],
+  [
+    "a login",
+    (role) => ({ endpoints: { v1: { databaseUrl: `postgres://${role}@localhost/db` } } }),
+  ],
+])("a pending file may create what the config names as %s", async (_, configWith) => {
+  const project = await copy();
+  const role = `${project.database.name}_reader`;
+  project.write({
+    "db/V2.sql": `create role ${role} login in role api_partner; update internal.books set title = title`,
+  });
+  expect(await gateOf(project, configWith(role)).migrate()).toMatchObject({
+    applied: ["db/V2.sql"],
+    unchecked: [],
   });
 });

@@ -22,8 +22,12 @@ export function readBaseline(run: Run): Promise<Baseline> {
     const [builds, partners]: [Build[], Caller[][]] = [[], []];
     for (const version of run.versions)
       builds.push(await buildOf(run, version, () => buildLive(run, version.settings)));
-    for (const version of run.versions) partners.push(await readPartners(run, version));
     const state = await readCatalogState(run, run.versions);
+    // A role that the change is to create has had no answers yet.
+    const roles = [...state.objects.byId.values()].filter(({ kind }) => kind === "role");
+    const exists = ({ role }: Caller): boolean => roles.some(({ name }) => name === role);
+    for (const version of run.versions)
+      partners.push((await readPartners(run, version)).filter(exists));
     // Now, so that it is not worked out while partners wait.
     for (const { settings } of run.versions) dependenciesOf(state.objects, settings);
     return { side: { name: "before", ...state, builds }, partners };

@@ -1,3 +1,4 @@
+import type pg from "pg";
 import { repeat } from "../../common/timing.ts";
 import type { Queryable } from "../../postgres/client.ts";
 import {
@@ -71,6 +72,7 @@ export class Watch {
   readonly #hasStandby: boolean;
   readonly #cost: Cost;
   #poll: Promise<void> | undefined;
+  #lastQuery: Promise<unknown> = Promise.resolve();
   #lookedAt = 0;
   #cycle: Lock[] | undefined;
   /** How long the reading that is under way has kept others waiting. */
@@ -117,7 +119,7 @@ export class Watch {
 
   /** The locks that the gate holds on relations that others can see. */
   async held(): Promise<HeldLock[]> {
-    return (await this.#observer.query<HeldLock>(HELD, [this.#pid])).rows;
+    return this.#ask<HeldLock>({ text: HELD, values: [this.#pid] });
   }
 
   /** Whether an error came of other sessions' work, and so says nothing about the change. */
@@ -145,15 +147,23 @@ export class Watch {
 
   async #look(): Promise<void> {
     const values = [this.#pid, this.#hasStandby];
-    const { rows } = await this.#observer.query<Sighting>({ name: "look", text: LOOK, values });
-    const { isWaitedFor, cycle } = rows[0] as Sighting;
+    const [sighting] = await this.#ask<Sighting>({ name: "look", text: LOOK, values });
+    const { isWaitedFor, cycle } = sighting as Sighting;
     const waitedMs = isWaitedFor || this.isWaitedFor ? performance.now() - this.#lookedAt : 0;
     // A wait that began or ended between two looks took half of that time, on average.
     this.#cost.waitedMs += Math.round(isWaitedFor === this.isWaitedFor ? waitedMs : waitedMs / 2);
     [this.isWaitedFor, this.#lookedAt] = [isWaitedFor, performance.now()];
     if (cycle) this.#cycle = cycle;
     if (this.#readingMs !== undefined) this.#readingMs += waitedMs;
-    if (this.#isOverdue) await this.#observer.query("select pg_cancel_backend($1)", [this.#pid]);
+    if (this.#isOverdue)
+      await this.#ask({ text: "select pg_cancel_backend($1)", values: [this.#pid] });
+  }
+
+  /** One at a time, as a connection takes them. */
+  async #ask<Row extends object>(query: pg.QueryConfig): Promise<Row[]> {
+    const result = this.#lastQuery.then(() => this.#observer.query<Row>(query));
+    this.#lastQuery = result.catch(ignore);
+    return (await result).rows;
   }
 }
 
