@@ -6,6 +6,7 @@ import { events } from "./events/index.ts";
 import { hidden } from "./hidden.ts";
 import { isolation } from "./isolation/index.ts";
 import { labels } from "./labels.ts";
+import { promises } from "./promises.ts";
 import { reads } from "./reads/index.ts";
 import { rows } from "./rows/index.ts";
 import { shape } from "./shape.ts";
@@ -14,6 +15,7 @@ import { writes } from "./writes/index.ts";
 
 export const CHECKS: Check[] = [
   shape,
+  promises,
   access,
   audit,
   events,
