@@ -1,5 +1,6 @@
 // What the check of rows takes for evidence, for a leak and for noise, and under which settings.
 import { beforeAll, describe, expect, test } from "@jest/globals";
+import { tallyOf } from "../../src/gate/checks/rows/tally.ts";
 import { libraryCopies } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";
 
@@ -37,7 +38,9 @@ beforeAll(async () => {
       ${table("rules", "true", "(1, null, 'quiet'), (2, null, 'tidy')")}
       ${view("rules", "select id, quote_ident(note) as note from internal.rules", "id")}
       ${table("dials", OWN, "(1, 1, 'Slow')")}
-      ${clocks("note")}`,
+      ${clocks("note")}
+      ${table("tomes", OWN, "(0, 2, 'Thin')")}
+      ${view("tomes", "select id, note, repeat('x', id * 1000000) as text from internal.tomes", "id")}`,
   });
   await gateOf(library).freeze();
   expect(await gateOf(library).migrate()).toMatchObject({ published: ["v1"] });
@@ -57,9 +60,25 @@ describe("no rows", () => {
       "a new definition behind another claim",
       view("diaries", "select id, 'x'::text as note from internal.diaries", "id"),
     ],
+    [
+      "a new policy",
+      "create policy more on internal.diaries using (current_setting('jwt.claims.user_id', true) = '8')",
+    ],
+    [
+      "a new condition",
+      view("diaries", "select id, note from internal.diaries where id > 1", "id"),
+    ],
     ["new data behind another claim", "update internal.diaries set note = 'Other'"],
   ])("are no evidence of %s", async (_, sql) => {
     expect(gapsOf(await check(sql))).toContain("v1:Diary NO_ROWS");
+  });
+
+  test.each([
+    ["gains a column", "alter table internal.diaries add mood text;", ", mood"],
+    ["is made again", "drop view api_v1.diaries;", ""],
+  ])("need no evidence if the view only %s", async (_, sql, more) => {
+    const again = view("diaries", `select id, note${more} from internal.diaries`, "id");
+    expect(gapsOf(await check(sql + again))).toEqual([]);
   });
 
   test("show that new data stays out of a view that filters it, or whose table is empty", async () => {
@@ -122,6 +141,29 @@ test("a value that changes by itself is no evidence, and hides no other", async 
   expect(gapsOf(report)).toEqual(["v1:Clock.at UNSTABLE_VALUE"]);
   expect(idsOf(await check("update internal.dials set note = 'Fast'"))).toEqual(["v1:Clock.note"]);
   expect(idsOf(await check(clocks("upper(note)")))).toEqual(["v1:Clock.note"]);
+});
+
+describe("of rows that do not fit in memory", () => {
+  test("a changed field is still named", async () => {
+    await library.database.query("insert into internal.tomes values (101, 2, 'Thick')");
+    const { facts } = await check("update internal.tomes set note = 'Other' where id = 0");
+    await library.database.query("delete from internal.tomes where id > 0");
+    expect(facts.problems).toMatchObject([
+      { id: "v1:Tome.note", summary: "Tome.note changes in at least 1 of 2 rows, of partner 2" },
+    ]);
+  });
+
+  test.each([
+    ["other keys", { keySum: "2", sums: ["2"] }, true],
+    ["values that swap among equal keys", {}, true],
+    ["other values with no key", { sums: ["2"] }, false],
+  ])("%s are a difference all the same", (_, differing, hasKey) => {
+    const caller = { label: "partner 1", role: "api_partner", claims: {} };
+    const sums = { sum: "1", keySum: "1", sums: ["1"], count: 2, bytes: 2, ms: 0 };
+    const before = { ...sums, text: null, unservable: [], noisy: [] };
+    const pair = { caller, before, after: { ...before, sum: "2", ...differing } };
+    expect(tallyOf([pair], { hasKey, noisy: new Set(), bounds: [] }).unexplained).toEqual([caller]);
+  });
 });
 
 describe("settings", () => {

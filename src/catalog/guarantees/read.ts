@@ -7,6 +7,8 @@ export interface Guaranteed {
   name: string;
   /** A view's. */
   query: string | null;
+  /** Its owner and options, which decide as whom a view reads. */
+  reader: string;
   /** A dropped one keeps its place. */
   columns: { name: string; isNotNull: boolean; generation: string | null }[];
   checks: { name: string; tree: string }[];
@@ -46,6 +48,7 @@ const operators = (names: string): string => `
 const RELATIONS = `
   select c.oid::text, nspname || '.' || relname as name,
     (select ev_action::text from pg_rewrite where ev_class = c.oid and ev_type = '1') as query,
+    row(relowner, reloptions)::text as reader,
     ${list(`
       select attname as name,
         atttypid in (select oid from required) or attnotnull and not exists (

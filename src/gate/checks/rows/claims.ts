@@ -1,5 +1,7 @@
-// What the catalog tells of how a view's rows depend on the caller.
+// What the catalog tells of a view's rows: whether they depend on the caller, and what none prove.
 import pg from "pg";
+import { nodesIn } from "../../../catalog/guarantees/terms.ts";
+import { nodesOf } from "../../../catalog/node-tree.ts";
 import { type CatalogObject, ENVIRONMENT, has } from "../../../catalog/objects/model.ts";
 import { readReach } from "../../../catalog/objects/reach.ts";
 import { withRollback } from "../../../postgres/client.ts";
@@ -9,6 +11,9 @@ import type { Caller } from "../../rehearsal/partners.ts";
 
 /** The two forms of current_setting, and pg_show_all_settings. */
 const SETTING_READERS = ["f2077", "f3294", "f2084"];
+
+/** Where a part of a stored query stood in its text, and lists of all columns, used or not. */
+const INCIDENTAL = /location|_len$|list_(start|end)|^(eref|selectedCols|join(aliasvars|\w+cols))$/;
 
 /** Every partner, or one for each role if no claim can reach these views and functions. */
 export async function callersOf(api: Api, names: string[]): Promise<Caller[]> {
@@ -41,6 +46,36 @@ export async function isTrulyEmpty(api: Api, name: string, withRows: string[]): 
   return [...readReach(objects, dependencies.served.get(name) ?? [], binds)]
     .filter((object) => object.kind === "policy" || mayReadClaims(object))
     .every((object) => open.has(object));
+}
+
+/** Whether a view has only been made again, or has only gained columns at its end. */
+export async function keepsItsMeaning({ sides, version }: Api, name: string): Promise<boolean> {
+  const [was, is] = [sides.before, await sides.after].map(({ objects, guarantees }) => {
+    const dependencies = dependenciesOf(objects, version.settings);
+    const [view] = dependencies.served.get(name) ?? [];
+    const around = [ENVIRONMENT, ...dependencies.roles].flatMap((id) => objects.byId.get(id) ?? []);
+    const beneath = [...dependencies.of(name).reached, ...readReach(objects, around)].filter(
+      ({ id, parent }) => id !== view?.id && parent !== view?.id,
+    );
+    return { ...guarantees.relations.get(String(view?.oid)), grants: view?.grants, beneath };
+  });
+  if (!was?.query || !is?.query || was.beneath.some((object) => has(object, "opaque")))
+    return false;
+  const essence = (side: typeof was): string => {
+    // PostgreSQL 15 lists the view itself among what it reads.
+    const [query] = nodesIn(side.query?.replaceAll(`:relid ${side.oid ?? ""} `, "") ?? null);
+    const targetList = nodesOf(query?.fields.targetList).slice(0, was.columns?.length);
+    const matters = ({ id, kind }: CatalogObject): boolean =>
+      kind === "policy" || kind === "table" || was.beneath.some((object) => object.id === id);
+    const beneath = side.beneath
+      .filter(matters)
+      .map(({ id, meaning, grants, bindings }) => JSON.stringify([id, meaning, grants, bindings]));
+    return JSON.stringify(
+      [{ ...query?.fields, targetList }, side.reader, side.grants, beneath.sort()],
+      (key, value: unknown) => (INCIDENTAL.test(key) ? undefined : value),
+    );
+  };
+  return essence(was) === essence(is);
 }
 
 function mayReadClaims(object: CatalogObject): boolean {

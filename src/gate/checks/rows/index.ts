@@ -10,7 +10,7 @@ import { isListing, rootFields } from "../../inputs/documents.ts";
 import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding } from "../../report/findings.ts";
 import { type Check, forEachServed } from "../check.ts";
-import { callersOf, isTrulyEmpty } from "./claims.ts";
+import { callersOf, isTrulyEmpty, keepsItsMeaning } from "./claims.ts";
 import { compareRows, type RowComparison, unreadable } from "./compare.ts";
 import { partOf, type Subject, unservableIn } from "./describe.ts";
 import { boundsOf, digest } from "./digests.ts";
@@ -128,7 +128,10 @@ async function compare(subject: Subject): Promise<RowComparison[]> {
 
 /** No rows say nothing of a new definition, but they can show that new data stays out of sight. */
 async function mayBeEmpty({ api, objects }: Subject): Promise<boolean> {
-  if (objects.some((object) => api.impact.definition.has(object))) return false;
+  const { definition, data } = api.impact;
+  for (const object of objects)
+    if (definition.has(object) && !(await keepsItsMeaning(api, object))) return false;
+  if (!objects.some((object) => data.has(object))) return true;
   const withRows = await gather(viewsIn(api), async ({ type, object }) =>
     largestOf(await sizesIn(api, type)).count > 0 ? [object] : [],
   );
