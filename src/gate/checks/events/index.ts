@@ -1,9 +1,9 @@
 // The check of writes hears the channels that partners' own mutations notify. This one is for
 // everybody else's writes: a trigger must still notify the channel on each kind of them.
-import { readCode } from "../../../catalog/objects/code.ts";
 import { functionsOf } from "../../../catalog/objects/mentions.ts";
 import { has, partsOf } from "../../../catalog/objects/model.ts";
 import { readReach } from "../../../catalog/objects/reach.ts";
+import { readCode } from "../../../sql/code.ts";
 import { type Api, gather, unchecked } from "../../compare/api.ts";
 import type { Side } from "../../rehearsal/side.ts";
 import { Uncheckable } from "../../rehearsal/uncheckable.ts";

@@ -1,6 +1,6 @@
 // The strings that a body puts together, with * for each part that is not a literal.
-import { type Code, wordAt } from "../../../catalog/objects/code.ts";
-import type { Token } from "../../../catalog/objects/tokens.ts";
+import type { Code } from "../../../sql/code.ts";
+import { type Token, wordAt } from "../../../sql/tokens.ts";
 
 const ENDS_EXPRESSION = /^(;|:=|=|then|else|end|when|from|where|into|as|perform|select|return)$/;
 
