@@ -6,10 +6,20 @@ RUN npm ci --ignore-scripts --omit=optional
 COPY tsconfig.json ./
 COPY src src
 RUN npx tsc
-# The embedded PostgreSQL is optional, and so stays out.
+# The embedded PostgreSQL of npm is optional, and so stays out.
 RUN npm ci --ignore-scripts --omit=optional --omit=dev
 
 FROM node:24-slim
+# For the gate's private copy: pg_dump, and a server. Give it your database's major version and locale.
+ARG POSTGRES=18
+ARG LOCALE=en_US
+RUN apt-get update \
+  && apt-get install -y --no-install-recommends ca-certificates locales postgresql-common \
+  && localedef -i "$LOCALE" -f UTF-8 "$LOCALE.UTF-8" \
+  && echo 'create_main_cluster = false' >>/etc/postgresql-common/createcluster.conf \
+  && /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y \
+  && apt-get install -y --no-install-recommends "postgresql-$POSTGRES" \
+  && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 ENV NODE_ENV=production OPS_HOST=0.0.0.0
 COPY --from=build /app/node_modules node_modules

@@ -12,7 +12,6 @@ import { type Baseline, readBaseline } from "./rehearsal/read.ts";
 import type { Run, RunOptions } from "./rehearsal/run.ts";
 import { isServing } from "./rehearsal/side.ts";
 import { Uncheckable } from "./rehearsal/uncheckable.ts";
-import { othersWait } from "./rehearsal/watch.ts";
 import { assertId } from "./report/accept.ts";
 import type { Finding } from "./report/findings.ts";
 import { type GateFindings, Ledger } from "./report/ledger.ts";
@@ -173,7 +172,9 @@ export class Gate {
     if (!copy)
       return tryChange(run, baseline, change, {
         ...terms,
-        onlyOnce: isRepeatable ? undefined : othersWait(),
+        onlyOnce: isRepeatable
+          ? undefined
+          : new Uncheckable("NEEDS_COPY", "comparing it in place would run it more than twice"),
       });
     return copy.use(run, async (onCopy) => {
       const ofCopy = { ...(await readBaseline(onCopy)), partners: baseline.partners };

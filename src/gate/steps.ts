@@ -53,12 +53,13 @@ export async function tryChange(
     { attempts: mayActOutside ? 1 : undefined },
   );
   const { trial, clearance, outcome } = first;
+  const hasCommitted = outcome && finish && verdict.passes(outcome.findings);
+  if (!hasCommitted && !isIdle && run.cost.rehearsed === "nowhere") run.cost.rehearsed = "in place";
   if (outcome) return { ...outcome, clearance };
 
   const rehearse = (): Promise<unknown> => applyChange(change, application("never"));
   await trial.buildIfPutOff(rehearse);
   if (isProof) return { findings: await trial.finishAsBroken() };
-  if (!run.isCopy && !isIdle) run.cost.rehearsed = "in place";
   if (!trial.isOneWay) return { findings: await trial.finishInSlices(rehearse), clearance };
 
   // Its second run is both its rehearsal and, if it passes, the run that commits.

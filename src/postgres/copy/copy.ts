@@ -24,8 +24,8 @@ const THROWAWAY = {
   max_wal_senders: "0",
   max_logical_replication_workers: "0",
   autovacuum: "off",
-  shared_buffers: "256MB",
-  maintenance_work_mem: "256MB",
+  shared_buffers: "128MB",
+  maintenance_work_mem: "128MB",
   max_locks_per_transaction: "1024",
 };
 
