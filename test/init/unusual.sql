@@ -40,6 +40,16 @@ create table checks (id integer primary key, shop extensions.citext not null, co
 create table stamps (id integer primary key, shop extensions.citext not null, stamp text);
 create trigger stamp before insert on stamps for each row execute function stamp();
 
+create sequence util.numbers start 70;
+create table prefixes (prefix text);
+insert into prefixes values ('N');
+create table log (id serial, line text);
+create function next_number() returns text language sql as $$ select prefix || nextval('util.numbers') from prefixes $$;
+create function number() returns text language plpgsql as 'begin return next_number(); end';
+create function log() returns trigger language plpgsql as 'begin insert into log (line) values (new.number); return new; end';
+create table bills (id integer primary key, shop extensions.citext not null, number text default number());
+create trigger log after insert on bills for each row execute function log();
+
 create table "订单" ("编号" integer primary key, shop extensions.citext not null, "是" text, "事" text, "%" text);
 create table "定单" ("编号" integer primary key, shop extensions.citext not null);
 create table "Заказы" ("номер" integer primary key, shop extensions.citext not null, "стоимость" integer);

@@ -13,6 +13,7 @@ import { nameLookups, relate, servedKeys } from "./relations.ts";
 import { claim, inClaimingOrder, type Scope, suffixed } from "./scope.ts";
 import { type Selection, selectTables } from "./selection.ts";
 import { whyWithheld } from "./withheld.ts";
+import { withholdGrants } from "./write-context.ts";
 import { designWrites, notWritable } from "./writes.ts";
 
 /** Leaves room for the verb of a mutation. */
@@ -88,6 +89,9 @@ export function designApi(
   const access = planAccess(source, [...served.keys()], choices, owners, existing.readTables);
   remarks.push(
     ...views.flatMap((view) => notesOnView(source, view)),
+    ...views.flatMap(({ table, writes }) =>
+      writes ? withholdGrants(table, writes, access, owners) : [],
+    ),
     ...notesOnAccess(source, access),
   );
   const enums = [...draft.enums.values()].flatMap((each) =>

@@ -153,6 +153,8 @@ export interface Writes {
   searchPath: string[];
   /** The application's functions that a write may run as api_owner. */
   routines: Routine[];
+  /** The tables and sequences that those need. */
+  uses: { relation: Table; privilege: string }[];
   /** The arguments of each, which are undefined if it has no such mutation. */
   create?: Field[];
   update?: Field[];

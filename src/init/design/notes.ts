@@ -18,7 +18,7 @@ export function notesOnView(
       "its values could not be read, so secrets were judged by name alone",
     writes !== undefined &&
       table.triggers.length > 0 &&
-      "in a mutation its triggers run as api_owner, which needs grants for what they do",
+      "in a mutation its triggers run as api_owner, which is granted what their text names and nothing more",
   ]);
 }
 

@@ -9,10 +9,12 @@ import { identifier } from "./sql.ts";
 export function grantsToOwner(catalog: Catalog, { views }: Design, schema: string): string[] {
   const writable = views.filter(({ writes }) => writes);
   const routines = new Set(views.flatMap(({ writes }) => writes?.routines ?? []));
+  const uses = views.flatMap(({ writes }) => writes?.uses ?? []);
   const schemas = [
     schema,
     ...writable.flatMap(({ writes }) => writes?.searchPath ?? []),
     ...[...routines].map((routine) => routine.schema),
+    ...uses.map(({ relation }) => relation.schema),
     ...extensionSchemas(
       catalog,
       writable.flatMap(({ fields }) => fields),
@@ -23,6 +25,9 @@ export function grantsToOwner(catalog: Catalog, { views }: Design, schema: strin
     ...[...routines]
       .filter((each) => !each.isTrigger && !holds(new Set([PUBLIC]), "EXECUTE", each))
       .map(({ kind, id }) => `grant execute on ${kind} ${id} to api_owner;`),
+    ...new Set(
+      uses.map(({ relation, privilege }) => `grant ${privilege} on ${relation.id} to api_owner;`),
+    ),
   ];
 }
 
