@@ -5,6 +5,7 @@ import { readCatalog } from "../catalog/read.ts";
 import { usageError } from "../common/errors.ts";
 import { writeWhole } from "../common/folders.ts";
 import { loadParser } from "../common/sql-parser.ts";
+import { compareVersions } from "../common/versions.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { internalSettings, versionSettings } from "../config/endpoints.ts";
 import { readContracts } from "../contract/files.ts";
@@ -34,19 +35,24 @@ export interface AddOptions extends Choices {
 
 /** Serves more `tables` in a project's newest version, through new files. It commits nothing. */
 export async function addToProject(config: Config, options: AddOptions): Promise<AdditionReport> {
-  const version = (await readContracts(config.dir)).at(-1)?.version;
-  if (version === undefined) {
+  const frozen = (await readContracts(config.dir)).map(({ version }) => version);
+  if (frozen.length === 0) {
     const hint = "Check --dir, or start one: stillgate init --from-schema public";
     throw usageError("NO_PROJECT", `${config.dir} has no project to add to.`, hint);
   }
   if (options.internal && internalSettings(config)) {
     throw usageError("INIT_ALREADY_DONE", "The internal endpoint is on already.");
   }
-  const settings = versionSettings(config, version);
   await loadParser();
 
   return withClient(ownerUrl(config), async (client) => {
     const catalog = await readCatalog(client);
+    // As for `freeze`, a version that has been cut counts too.
+    const cut = [...catalog.schemas.keys()].flatMap((name) => /^api_(v\d+)$/.exec(name)?.[1] ?? []);
+    const settings = versionSettings(
+      config,
+      [...frozen, ...cut].sort(compareVersions).at(-1) ?? "",
+    );
     const [api = ""] = settings.schemas;
     if (!catalog.schemas.has(api)) {
       throw usageError(

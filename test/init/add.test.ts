@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from "@jest/globals";
+import { auditProject } from "../../src/gate/audit.ts";
 import { addToProject } from "../../src/init/add.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { internalToken } from "../support/gateway.ts";
@@ -9,7 +10,6 @@ import {
   createExisting,
   filesOf,
   migrate,
-  openFindings,
   queryAs,
 } from "./support.ts";
 
@@ -88,14 +88,16 @@ test("tables and the internal endpoint are added, and the user's edits stand", a
   }
 });
 
-test("a table is added to a project that was written by hand", async () => {
+test("a table is added to the newest version of a project that was written by hand", async () => {
   const starter = await createStarter();
   await starter.database.query(`
     create table internal.scans (id integer primary key, parcel_id integer not null references internal.parcels);
     insert into internal.scans values (1, 1), (2, 4)`);
-  await addToProject(await configOf(starter), { tables: ["scans"] });
-  await freezeVersion(await configOf(starter), "v1");
+  expect(await starter.run(["version", "cut", "v2"])).toMatchObject({ code: 0 });
   await migrate(starter);
-  expect(await queryAs(starter, "2", "select id from api_v1.scans")).toEqual([{ id: 2 }]);
-  expect(await openFindings(starter)).toEqual([]);
+  await addToProject(await configOf(starter), { tables: ["scans"] });
+  await freezeVersion(await configOf(starter), "v2");
+  await migrate(starter);
+  expect(await queryAs(starter, "2", "select id from api_v2.scans")).toEqual([{ id: 2 }]);
+  expect(await auditProject(await configOf(starter))).toEqual([]);
 });
