@@ -89,6 +89,10 @@ describe.each(["v1", "internal"])("on %s", (endpoint) => {
     expect(await walk("brands", args, "slug", endpoint)).toEqual(["apple", "Banana", "cherry"]);
   });
 
+  test("pages have the nulls that a NOT VALID constraint has spared", async () => {
+    expect(await walk("notes", "orderBy: NOTE_ASC", "id", endpoint)).toEqual([1, 2, 4, 5, 3, 6]);
+  });
+
   test("names in any script are transliterated, and distinct", async () => {
     const fields = `a: ${endpoint === "v1" ? "dingDanRecord" : "dingDan2"}(bianHao: 1) { shi shi2 } b: dingDan(bianHao: 2) { bianHao }
       zakazy(nomer: 1) { stoimost }`;
@@ -98,10 +102,6 @@ describe.each(["v1", "internal"])("on %s", (endpoint) => {
       zakazy: { stoimost: 5 },
     });
   });
-});
-
-test("pages have the nulls that a NOT VALID constraint has spared", async () => {
-  expect(await walk("notes", "orderBy: NOTE_ASC", "id", "internal")).toEqual([1, 2, 4, 5, 3, 6]);
 });
 
 test("functions and their arguments get distinct names too", async () => {
