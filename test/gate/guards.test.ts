@@ -1,7 +1,7 @@
 // A changed guard is refused if a call shows the change, and unchecked if no call runs into it.
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { loadModule } from "libpg-query";
-import { stepsOf, variablesSetBy } from "../../src/catalog/objects/steps.ts";
+import { stepsOf, variablesSetBy } from "../../src/sql/steps.ts";
 import { CONTRACT, createLibrary } from "./library.ts";
 import { edited, gateOf, idsOf } from "./support.ts";
 
@@ -99,7 +99,7 @@ test.each([
 test("a quota that moves is unchecked, although another is run into", async () => {
   const { unchecked } = await check(edited(RESERVE, "else 20", "else 10"));
   expect(unchecked).toMatchObject([
-    { id: "v1:Mutation.reserve", reason: expect.stringContaining("counts rows has other numbers") },
+    { id: "v1:Mutation.reserve", reason: expect.stringContaining("20 and 10 differ") },
   ]);
 });
 
@@ -129,7 +129,7 @@ test("an accepted difference hides no untried guard, and a guard that made it is
   library.write({ "db/V3.sql": stricter });
   const { unchecked } = await gateOf(library).check({ accept: ["v1:Mutation.shelve"] });
   expect(unchecked.map(({ reason }) => reason)).toEqual([
-    `no call ran into a guard that the change may have moved: ${FULL}`,
+    `no call reached ${FULL}`,
   ]);
 });
 
@@ -154,7 +154,7 @@ describe("the steps of a body", () => {
   // prettier-ignore
   test.each([
     ["begin if a then x; elsif b then y; else z; end if; w; end", ["if a: x", "if a, elsif b: y", "if a, elsif b, else: z", ": w"]],
-    ["begin if case when a then b end then x; end if; end", ["if case when a then b end: x"]],
+    ["begin if case when a then b end then x; end if; end", ["if case when a then b end: x", "if case when a then b end: "]],
     ["begin case a when 1 then x; else y; end case; w; end", ["case a, when 1: x", "case a, when 1, else: y", ": w"]],
     ["begin case when a then x; end case; end", ["case, when a: x"]],
     ["<<top>> declare v int; begin for r in select 1 loop x; end loop; w; end top", [": v int", "for r in select 1: x", ": w"]],

@@ -152,9 +152,9 @@ test.each([
 // prettier-ignore
 test.each([
   ["a hidden tariff that no call draws on", "update internal.tariffs set price = 6 where day = 1", "internal.tariffs.price"],
-  ["a hidden counter that is no longer kept", edited(LEND, "update internal.coupons set uses = uses + 1;", ""), "no longer updates internal.coupons.uses"],
+  ["a hidden counter that is no longer kept", edited(LEND, "update internal.coupons set uses = uses + 1;", ""), "internal.coupons.uses, which it no longer updates"],
   ["a hidden row that goes", "delete from internal.tariffs where day = 1", "reads internal.tariffs, where"],
-  ["a unique index that comes to cover deleted rows", "drop index internal.one_card; create unique index every_card on internal.loans (branch, card)", "internal.every_card"],
+  ["a unique index that comes to cover deleted rows", "drop index internal.one_card; create unique index every_card on internal.loans (branch, card)", "every_card covers"],
 ])("%s is unchecked", async (_, sql, words) => {
   expect((await check(sql)).unchecked).toContainEqual(
     expect.objectContaining({ id: "v1:Mutation.lend", reason: expect.stringContaining(words) }),

@@ -2,7 +2,7 @@
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "@jest/globals";
-import { effectsOf } from "../../src/gate/checks/writes/effects.ts";
+import { effectsOf } from "../../src/gate/compare/effects.ts";
 import { createFolder, writeFiles } from "../support/files.ts";
 import { createLaboratory } from "../support/project.ts";
 import { gateOf, idsOf } from "./support.ts";

@@ -3,15 +3,14 @@ import { audit } from "./audit.ts";
 import { bodies } from "./bodies/index.ts";
 import type { Check } from "./check.ts";
 import { events } from "./events/index.ts";
-import { hidden } from "./hidden.ts";
-import { isolation } from "./isolation/index.ts";
+import { isolation } from "./isolation.ts";
 import { labels } from "./labels.ts";
 import { promises } from "./promises.ts";
-import { reads } from "./reads/index.ts";
+import { reads } from "./reads.ts";
 import { rows } from "./rows/index.ts";
 import { shape } from "./shape.ts";
 import { speed } from "./speed/index.ts";
-import { writes } from "./writes/index.ts";
+import { writes } from "./writes.ts";
 
 export const CHECKS: Check[] = [
   shape,
@@ -21,7 +20,6 @@ export const CHECKS: Check[] = [
   events,
   bodies,
   labels,
-  hidden,
   speed,
   rows,
   reads,

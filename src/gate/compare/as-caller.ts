@@ -1,20 +1,16 @@
-import { getOperationAST, type GraphQLSchema, parse } from "graphql";
 import pg from "pg";
 import { pgSettingsFor } from "../../auth/identity.ts";
-import { memo } from "../../common/memo.ts";
 import { disclose } from "../../execute/errors.ts";
-import { flatten, type Selected, selectionOf } from "../../limits/selection.ts";
 import type { PgSettings } from "../../postgres/adaptor.ts";
 import { withRollback } from "../../postgres/client.ts";
-import { sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
+import { databaseErrorOf, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Caller } from "../rehearsal/partners.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
 import type { Api } from "./api.ts";
-import type { Call, CallError } from "./call.ts";
-import { holdSequences, sequencesBeneath } from "./sequences.ts";
-import { buildOn, isPlugins, objectBehind } from "./sources.ts";
+import type { Answer, CallError } from "./call.ts";
+import { sequencesBeneath, withSequencesHeld } from "./sequences.ts";
 
 export interface Seat {
   side: Side;
@@ -43,30 +39,19 @@ export function settingsOf({ side, api, caller, timeoutMs = timeoutOf(api) }: Se
   };
 }
 
+const SAVE = "savepoint stillgate_caller";
 const LEAVE = "rollback to stillgate_caller; release stillgate_caller";
 
-function enter(seat: Seat): string {
+/** SQL that takes on the caller's role and claims, until a savepoint is rolled back. */
+export function becoming(seat: Seat): string {
   const settings = pg.escapeLiteral(JSON.stringify({ ...settingsOf(seat), ...seat.planner }));
   return `select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text(${settings})`;
 }
 
-/** Runs `work` under the caller's role and claims, and undoes it. `undo` does that early. */
-export async function asCaller<T>(
-  seat: Seat,
-  call: Call,
-  work: (undo: () => Promise<void>) => Promise<T>,
-): Promise<T> {
+/** Runs `work` under the caller's role and claims, and undoes it. */
+export function asCaller<T>(seat: Seat, work: () => Promise<T>): Promise<T> {
   const { client } = seat.api.run;
-  try {
-    await client.query("savepoint stillgate_caller");
-    await holdSequences(seat.side, seat.api, sequencesOf(seat.side, call), call.skip);
-    await client.query(`${enter(seat)}; savepoint stillgate_call`);
-    return await work(async () => {
-      await client.query("rollback to stillgate_call");
-    });
-  } finally {
-    await client.query(LEAVE);
-  }
+  return withRollback(client, () => client.query(becoming(seat)).then(work));
 }
 
 export type Selection<Row> = { rows: Row[]; ms: number } | { error: CallError };
@@ -86,56 +71,56 @@ export async function selectEachAs<Row extends unknown[]>(
   statements: string[],
 ): Promise<Selection<Row>[]> {
   if (statements.length === 0) return [];
-  const { client } = seat.api.run;
-  const started = performance.now();
   const { side, api } = seat;
-  const dependencies = dependenciesOf(side.objects, api.version.settings);
-  const sequences = [...dependencies.served]
+  // A view or a stable function can still call one that draws on a sequence.
+  const sequences = [...dependenciesOf(side.objects, api.version.settings).served]
     .filter(([, [first]]) => statements.some((sql) => sql.includes(`."${first?.name ?? ""}"`)))
     .flatMap(([name]) => sequencesBeneath(side, api, name));
-  const run = async (): Promise<Selection<Row>[]> => {
-    try {
-      const results: unknown = await client.query({
-        text: ["savepoint stillgate_caller", enter(seat), ...statements, LEAVE].join("; "),
-        rowMode: "array",
-      });
-      const ms = performance.now() - started;
-      return (results as { rows: Row[] }[]).slice(2, -2).map(({ rows }) => ({ rows, ms }));
-    } catch (error) {
-      if (!(error instanceof pg.DatabaseError)) throw error;
-      await client.query(LEAVE);
-      await assertTelling(seat.api, error);
-      if (statements.length === 1) return [{ error: describeError(seat.api, error, []) }];
-      const selections: Selection<Row>[] = [];
-      for (const sql of statements) selections.push(await selectAs(seat, sql));
-      return selections;
-    }
-  };
-  if (sequences.length === 0) return run();
-  return withRollback(client, () => holdSequences(side, api, sequences).then(run));
+  if (sequences.length === 0) return selectEach(seat, statements);
+  return withSequencesHeld(side, api, { names: sequences }, () => selectEach(seat, statements));
 }
 
-function sequencesOf(side: Side, call: Call): string[] {
-  const { api } = call;
-  const { built } = buildOn(side, api);
-  return flatten(selectionIn(built.schema, call.source, call.operationName)).flatMap(
-    ({ parent, field }) => {
-      if (isPlugins(built, parent.name, field.name)) return sequencesBeneath(side, api, undefined);
-      const name = objectBehind(field);
-      return name === undefined ? [] : sequencesBeneath(side, api, name);
-    },
-  );
+async function selectEach<Row extends unknown[]>(
+  seat: Seat,
+  statements: string[],
+): Promise<Selection<Row>[]> {
+  const { client } = seat.api.run;
+  const started = performance.now();
+  try {
+    const results: unknown = await client.query({
+      text: [SAVE, becoming(seat), ...statements, LEAVE].join("; "),
+      rowMode: "array",
+    });
+    const ms = performance.now() - started;
+    return (results as { rows: Row[] }[]).slice(2, -2).map(({ rows }) => ({ rows, ms }));
+  } catch (error) {
+    if (!(error instanceof pg.DatabaseError)) throw error;
+    await client.query(LEAVE);
+    await assertTelling(seat.api, error);
+    if (statements.length === 1) return [{ error: describeError(seat.api, error, []) }];
+    const selections: Selection<Row>[] = [];
+    for (const sql of statements) selections.push(...(await selectEach<Row>(seat, [sql])));
+    return selections;
+  }
 }
 
-const selectionIn = memo(
-  (source: string, name: string | undefined) => `${name ?? ""} ${source}`,
-  (schema: GraphQLSchema, source: string, name: string | undefined): Selected[] => {
-    const document = parse(source);
-    const definition = getOperationAST(document, name);
-    const type = definition && schema.getRootType(definition.operation);
-    return definition && type ? selectionOf(schema, document, definition, type) : [];
-  },
-);
+/** The rows of a query past row-level security, as the migration user. Undefined if it fails. */
+export async function selectAsOwner<Row extends object>(
+  api: Api,
+  sql: string,
+): Promise<Row[] | undefined> {
+  const { client, config } = api.run;
+  const terms = `set local role to default; set local row_security = off;
+    set local statement_timeout = ${config.gate.statementTimeoutMs}`;
+  try {
+    const results: unknown = await withRollback(client, () => client.query(`${terms}; ${sql}`));
+    return (results as { rows: Row[] }[]).at(-1)?.rows;
+  } catch (error) {
+    if (!(error instanceof pg.DatabaseError)) throw error;
+    await assertTelling(api, error);
+    return undefined;
+  }
+}
 
 /** Throws if an error comes of the gate's own situation, and so says nothing about the change. */
 export async function assertTelling({ run }: Api, error: Error): Promise<void> {
@@ -147,7 +132,23 @@ export async function assertTelling({ run }: Api, error: Error): Promise<void> {
 export function describeError({ version }: Api, cause: Error, path: CallError["path"]): CallError {
   const { code, isMasked = false } = disclose(cause, version.settings);
   const state = sqlStateOf(cause);
+  const { constraint } = databaseErrorOf(cause);
   const isRaised = cause instanceof pg.DatabaseError && cause.routine === "exec_stmt_raise";
   const isDeliberate = isRaised || (!isMasked && !(cause instanceof pg.DatabaseError));
-  return { path, code, message: cause.message, isMasked, isDeliberate, state };
+  return { path, code, message: cause.message, isMasked, isDeliberate, state, constraint };
+}
+
+/** A statement that was cut short has shown nothing, not even that there are no rows. */
+export function hasTimedOut(outcome: Answer | Selection<unknown>): boolean {
+  if ("rows" in outcome) return false;
+  const errors = "error" in outcome ? [outcome.error] : outcome.errors;
+  return errors.some(({ code }) => code === "STATEMENT_TIMEOUT");
+}
+
+export function callTooSlow(): Uncheckable {
+  return new Uncheckable("TOO_SLOW", "a call of it is too slow to compare");
+}
+
+export function rowsTooSlow(type: string, { label }: Caller): Uncheckable {
+  return new Uncheckable("TOO_SLOW", `the ${type} rows of ${label} take too long to read`);
 }

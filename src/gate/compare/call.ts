@@ -1,12 +1,14 @@
-import type { Selected } from "../../limits/selection.ts";
+import { getOperationAST, type GraphQLSchema, parse } from "graphql";
+import { memo } from "../../common/memo.ts";
+import { type Selected, selectionOf } from "../../limits/selection.ts";
 import type { Caller } from "../rehearsal/partners.ts";
 import type { Uncheckable } from "../rehearsal/uncheckable.ts";
 import type { Api } from "./api.ts";
 
 export type Row = Record<string, unknown>;
 
-/** Ends the names of the variables of a request's second mutation. */
-export const SECOND = "Second";
+/** Stands in a call's variables for the key of the row that the call before it created. */
+export const NEW_ROW = "(the new row)";
 
 /** One GraphQL request, which the gate makes and undoes. */
 export interface Call {
@@ -15,13 +17,17 @@ export interface Call {
   source: string;
   operationName?: string | undefined;
   variables: Row;
-  /** The root field of a generated call, and the mutation that comes first; or a contract's operation. */
-  origin: { field: string; after?: string } | { operation: string };
+  /** The root field of a made-up call, or a contract's operation. */
+  origin: { field: string } | { operation: string };
   isMutation?: boolean;
   /** The rows that its arguments name, as `Type key`. */
   names?: string[];
-  /** How many values of each sequence to skip first. */
-  skip?: number;
+  /** The mutation that is made just before it, and whose rows it meets. */
+  follows?: Call;
+  /** The field that `NEW_ROW` is a value of. */
+  takes?: { type: string; field: string; isNumber: boolean };
+  /** It gives a row the values of another, if it writes in this way. */
+  collidesOn?: "insert" | "update";
 }
 
 export interface CallError {
@@ -35,6 +41,8 @@ export interface CallError {
   isDeliberate: boolean;
   /** The SQLSTATE, or an empty string. */
   state: string;
+  /** The constraint or unique index that rejected the call. */
+  constraint?: string | undefined;
 }
 
 /** One thing that a mutation left behind, as a partner can see it. */
@@ -44,6 +52,8 @@ export interface Effect {
   /** `id 5`, or `new row 1`. */
   row: string;
   value: unknown;
+  /** What the row held before the call. */
+  was?: unknown;
 }
 
 export interface Answer {
@@ -51,12 +61,56 @@ export interface Answer {
   errors: CallError[];
   selection: Selected[];
   databaseMs: number;
-  /** For a mutation: whether it wrote a row in any table, and what its caller can see of that. */
-  wrote?: boolean;
-  effects?: Effect[];
-  /** By type, why the effects in a view are not known. */
-  unseen?: Map<string, Uncheckable>;
+  /** The value that each sequence beneath the call was to give next, by its name. */
+  positions: Map<string, bigint>;
+  /** What a mutation that succeeded did to tables, as in `insert internal.orders`. */
+  writes: Set<string>;
+  /** The server's messages meanwhile, which name the channels that it notified. */
+  notices: string[];
+  /** The rows that it changed, as each onlooker sees them. */
+  seen: RowChange[][];
+  /** By type, why the changes in a view are not known. */
+  unseen: Map<string, Uncheckable>;
+  effects: Effect[];
+  /** That of the call which it follows. */
+  earlier?: Answer | undefined;
 }
+
+export interface RowChange {
+  type: string;
+  /** `id 5`. Empty for a view with no key. */
+  key: string;
+  /** JSON texts by field. Undefined where the row is not there. */
+  before: Row | undefined;
+  after: Row | undefined;
+}
+
+/** The calls that lead up to it, and then itself. */
+export function chainOf(call: Call): Call[] {
+  return [...(call.follows ? chainOf(call.follows) : []), call];
+}
+
+/** Each once. Of two that are alike, the first keeps its place and learns the other's aim. */
+export function distinctCalls(calls: Call[]): Call[] {
+  const byText = new Map<string, Call>();
+  for (const call of calls) {
+    const steps = chainOf(call).map(({ origin, source, variables }) => [origin, source, variables]);
+    const text = JSON.stringify([call.caller, steps]);
+    byText.set(text, { ...call, ...byText.get(text) });
+  }
+  return [...byText.values()];
+}
+
+/** What a call selects, as this schema has it. */
+export const selectionIn = memo(
+  ({ source, operationName = "" }: Call) => `${operationName} ${source}`,
+  (schema: GraphQLSchema, { source, operationName }: Call): Selected[] => {
+    const document = parse(source);
+    const definition = getOperationAST(document, operationName);
+    const type = definition && schema.getRootType(definition.operation);
+    return definition && type ? selectionOf(schema, document, definition, type) : [];
+  },
+);
 
 export function coordinateOf({ parent, field }: Selected): string {
   return `${parent.name}.${field.name}`;

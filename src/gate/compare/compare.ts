@@ -1,190 +1,178 @@
+// Makes each call on both sides, in one round, and tells differences from what changes by itself.
+import { isDeepStrictEqual } from "node:util";
 import { getNamedType } from "graphql";
 import { pageSizeOf } from "../../limits/cost.ts";
 import type { Selected } from "../../limits/selection.ts";
-import type { Answer, Call, CallError, Effect, Row } from "./call.ts";
-import { isOrderedByDefault, isPlumbing } from "./fields.ts";
-import { isSorted } from "./order.ts";
-import { differingEffects, isSame } from "./sameness.ts";
+import type { Both } from "../impact/changes.ts";
+import type { Side } from "../rehearsal/side.ts";
+import { orNothing, type Uncheckable } from "../rehearsal/uncheckable.ts";
+import type { Compared } from "../report/findings.ts";
+import type { Api } from "./api.ts";
+import { callTooSlow, hasTimedOut, timeoutOf } from "./as-caller.ts";
+import { type Answer, type Call, coordinateOf, type Row, valuesIn } from "./call.ts";
+import { compareAnswers, type Difference, isOnlyCounted, placeOf } from "./differences.ts";
+import { isConnection, ownArguments } from "./fields.ts";
+import type { Terms } from "./observe.ts";
 
-/** How one side of a difference turned out. */
-export type Outcome = { error: CallError } | { value: unknown };
+/** Each repeat has another seed. */
+const SEEDS = [1, 2, 3, 4];
+/** Far enough apart to show in a value that is made from a sequence in any way. */
+const SKIPS = [1, 12, 1234, 123_456];
+/** How many calls that differ in one place are repeated before the place counts as steady. */
+const MAX_REPEATED = 3;
 
-export interface Difference {
-  call: Call;
-  /** The fields from the root down to the one that differs. */
-  trail: Selected[];
-  /** Set if the answers agree here, and what the mutation left behind does not. */
-  effect?: Pick<Effect, "coordinate" | "row">;
-  isNewError: boolean;
-  before: Outcome;
-  after: Outcome;
+/** Rows in no order can be compared only if all of them are read. */
+export const WHOLE_PAGE = 20_000;
+
+export interface Comparison {
+  /** What each call that could be compared got. */
+  answers: Map<Call, Both<Answer>>;
+  differences: Difference[];
+  /** Those that were put down to chance, and whether it was seen at work before the change. */
+  dropped: { difference: Difference; isOld: boolean }[];
+  /** Why some could not be compared, or not in full. */
+  gap: Uncheckable | undefined;
 }
 
-interface Comparison {
-  call: Call;
-  errors: CallError[];
-  /** When the comparison began, in epoch milliseconds. */
-  since: number;
-  found: Difference[];
+export interface Options {
+  observe: (side: Side, call: Call, terms: Terms) => Promise<Answer>;
+  /** Hears each answer, within its reading. */
+  onAnswer?: (side: Side, call: Call, answer: Answer) => Promise<void>;
+  /** The names of the constraints that the change has dropped or redefined. */
+  lost?: string[];
 }
 
-/** The same for every row of a list. */
-export function placeOf({ trail, effect }: Pick<Difference, "trail" | "effect">): string {
-  if (effect) return `${effect.coordinate} ${effect.row.startsWith("new") ? "new" : "old"}`;
-  return trail.map(({ key }) => key).join(".");
-}
-
-/** `since` is when the comparison began: two times may differ by as much as has passed. */
-export function compareAnswers(
-  call: Call,
-  before: Answer,
-  after: Answer,
-  since: number,
-): Difference[] {
-  const changed = compareErrors(call, before, after);
-  // The nulls that a new error leaves are no news.
-  if (changed.some(({ isNewError }) => isNewError)) return changed;
-  const comparison = { call, errors: before.errors, since, found: changed };
-  compareValues(comparison, before.selection, [], before.data ?? null, after.data ?? null);
-  // Whether a call that used to fail may now succeed is for its answer to tell.
-  if (before.errors.length !== after.errors.length) return comparison.found;
-  const trail = before.selection.slice(0, 1);
-  const effects = differingEffects(effectsSeen(before, after), effectsSeen(after, before), since);
-  return [
-    ...comparison.found,
-    ...effects.map(({ effect, was, is }) => ({
-      call,
-      trail,
-      effect,
-      isNewError: false,
-      before: { value: was },
-      after: { value: is },
-    })),
-  ];
-}
-
-/** Those of one answer, in the views that could be read for the other too. */
-function effectsSeen({ effects = [] }: Answer, { unseen }: Answer): Effect[] {
-  return effects.filter(({ coordinate }) => !unseen?.has(coordinate.split(".")[0] ?? ""));
-}
-
-function compareErrors(call: Call, before: Answer, after: Answer): Difference[] {
-  const unmatched = [...before.errors];
-  return after.errors.flatMap((error) => {
-    const trail = trailOf(before.selection, error.path);
-    const here = unmatched.filter((old) => keysOf(old) === keysOf(error));
-    const old = here.find(({ code }) => code === error.code) ?? here[0];
-    if (old) unmatched.splice(unmatched.indexOf(old), 1);
-    // A call that was broken before has nothing to keep.
-    if ((old && !old.isDeliberate) || (old?.code === error.code && old.message === error.message))
-      return [];
-    const was = old ? { error: old } : { value: valueAt(before.data, error.path) };
-    return { call, trail, isNewError: old?.code !== error.code, before: was, after: { error } };
-  });
-}
-
-function compareValues(
-  comparison: Comparison,
-  selection: Selected[],
-  trail: Selected[],
-  before: unknown,
-  after: unknown,
-): void {
-  const differ = (was: Outcome = { value: before }): void => {
-    comparison.found.push({
-      call: comparison.call,
-      trail,
-      isNewError: false,
-      before: was,
-      after: { value: after },
-    });
+export async function compareCalls(calls: Call[], options: Options): Promise<Comparison> {
+  const { observe, onAnswer, lost = [] } = options;
+  const comparison: Comparison = {
+    answers: new Map(),
+    differences: [],
+    dropped: [],
+    gap: undefined,
   };
-  if (before === null && after !== null) {
-    const place = placeOf({ trail });
-    const error = comparison.errors.find(
-      (each) => place === "" || `${keysOf(each)}.`.startsWith(`${place}.`),
-    );
-    if (!error || error.isDeliberate) differ(error && { error });
-  } else if (Array.isArray(before) && Array.isArray(after)) {
-    const [old, fresh] = inOrder(comparison.call, trail, before, after);
-    const hasOtherRows =
-      before.length !== after.length ||
-      old.some((row, at) => identityOf(row) !== identityOf(fresh[at]));
-    if (hasOtherRows) differ();
-    else old.forEach((item, at) => compareValues(comparison, selection, trail, item, fresh[at]));
-  } else if (selection.length > 0 && before !== null && after !== null) {
-    for (const selected of merged(selection)) {
-      const [old = null, fresh = null] = [before, after].map((row) => (row as Row)[selected.key]);
-      const isPosition =
-        getNamedType(selected.field.type).name === "Cursor" &&
-        unorderedPage(comparison.call, trail);
-      if (!isPosition)
-        compareValues(comparison, selected.children, [...trail, selected], old, fresh);
+  /** The places that change by themselves on each side, and those that follow a sequence. */
+  const noise = { before: new Set<string>(), after: new Set<string>(), drawn: new Set<string>() };
+  const repeats = new Map<string, number>();
+  /** Those that are steady on one side only, for one and the same call. */
+  const lopsided = new Set<string>();
+
+  const placesIn = (call: Call, before: Answer, after: Answer): string[] =>
+    compareAnswers({ call, before, after, lost })
+      .filter(({ isNewError }) => !isNewError)
+      .map(placeOf);
+  const varying = async (
+    side: Side,
+    call: Call,
+    first: Answer,
+    terms: Terms[],
+  ): Promise<string[]> => {
+    const places: string[] = [];
+    for (const each of terms) {
+      const again = await observe(side, call, each);
+      if (again.errors.length === first.errors.length) places.push(...placesIn(call, first, again));
     }
-  } else if (!isSame(before, after, comparison.since)) {
-    differ();
+    return places;
+  };
+
+  const compare = async (call: Call, at: number): Promise<Difference[]> => {
+    const halves: Partial<Both<Answer>> = {};
+    const random: Partial<Both<string[]>> = {};
+    const answers = await call.api.sides.readBoth(async (side) => {
+      const answer = (halves[side.name] = await observe(side, call, {}));
+      await onAnswer?.(side, call, answer);
+      const { before, after } = halves;
+      // The side that is read second can see whether there is anything to explain.
+      const open = (before && after ? placesIn(call, before, after) : []).filter(
+        (place) =>
+          !Object.values(noise).some((known) => known.has(place)) &&
+          (repeats.get(place) ?? 0) < MAX_REPEATED,
+      );
+      for (const place of new Set(open)) repeats.set(place, (repeats.get(place) ?? 0) + 1);
+      if (open.length > 0 || (at === 0 && !hasTimedOut(answer))) {
+        random[side.name] = await varying(
+          side,
+          call,
+          answer,
+          SEEDS.map((seed) => ({ seed })),
+        );
+        for (const place of random[side.name] ?? []) noise[side.name].add(place);
+      }
+      if (open.length > 0 && !isDeepStrictEqual(before?.positions, after?.positions)) {
+        const drawn = await varying(
+          side,
+          call,
+          answer,
+          SKIPS.map((skip) => ({ skip })),
+        );
+        for (const place of drawn) noise.drawn.add(place);
+      }
+      return answer;
+    });
+    call.api.sides.progress.calls++;
+    const { before, after } = answers;
+    // One that was near the timeout could cross it by chance.
+    if (hasTimedOut(before) || (hasTimedOut(after) && before.databaseMs > timeoutOf(call.api) / 2))
+      throw callTooSlow();
+    comparison.gap ??= [...before.unseen.values(), ...after.unseen.values()][0];
+    comparison.answers.set(call, answers);
+    for (const place of random.before && random.after ? [...random.before, ...random.after] : []) {
+      if (random.before?.includes(place) !== random.after?.includes(place)) lopsided.add(place);
+    }
+    return compareAnswers({ call, before, after, lost });
+  };
+
+  const orGap = orNothing((reason) => (comparison.gap ??= reason));
+  const found = await Promise.all(calls.map((call, at) => compare(call, at).catch(orGap)));
+  for (const difference of found.flat()) {
+    const place = placeOf(difference);
+    const isNoise = Object.values(noise).some((known) => known.has(place));
+    const isSteadyOnOneSide =
+      lopsided.has(place) && noise.before.has(place) !== noise.after.has(place);
+    if (difference.isNewError || !isNoise || isSteadyOnOneSide)
+      comparison.differences.push(difference);
+    else comparison.dropped.push({ difference, isOld: noise.before.has(place) });
   }
+  return comparison;
 }
 
-/** Rows that come in no promised order are sorted. Of a page cut from them, only the size counts. */
-function inOrder(
-  call: Call,
-  trail: Selected[],
-  before: unknown[],
-  after: unknown[],
-): [unknown[], unknown[]] {
-  const page = unorderedPage(call, trail);
-  if (!page) return [before, after];
-  if (before.length >= (pageSizeOf(page, call.variables) ?? Infinity)) return [[], []];
-  const keyOf = (row: unknown): string =>
-    identityOf(row) ??
-    JSON.stringify(row, (key, value: unknown) => (key === "cursor" ? null : value));
-  const sorted = (rows: unknown[]): unknown[] =>
-    rows.toSorted((a, b) => keyOf(a).localeCompare(keyOf(b)));
-  return [sorted(before), sorted(after)];
-}
-
-function unorderedPage({ api }: Call, trail: Selected[]): Selected | undefined {
-  const owner = ownerOf(trail);
-  if (
-    !owner?.isPaged ||
-    isOrderedByDefault(owner.field) ||
-    isSorted(api, owner.parent.name, owner.field.name)
-  )
-    return undefined;
-  return owner.node.arguments?.some(({ name }) => name.value === "orderBy") ? undefined : owner;
-}
-
-/** The last field that is more than a part of a connection: `Query.samples` for its `totalCount`. */
-export function ownerOf(trail: Selected[]): Selected | undefined {
-  return trail.findLast(({ parent }) => !isPlumbing(parent));
-}
-
-export function identityOf(row: unknown): string | undefined {
-  const { id, nodeId, node } = (row ?? {}) as Row;
-  return node ? identityOf(node) : JSON.stringify(id ?? nodeId);
-}
-
-/** Fragments may select one key several times. */
-function merged(selection: Selected[]): Selected[] {
-  const byKey = new Map<string, Selected>();
-  for (const selected of selection) {
-    const children = [...(byKey.get(selected.key)?.children ?? []), ...selected.children];
-    byKey.set(selected.key, { ...selected, children });
+/** The fields that were seen with a value in hand, and those whose rows in no order filled a whole page. */
+export function fieldsSeenIn({ answers }: Comparison): Record<"seen" | "overflowing", Set<string>> {
+  const fields = { seen: new Set<string>(), overflowing: new Set<string>() };
+  for (const [call, { before }] of answers) {
+    for (const [selected, value] of valuesIn(before.data, before.selection)) {
+      if (isEmpty(selected, value, before.errors.length > 0)) continue;
+      if (!isOnlyCounted(call, selected, value)) fields.seen.add(coordinateOf(selected));
+      else if (pageSizeOf(selected, call.variables) === WHOLE_PAGE)
+        fields.overflowing.add(coordinateOf(selected));
+    }
   }
-  return [...byKey.values()];
+  return fields;
 }
 
-function trailOf(selection: Selected[], [key, ...rest]: CallError["path"]): Selected[] {
-  if (typeof key === "number") return trailOf(selection, rest);
-  const selected = merged(selection).find((each) => each.key === key);
-  return selected ? [selected, ...trailOf(selected.children, rest)] : [];
+/** Arguments that find nothing may be wrong ones, which find nothing on either side. */
+function isEmpty(
+  { parent, field, children }: Selected,
+  value: unknown,
+  hasErrors: boolean,
+): boolean {
+  if (value === null)
+    return (
+      ownArguments(field).length > 0 || parent.name === "Query" || hasErrors || children.length > 0
+    );
+  if (Array.isArray(value)) return value.length === 0;
+  const showsRows = (part: unknown): boolean =>
+    Array.isArray(part) ? part.length > 0 : typeof part === "number" && part > 0;
+  return isConnection(getNamedType(field.type)) && !Object.values(value as Row).some(showsRows);
 }
 
-function keysOf({ path }: CallError): string {
-  return path.filter((key) => typeof key === "string").join(".");
-}
-
-function valueAt(data: unknown, path: CallError["path"]): unknown {
-  return path.reduce((value, key) => (value as Row | null | undefined)?.[key], data) ?? null;
+/** `exercised` are the fields for which there is evidence, and `promised` those that needed it. */
+export function compared(
+  { version }: Api,
+  part: string,
+  calls: Call[],
+  { exercised = [], promised = [] }: Partial<Pick<Compared, "exercised" | "promised">> = {},
+): Compared {
+  const callers = [...new Set(calls.map(({ caller }) => caller.label))];
+  const counts = { calls: calls.length, callers, exercised, promised };
+  return { state: "compared", version: version.name, part, ...counts };
 }

@@ -1,33 +1,44 @@
 import { OPERATIONS } from "../../store/usage.ts";
 import type { Problem } from "../report/findings.ts";
 import { listed } from "../report/words.ts";
-import { type Call, coordinateOf } from "./call.ts";
-import { type Difference, type Outcome, ownerOf } from "./compare.ts";
-import { findSecretsIn } from "./find-secrets.ts";
-import { HIDDEN } from "./secrets.ts";
+import { type Call, chainOf, coordinateOf } from "./call.ts";
+import { type Difference, type Outcome, ownerOf } from "./differences.ts";
+import { findSecretsIn, HIDDEN } from "./secrets.ts";
 import { callText, outcomeText, valueText } from "./texts.ts";
 
 /** A mutation that differs in many places is shown by this many. */
 const MAX_PER_PART = 3;
 
-/** One problem for each field that differs, shown by its first example. */
-export function describeDifferences(differences: Difference[]): Promise<Problem[]> {
-  const groups = new Map<string, Difference[]>();
-  for (const difference of differences.toSorted(
-    (a, b) => Number(b.isNewError) - Number(a.isNewError),
-  )) {
-    const key = `${partOf(difference)} ${differingField(difference)} ${String(difference.isNewError)}`;
-    groups.set(key, [...(groups.get(key) ?? []), difference]);
-  }
-  const firsts = [...groups.values()].flatMap((group) =>
-    group[0] ? { first: group[0], group } : [],
+/**
+ * One problem for each field that differs, shown by its first example. `causesOf` names what has
+ * changed beneath a field.
+ */
+export function describeDifferences(
+  differences: Difference[],
+  causesOf: (part: string) => string[],
+): Promise<Problem[]> {
+  // A new error is the worst news, and a call that stands alone the plainest example.
+  const rank = ({ isNewError, isOrder, call }: Difference): number =>
+    chainOf(call).length - (isNewError ? 20 : 0) - (isOrder ? 10 : 0);
+  const byPart = groupedBy(
+    differences.toSorted((a, b) => rank(a) - rank(b)),
+    partOf,
   );
-  const shown = firsts.filter(
-    ({ first }, at) =>
-      firsts.slice(0, at).filter((each) => partOf(each.first) === partOf(first)).length <
+  const groups = byPart.flatMap((own) =>
+    groupedBy(own, (each) => `${differingField(each)} ${String(each.isNewError)}`).slice(
+      0,
       MAX_PER_PART,
+    ),
   );
-  return Promise.all(shown.map(({ first, group }) => describe(first, group)));
+  return Promise.all(groups.map((group) => describe(group, causesOf)));
+}
+
+function groupedBy(all: Difference[], keyOf: (difference: Difference) => string): Difference[][] {
+  const groups = new Map<string, Difference[]>();
+  for (const each of all) {
+    if (!groups.get(keyOf(each))?.push(each)) groups.set(keyOf(each), [each]);
+  }
+  return [...groups.values()];
 }
 
 /** The coordinate of the field whose value differs. */
@@ -36,38 +47,38 @@ export function differingField({ trail, effect }: Difference): string {
   return effect?.coordinate ?? (owner ? coordinateOf(owner) : "");
 }
 
-/** The call itself, for whoever wants to repeat it, unless it holds a personal value. */
-export function witnessOf({ api, source, variables, caller }: Call): Problem["witness"] {
+/** The call itself, for whoever wants to repeat it, if it stands alone and holds no personal value. */
+export function witnessOf({ api, source, variables, caller, follows }: Call): Problem["witness"] {
   const isPersonal =
     api.secrets.isIn(variables) || ("nodeId" in variables && api.secrets.fields.size > 0);
-  return isPersonal || "after" in variables
+  return isPersonal || follows || "after" in variables
     ? undefined
     : { query: source, variables, claims: caller.claims };
 }
 
 /** Whatever differs in a mutation's answer or effect is that mutation's. */
 function partOf(difference: Difference): string {
-  const {
-    call,
-    trail: [root],
-    effect,
-  } = difference;
+  const { call, trail } = difference;
   const whole =
     "field" in call.origin
       ? `${call.isMutation ? "Mutation" : "Query"}.${call.origin.field}`
       : `operations/${call.origin.operation}`;
   if (!call.isMutation) return differingField(difference) || whole;
-  // Of two generated calls, an effect is put down to the second, which is the one being tested.
-  return root && ("operation" in call.origin || !effect) ? coordinateOf(root) : whole;
+  return trail[0] ? coordinateOf(trail[0]) : whole;
 }
 
-async function describe(difference: Difference, group: Difference[]): Promise<Problem> {
+async function describe(
+  group: Difference[],
+  causesOf: (part: string) => string[],
+): Promise<Problem> {
+  const difference = group[0] as Difference;
   const { call, before, after, isNewError } = difference;
   const { api, caller, isMutation } = call;
   const values = [before, after].map((side) => ("value" in side ? side.value : side.error.message));
-  await findSecretsIn(api, caller, [...values, call.variables]);
+  await findSecretsIn(api, caller, [...values, chainOf(call).map(({ variables }) => variables)]);
 
   const part = partOf(difference);
+  const causes = causesOf(part);
   const others = new Set(
     group.map((each) => each.call.caller.label).filter((label) => label !== caller.label),
   );
@@ -81,6 +92,7 @@ async function describe(difference: Difference, group: Difference[]): Promise<Pr
     after: sideText(difference, after, before),
     details: [
       `in ${callText(call)}`,
+      ...(causes.length > 0 ? [`beneath it: ${listed(causes)}`] : []),
       ...(others.size > 0 ? [`also as ${listed([...others])}`] : []),
     ],
     coordinates: [part.includes(".") ? part : OPERATIONS],
@@ -109,6 +121,7 @@ function headline(difference: Difference, part: string): string {
     return "error" in after ? `${part} fails in another way` : `${part} no longer fails`;
   if (isNewError) return `${part} now fails`;
   const field = differingField(difference);
+  if (difference.isOrder) return `${field} returns its rows in another order`;
   if (field !== part && field !== "") return `${part} returns a different ${field}`;
   const last = trail.at(-1);
   const isPlumbing = last && last !== ownerOf(trail) && last.children.length === 0;

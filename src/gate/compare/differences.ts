@@ -1,107 +1,279 @@
-import type { Side } from "../rehearsal/side.ts";
-import { orNothing, type Uncheckable } from "../rehearsal/uncheckable.ts";
-import { timeoutOf } from "./as-caller.ts";
-import type { Answer, Call } from "./call.ts";
-import { compareAnswers, type Difference, placeOf } from "./compare.ts";
-import { callTooSlow, hasTimedOut } from "./timeouts.ts";
+// Where two answers to one call differ.
+import { isDeepStrictEqual } from "node:util";
+import { getNamedType, valueFromASTUntyped } from "graphql";
+import { MASKED } from "../../execute/errors.ts";
+import { pageSizeOf } from "../../limits/cost.ts";
+import type { Selected } from "../../limits/selection.ts";
+import type { Both } from "../impact/changes.ts";
+import type { Answer, Call, CallError, Effect, Row } from "./call.ts";
+import { isOrderedByDefault, isPlumbing } from "./fields.ts";
+import { isSorted } from "./sources.ts";
 
-/** A random value with few outcomes can repeat itself by chance. */
-const REPEATS = 6;
-/** How many of the calls that differ in one place are made again before it counts as a fluke. */
-const CONFIRMED = 3;
+const TIMESTAMP = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)?$/;
+const DAY_MS = 86_400_000;
+/** No call is taken to draw more values of one sequence. */
+const MAX_DRAWN = 1000n;
+/** The classes of errors with which PostgreSQL rejects a value or a row. */
+const REJECTION = /^2[23]/;
 
-export type Observe = (side: Side, call: Call) => Promise<Answer>;
+/** How one side of a difference turned out. */
+export type Outcome = { error: CallError } | { value: unknown };
 
-export interface Comparison {
-  /** What each call that could be compared got before. */
-  answers: Map<Call, Answer>;
-  differences: Difference[];
-  /** Why some could not, or not in full. */
-  unreadable: Uncheckable | undefined;
+export interface Difference {
+  call: Call;
+  /** The fields from the root down to the one that differs. */
+  trail: Selected[];
+  /** Set if the answers agree here, and what the mutation left behind does not. */
+  effect?: Pick<Effect, "coordinate" | "row">;
+  isNewError: boolean;
+  /** The same rows come in another order. */
+  isOrder?: boolean;
+  before: Outcome;
+  after: Outcome;
 }
 
-interface Options {
-  /** Places that are known to change by themselves, which saves a second look. */
-  noise?: string[];
-  /** Each call waits for this on its own, and is left out if it is true. */
-  isProved?: (call: Call) => Promise<boolean>;
+interface Pair {
+  call: Call;
+  before: Answer;
+  after: Answer;
+  /** The names of the constraints that the change has dropped or redefined. */
+  lost: string[];
 }
 
-/**
- * Makes each call on both sides. Places that change with no change at all (sequences, random values,
- * clocks) are no difference.
- */
-export async function compareCalls(
-  calls: Call[],
-  observe: Observe,
-  { noise = [], isProved }: Options,
-): Promise<Comparison> {
-  const comparison: Comparison = { answers: new Map(), differences: [], unreadable: undefined };
-  const orGap = orNothing((reason) => (comparison.unreadable = reason));
-  const compare = async (call: Call): Promise<Difference[]> => {
-    if (await isProved?.(call)) return [];
-    const { before, after } = await call.api.sides.readBoth((side) => observe(side, call));
-    call.api.sides.progress.calls++;
-    // One that was near the timeout could cross it by chance.
-    if (hasTimedOut(before) || (hasTimedOut(after) && before.databaseMs > timeoutOf(call.api) / 2))
-      throw callTooSlow();
-    const [gap] = [before, after].flatMap(({ unseen }) => [...(unseen?.values() ?? [])]);
-    comparison.unreadable ??= gap;
-    comparison.answers.set(call, before);
-    return differencesOf(call, before, after).filter((each) => !noise.includes(noiseKeyOf(each)));
-  };
-  const found = (await Promise.all(calls.map((call) => compare(call).catch(orGap)))).flat();
-
-  const byPlace = new Map<string, Difference[]>();
-  for (const each of found)
-    byPlace.set(noiseKeyOf(each), [...(byPlace.get(noiseKeyOf(each)) ?? []), each]);
-  const standing = [...byPlace.values()].map((group) => confirmed(group, observe).catch(orGap));
-  comparison.differences = (await Promise.all(standing)).flat();
-  return comparison;
-}
-
-/** The places in which two answers from the same side differ. */
-export function noiseAmong(call: Call, [first, ...others]: Answer[]): string[] {
-  const differences = others.flatMap((other) => (first ? differencesOf(call, first, other) : []));
-  return differences.filter(({ isNewError }) => !isNewError).map(noiseKeyOf);
-}
-
-export async function repeated(
-  side: Side,
-  call: Call,
-  observe: Observe,
-  count = REPEATS,
-): Promise<Answer[]> {
-  const answers: Answer[] = [];
-  while (answers.length < count)
-    answers.push(await observe(side, { ...call, skip: answers.length }));
-  return answers;
-}
-
-/** Differences in one place, from the first that shows when its call is made again. */
-async function confirmed(group: Difference[], observe: Observe): Promise<Difference[]> {
-  for (const [at, difference] of group.slice(0, CONFIRMED).entries()) {
-    if (difference.isNewError) return group;
-    const { call } = difference;
-    const { before, after } = await call.api.sides.readBoth((side) =>
-      repeated(side, call, observe),
-    );
-    const key = noiseKeyOf(difference);
-    if (noiseAmong(call, before).includes(key)) return [];
-    const showsAgain = (answer: Answer, index: number): boolean =>
-      differencesOf(call, answer, after[index] ?? answer).some((each) => noiseKeyOf(each) === key);
-    if (before.some(showsAgain)) return group.slice(at);
-  }
-  return [];
-}
-
-function differencesOf(call: Call, before: Answer, after: Answer): Difference[] {
-  return compareAnswers(call, before, after, call.api.sides.before.since);
-}
-
-/** A place that changes by itself may still not begin to fail, or to be null. */
-function noiseKeyOf(difference: Difference): string {
-  const { before, after, isNewError } = difference;
+/** The same for every row of a list. A place that changes by itself may still not begin to be null. */
+export function placeOf({ call, trail, effect, before, after }: Difference): string {
   const isNull = [before, after].some((side) => "value" in side && side.value == null);
-  return `${placeOf(difference)} ${String(isNull)} ${String(isNewError)}`;
+  const path = effect
+    ? [effect.coordinate, effect.row.startsWith("new")]
+    : trail.map(({ key }) => key);
+  return JSON.stringify([call.origin, path, isNull]);
+}
+
+export function compareAnswers(pair: Pair): Difference[] {
+  const { call, before, after } = pair;
+  if (call.follows && before.earlier && after.earlier) {
+    const earlier = { ...pair, call: call.follows, before: before.earlier, after: after.earlier };
+    // What follows a call that went another way says nothing of its own.
+    if (before.earlier.errors.length !== after.earlier.errors.length)
+      return compareAnswers(earlier);
+  }
+  const changed = compareErrors(pair);
+  // The nulls that a new error leaves are no news.
+  if (changed.some(({ isNewError }) => isNewError)) return changed;
+  const values = compareValues(pair, before.selection, [], before.data ?? null, after.data ?? null);
+  // Whether a call that used to fail may now succeed is for its answer to tell.
+  const effects = before.errors.length === after.errors.length ? compareEffects(pair) : [];
+  return [...changed, ...values, ...effects];
+}
+
+function compareErrors({ call, before, after }: Pair): Difference[] {
+  const unmatched = [...before.errors];
+  return after.errors.flatMap((error) => {
+    const trail = trailOf(before.selection, error.path);
+    const here = unmatched.filter((old) => keysOf(old) === keysOf(error));
+    const old = here.find(({ code }) => code === error.code) ?? here[0];
+    if (old) unmatched.splice(unmatched.indexOf(old), 1);
+    if (old && isKept(old, error, { before, after })) return [];
+    const was = old ? { error: old } : { value: valueAt(before.data, error.path) };
+    return { call, trail, isNewError: old?.code !== error.code, before: was, after: { error } };
+  });
+}
+
+function isKept(old: CallError, error: CallError, answers: Both<Answer>): boolean {
+  if (old.isDeliberate)
+    return old.code === error.code && isSame(old.message, error.message, answers);
+  // A call that was broken has nothing to keep, and which of two faults PostgreSQL meets first is not promised.
+  const isOtherFault = [old, error].every(({ state }) => REJECTION.test(state));
+  return old.code === MASKED.code || old.code === error.code || isOtherFault;
+}
+
+function compareEffects({ call, before, after }: Pair): Difference[] {
+  const [was = [], is = []] = [before, after].map(({ effects }) =>
+    effects.filter(({ coordinate }) =>
+      [before, after].every(({ unseen }) => !unseen.has(coordinate.split(".")[0] ?? "")),
+    ),
+  );
+  const twinIn = (effects: Effect[], { coordinate, row }: Effect): Effect | undefined =>
+    effects.find((each) => each.coordinate === coordinate && each.row === row);
+  // One more event does no harm.
+  const added = is.filter((effect) => !twinIn(was, effect) && effect.row !== "");
+  const lone = [...added, ...was.filter((effect) => !twinIn(is, effect))];
+  return [...was, ...added].flatMap((effect) => {
+    const [old, fresh] = [was, is].map((side) => {
+      const twin = twinIn(side, effect);
+      return twin ? twin.value : effect.was;
+    });
+    // A row that comes or goes takes its fields with it.
+    const isImplied = lone.some(
+      ({ row, coordinate }) => row === effect.row && effect.coordinate.startsWith(`${coordinate}.`),
+    );
+    if (isImplied || isSame(old, fresh, { before, after }, call.api.sides.before.since)) return [];
+    const trail = before.selection.slice(0, 1);
+    return {
+      call,
+      trail,
+      effect,
+      isNewError: false,
+      before: { value: old },
+      after: { value: fresh },
+    };
+  });
+}
+
+function compareValues(
+  pair: Pair,
+  selection: Selected[],
+  trail: Selected[],
+  before: unknown,
+  after: unknown,
+): Difference[] {
+  const { call } = pair;
+  const difference = {
+    call,
+    trail,
+    isNewError: false,
+    before: { value: before },
+    after: { value: after },
+  };
+  if (before === null && after !== null) {
+    const path = trail.map(({ key }) => `${key}.`).join("");
+    const error = pair.before.errors.find((each) => `${keysOf(each)}.`.startsWith(path));
+    if (!error) return [difference];
+    const wasPromised = error.isDeliberate || pair.lost.includes(error.constraint ?? "");
+    return wasPromised ? [{ ...difference, before: { error } }] : [];
+  }
+  if (Array.isArray(before) && Array.isArray(after)) {
+    if (before.length !== after.length) return [difference];
+    const page = unorderedPage(call, trail);
+    if (page && isFull(call, page, before)) return [];
+    const [old = [], fresh = []] = [before, after].map((rows) => (page ? sorted(rows) : rows));
+    const hasOtherRows = old.some(
+      (row, at) => !isSame(identityOf(row), identityOf(fresh[at]), pair),
+    );
+    const found = hasOtherRows
+      ? [difference]
+      : old.flatMap((item, at) => compareValues(pair, selection, trail, item, fresh[at]));
+    const isOrder = found.length > 0 && !page && isDeepStrictEqual(sorted(before), sorted(after));
+    return isOrder ? [{ ...difference, isOrder }] : found;
+  }
+  if (selection.length === 0 || before === null || after === null)
+    return isSame(before, after, pair, call.api.sides.before.since) ? [] : [difference];
+  return merged(selection).flatMap((selected) => {
+    const [old = null, fresh = null] = [before, after].map((row) => (row as Row)[selected.key]);
+    const isPosition =
+      getNamedType(selected.field.type).name === "Cursor" && unorderedPage(call, trail);
+    return isPosition
+      ? []
+      : compareValues(pair, selected.children, [...trail, selected], old, fresh);
+  });
+}
+
+/** Two readings of a clock may differ by as much as has passed `since`, in epoch milliseconds. */
+function isSame(was: unknown, is: unknown, answers: Both<Answer>, since?: number): boolean {
+  const [old = "", fresh = ""] = [was, is].map(
+    (value) => JSON.stringify(value) as string | undefined,
+  );
+  if (old === fresh || isShifted(old, fresh, answers)) return true;
+  const [first = NaN, second = NaN] = [was, is].map((value) =>
+    typeof value === "string" && TIMESTAMP.test(value) ? Date.parse(value) : NaN,
+  );
+  // Perhaps in a zone that is not given, or with a time added.
+  return (
+    since !== undefined &&
+    Math.min(first, second) > since - DAY_MS &&
+    Math.abs(first - second) <= Math.abs(Date.now() - since) + 1000
+  );
+}
+
+/** Whether two texts differ only in numbers just drawn from a sequence that has moved in between. */
+function isShifted(was: string, is: string, { before, after }: Both<Answer>): boolean {
+  const [old = [], fresh = []] = [was, is].map((text) => text.split(/(\d+)/));
+  const isDrawn = (first: bigint, second: bigint): boolean =>
+    [...before.positions].some(([name, start]) => {
+      const count = first - start;
+      // The change may have put another sequence in its place.
+      const starts = after.positions.has(name)
+        ? [after.positions.get(name)]
+        : [...after.positions.values()];
+      return (
+        first !== second && count >= 0n && count < MAX_DRAWN && starts.includes(second - count)
+      );
+    });
+  return (
+    old.length === fresh.length &&
+    old.every((part, at) => {
+      const other = fresh[at] ?? "";
+      if (part === other || at % 2 === 0) return part === other;
+      const isPaddedAlike =
+        part.length === other.length || ![part, other].some((each) => /^0./.test(each));
+      return isPaddedAlike && isDrawn(BigInt(part), BigInt(other));
+    })
+  );
+}
+
+function sorted(rows: unknown[]): unknown[] {
+  const keyOf = (row: unknown): string =>
+    identityOf(row) ??
+    JSON.stringify(row, (key, value: unknown) => (key === "cursor" ? null : value));
+  const keyed = rows.map((row) => ({ row, key: keyOf(row) }));
+  return keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map(({ row }) => row);
+}
+
+/** Of a page that was cut from rows in no promised order, only the size can be compared. */
+export function isOnlyCounted(call: Call, page: Selected, value: unknown): boolean {
+  const { nodes, edges } = (value ?? {}) as Row;
+  const rows = nodes ?? edges ?? value;
+  return (
+    Array.isArray(rows) && isFull(call, page, rows) && unorderedPage(call, [page]) !== undefined
+  );
+}
+
+function isFull({ variables }: Call, page: Selected, rows: unknown[]): boolean {
+  return rows.length >= (pageSizeOf(page, variables) ?? Infinity);
+}
+
+function unorderedPage({ api, variables }: Call, trail: Selected[]): Selected | undefined {
+  const owner = ownerOf(trail);
+  if (
+    !owner?.isPaged ||
+    isOrderedByDefault(owner.field) ||
+    isSorted(api, owner.parent.name, owner.field.name)
+  )
+    return undefined;
+  const order = owner.node.arguments?.find(({ name }) => name.value === "orderBy");
+  return order && valueFromASTUntyped(order.value, variables) != null ? undefined : owner;
+}
+
+/** The last field that is more than a part of a connection: `Query.samples` for its `totalCount`. */
+export function ownerOf(trail: Selected[]): Selected | undefined {
+  return trail.findLast(({ parent }) => !isPlumbing(parent));
+}
+
+export function identityOf(row: unknown): string | undefined {
+  const { id, nodeId, node } = (row ?? {}) as Row;
+  return node ? identityOf(node) : JSON.stringify(id ?? nodeId);
+}
+
+/** Fragments may select one key several times. */
+function merged(selection: Selected[]): Selected[] {
+  const byKey = new Map<string, Selected>();
+  for (const selected of selection) {
+    const children = [...(byKey.get(selected.key)?.children ?? []), ...selected.children];
+    byKey.set(selected.key, { ...selected, children });
+  }
+  return [...byKey.values()];
+}
+
+function trailOf(selection: Selected[], [key, ...rest]: CallError["path"]): Selected[] {
+  if (typeof key === "number") return trailOf(selection, rest);
+  const selected = merged(selection).find((each) => each.key === key);
+  return selected ? [selected, ...trailOf(selected.children, rest)] : [];
+}
+
+function keysOf({ path }: CallError): string {
+  return path.filter((key) => typeof key === "string").join(".");
+}
+
+function valueAt(data: unknown, path: CallError["path"]): unknown {
+  return path.reduce((value, key) => (value as Row | null | undefined)?.[key], data) ?? null;
 }

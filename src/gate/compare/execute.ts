@@ -1,3 +1,4 @@
+// Runs one request through the gateway's own code, on the gate's connection.
 import type { ExecutionResult } from "graphql";
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import { Refusal } from "../../common/refusal.ts";
@@ -10,7 +11,7 @@ import type { Side } from "../rehearsal/side.ts";
 import { type Query, standIn } from "../rehearsal/stand-in.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
 import type { Api } from "./api.ts";
-import { asCaller, assertTelling, describeError, type Seat, settingsOf } from "./as-caller.ts";
+import { assertTelling, describeError, type Seat, settingsOf } from "./as-caller.ts";
 import type { Answer, Call } from "./call.ts";
 import { buildOn } from "./sources.ts";
 
@@ -25,15 +26,15 @@ const SIZE = {
 
 const servings = new WeakMap<BuiltSchema, { sdl: string; served: ServedSchema }>();
 
-/** Makes a call in the open transaction, and undoes it. */
-export function makeCall(side: Side, call: Call, timeoutMs?: number): Promise<Answer> {
-  const seat = { side, api: call.api, caller: call.caller, timeoutMs };
-  return asCaller(seat, call, (undo) => execute(seat, call, undo));
-}
+type Result = Pick<Answer, "data" | "errors" | "selection" | "databaseMs"> & { closing: unknown[] };
 
-/** Inside `asCaller`. What a mutation wrote stays until that ends, unless it failed at commit. */
-export async function execute(seat: Seat, call: Call, undo: () => Promise<void>): Promise<Answer> {
+/**
+ * Inside the savepoint `stillgate_call`. What a mutation wrote stays, unless `closingSql` fails, which
+ * stands for its commit. The result has the last rows of that.
+ */
+export async function execute(seat: Seat, call: Call, closingSql: string): Promise<Result> {
   const { api, caller, source, operationName, variables, isMutation = false } = call;
+  const undo = (): Promise<unknown> => api.run.client.query("rollback to stillgate_call");
   const served = await servingOf(seat.side, api);
   const failures: Error[] = [];
   let databaseMs = 0;
@@ -56,7 +57,13 @@ export async function execute(seat: Seat, call: Call, undo: () => Promise<void>)
     prepared = served.prepare(source, operationName, { ...variables });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    return { data: null, errors: [describeError(api, error, [])], selection: [], databaseMs };
+    return {
+      data: null,
+      errors: [describeError(api, error, [])],
+      selection: [],
+      databaseMs,
+      closing: [],
+    };
   }
   const { selection } = prepared.operation;
   const context = {
@@ -67,31 +74,35 @@ export async function execute(seat: Seat, call: Call, undo: () => Promise<void>)
   const result = await served.run(prepared, context, { explain: false, requestContext: {} });
   const { data, errors = [] } = served.finish(prepared, result as ExecutionResult);
   const described = errors.map((error) => describeError(api, rootCause(error), error.path ?? []));
-  if (isMutation) {
-    // What a deferred constraint would raise at commit.
-    await query("set constraints all immediate").catch(async (error: unknown) => {
+  let closing: unknown[] = [];
+  // Of an operation's mutations, one may have written though another failed.
+  if (isMutation && errors.length < selection.length) {
+    try {
+      closing = ((await query(closingSql)) as { rows: unknown[] }[]).at(-1)?.rows ?? [];
+    } catch (error) {
       described.push(describeError(api, error as Error, [selection[0]?.key ?? ""]));
       await undo();
-    });
+    }
   }
   for (const failure of failures) await assertTelling(api, failure);
-  const answer = { data, errors: described, selection, databaseMs };
-  api.secrets.remember(answer);
-  return answer;
+  api.secrets.remember(data, selection);
+  return { data, errors: described, selection, databaseMs, closing };
 }
 
 /** Grafast may ask for several connections at once, and there is one. */
 function inTurn(query: (config: Query) => Promise<unknown>, isMutation: boolean): WithPgClient {
   const borrow = standIn(query);
+  let loans = 0;
   let last: Promise<unknown> = Promise.resolve();
   return (_settings, work) => {
     const result = last.then(async () => {
-      // Never released, which saves a round trip: all of the call is rolled back in the end.
-      if (isMutation) await query("savepoint stillgate_loan");
+      // Never released, and the first is the call's own: all of it is rolled back in the end.
+      const savepoint = loans++ === 0 ? "stillgate_call" : "stillgate_loan";
+      if (isMutation && loans > 1) await query(`savepoint ${savepoint}`);
       try {
         return await borrow(null, work);
       } catch (error) {
-        if (isMutation) await query("rollback to stillgate_loan");
+        if (isMutation) await query(`rollback to ${savepoint}`);
         throw error;
       }
     });

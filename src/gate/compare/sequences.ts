@@ -1,7 +1,7 @@
 // No rollback undoes nextval(), unless the transaction has altered the sequence first. So a call's
 // savepoint begins by altering, to no effect, each sequence that the call can draw on.
 import { setTimeout as sleep } from "node:timers/promises";
-import type pg from "pg";
+import pg from "pg";
 import { type CatalogObject, has, qualifiedName } from "../../catalog/objects/model.ts";
 import { writeReach } from "../../catalog/objects/reach.ts";
 import { memo } from "../../common/memo.ts";
@@ -10,7 +10,9 @@ import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Run } from "../rehearsal/run.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
+import { listed } from "../report/words.ts";
 import type { Api } from "./api.ts";
+import type { Answer } from "./call.ts";
 
 /** The application's own nextval() queues behind the gate, so the gate waits in short spells. */
 const WAIT = { ms: 100, spells: 6 };
@@ -27,9 +29,6 @@ interface Sequence extends Record<"name" | "sql" | "step" | "min" | "max", strin
   /** Others have kept it for too long, and would again. */
   isBusy?: boolean;
 }
-
-/** The value that each sequence gives next, by its name. */
-export type Positions = Map<string, bigint>;
 
 const known = new WeakMap<Side, Sequence[]>();
 
@@ -63,53 +62,74 @@ function mayDrawOnAny(object: CatalogObject): boolean {
   return isComputed || has(object, "opaque");
 }
 
-/** Until the open savepoint is rolled back. `skip` moves each on by as many steps, if it has them. */
-export async function holdSequences(
-  side: Side,
-  { run }: Api,
-  names: string[],
-  skip = 0,
-): Promise<Positions> {
-  if (names.length === 0) return new Map();
-  const { client } = run;
-  if (!known.has(side)) known.set(side, (await client.query<Sequence>(SEQUENCES)).rows);
-  const sequences = known.get(side)?.filter(({ name }) => names.includes(name)) ?? [];
-  const positions: Positions = new Map();
-  for (const sequence of sequences) {
-    const { name, sql, step, min, max } = sequence;
-    const next = await hold(run, sequence);
-    const later = next + BigInt(skip) * BigInt(step);
-    const isMoved = skip > 0 && BigInt(min) < later && later < BigInt(max);
-    if (isMoved) await client.query(`alter sequence ${sql} restart with ${later}`);
-    positions.set(name, isMoved ? later : next);
-  }
-  return positions;
+interface Opening {
+  /** The names of the sequences to hold. */
+  names: string[];
+  /** Moves each on by as many steps, if it has them. */
+  skip?: number | undefined;
+  /** SQL that shares the round trip. */
+  andThen?: string;
 }
 
-async function hold({ client, config }: Run, sequence: Sequence): Promise<bigint> {
-  const { name, sql, step, isOwned } = sequence;
-  if (!isOwned) {
-    const reason = `its calls would use up values of ${name}, which the migration user may not alter`;
+/** Runs `work` and undoes it, draws included. It gets the positions, and the last rows of `andThen`. */
+export async function withSequencesHeld<T>(
+  side: Side,
+  { run }: Api,
+  opening: Opening,
+  work: (positions: Answer["positions"], rows: unknown[]) => Promise<T>,
+): Promise<T> {
+  const { client } = run;
+  if (opening.names.length > 0 && !known.has(side))
+    known.set(side, (await client.query<Sequence>(SEQUENCES)).rows);
+  const sequences = known.get(side)?.filter(({ name }) => opening.names.includes(name)) ?? [];
+  const foreign = sequences.find(({ isOwned }) => !isOwned);
+  if (foreign) {
+    const reason = `its calls would use up values of ${foreign.name}, which the migration user may not alter`;
     throw new Uncheckable("SEQUENCE_NOT_OWNED", reason);
   }
-  for (let spell = 1; spell <= WAIT.spells && !sequence.isBusy; spell++) {
+
+  for (let spell = 1; spell <= WAIT.spells && !sequences.some(({ isBusy }) => isBusy); spell++) {
     try {
-      const results: unknown = await client.query(
-        `savepoint stillgate_sequence; set local lock_timeout = ${WAIT.ms};
-         alter sequence ${sql} increment by ${step};
-         select last_value::numeric + is_called::int * ${step} as next from ${sql};
-         set local lock_timeout = ${config.migrations.lockTimeoutMs}; release stillgate_sequence`,
+      const results = await open(run, sequences, opening);
+      const nexts = (results ?? []).filter(({ fields }) => fields[0]?.name === "next");
+      const positions = sequences.map(
+        ({ name }, at) => [name, BigInt(nexts[at]?.rows[0]?.next ?? 0)] as const,
       );
-      return BigInt((results as pg.QueryResult<{ next: string }>[])[3]?.rows[0]?.next ?? 0);
-    } catch (error) {
-      if (sqlStateOf(error) !== LOCK_TIMEOUT) throw error;
-      await client.query("rollback to stillgate_sequence; release stillgate_sequence");
-      await sleep(WAIT.ms / 2);
+      if (results) return await work(new Map(positions), results.at(-1)?.rows ?? []);
+    } finally {
+      await client.query("rollback to stillgate_held; release stillgate_held");
     }
+    await sleep(WAIT.ms / 2);
   }
-  sequence.isBusy = true;
+  for (const sequence of sequences) sequence.isBusy = true;
+  const names = listed(sequences.map(({ name }) => name));
   throw new Uncheckable(
     "NEEDS_COPY",
-    `a long transaction is using ${name}, which its calls draw on`,
+    `a long transaction is in the way of ${names}, which its calls draw on`,
   );
+}
+
+/** Undefined if others kept one of the sequences. */
+async function open(
+  { client, config }: Run,
+  sequences: Sequence[],
+  { skip = 0, andThen = "" }: Opening,
+): Promise<pg.QueryResult<{ next?: string }>[] | undefined> {
+  const holds = sequences.map(({ sql, step, min, max }) => {
+    const later = `last_value::numeric + ${skip} * ${step}`;
+    const move = `select setval(${pg.escapeLiteral(sql)}, (${later})::int8, is_called) from ${sql}
+      where ${later} between ${min} and ${max};`;
+    return `alter sequence ${sql} increment by ${step}; ${skip > 0 ? move : ""}
+      select last_value::numeric + is_called::int * ${step} as next from ${sql};`;
+  });
+  try {
+    const results = await client.query(
+      `savepoint stillgate_held; set local lock_timeout = ${WAIT.ms}; ${holds.join(" ")}
+       set local lock_timeout = ${config.migrations.lockTimeoutMs}; ${andThen}`,
+    );
+    return [results].flat();
+  } catch (error) {
+    if (sequences.length === 0 || sqlStateOf(error) !== LOCK_TIMEOUT) throw error;
+    return undefined;
+  }
 }

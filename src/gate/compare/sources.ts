@@ -1,9 +1,10 @@
 // Which view or function stands behind a field, in a schema that was built from the database.
 import { type GraphQLSchema, isObjectType } from "graphql";
 import type { PgResource } from "postgraphile/@dataplan/pg";
-import { type Name, qualifiedName } from "../../catalog/objects/model.ts";
+import { type CatalogObject, has, type Name, qualifiedName } from "../../catalog/objects/model.ts";
 import { memo } from "../../common/memo.ts";
 import type { BuiltSchema } from "../../schema/build.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Build } from "../rehearsal/builds.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
@@ -92,5 +93,46 @@ export function isPlugins({ pluginChanges }: BuiltSchema, type: string, field: s
   const coordinate = `${type}.${field}`;
   return [...pluginChanges.keys()].some(
     (key) => key === coordinate || key.startsWith(`${coordinate}(`),
+  );
+}
+
+/** No rollback reaches outside the database. Call it on the side that is about to be read. */
+export function assertStaysInside(side: Side, api: Api, type: string, field: string): void {
+  const way = wayOut(side, api, type, field);
+  if (way === undefined) return;
+  throw new Uncheckable(
+    "ACTS_OUTSIDE",
+    `it can act outside the database, through ${way}, so no calls were made up for it`,
+  );
+}
+
+/** Before the change. */
+export function staysInside(api: Api, type: string, field: string): boolean {
+  return wayOut(api.sides.before, api, type, field) === undefined;
+}
+
+function wayOut(side: Side, api: Api, type: string, field: string): string | undefined {
+  if (api.run.config.gate.allowCalls.includes(`${type}.${field}`)) return undefined;
+  const { built } = buildOn(side, api);
+  const isMutation = type === built.schema.getMutationType()?.name;
+  if (isMutation && isPlugins(built, type, field)) return "a plugin";
+  // A view of a foreign table is only read.
+  const name = functionBehind(fieldOf(built.schema, type, field));
+  if (name === undefined) return undefined;
+  const { reached } = dependenciesOf(side.objects, api.version.settings).of(name);
+  const door = [...reached].find((object) => has(object, "outside"));
+  return door && qualifiedName(door);
+}
+
+/** Whether the field's view or function sorted its rows, or took them from a function that did. */
+export function isSorted({ served, version }: Api, type: string, field: string): boolean {
+  if (!served) return false;
+  const name = objectBehind(fieldOf(served.built.schema, type, field)) ?? "";
+  const dependencies = dependenciesOf(served.side.objects, version.settings);
+  const own = dependencies.served.get(name) ?? [];
+  const givesRows = (object: CatalogObject): boolean =>
+    own.includes(object) || has(object, "returnsSet");
+  return [...dependencies.of(name).reached].some(
+    (object) => givesRows(object) && has(object, "sorts"),
   );
 }

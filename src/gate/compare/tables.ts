@@ -1,7 +1,7 @@
 // A type's rows in SQL, which reads them far faster than GraphQL can.
 import { getNamedType, type GraphQLSchema, isLeafType } from "graphql";
 import pg from "pg";
-import type { PgResource } from "postgraphile/@dataplan/pg";
+import type { Name } from "../../catalog/objects/model.ts";
 import type { FunctionSource } from "../../schema/sources/source.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
@@ -57,7 +57,7 @@ function tableOf(
   }
   const keyNames = keyColumnsOf(view);
   return {
-    from: `${sqlName(resource)}${root === undefined ? "" : "()"} as v`,
+    from: `${sqlName(nameOf(resource))}${root === undefined ? "" : "()"} as v`,
     key: keyNames.map(quoted),
     keyNames,
     values: isLeafType(live.getType(type)) ? ["v"] : values,
@@ -121,7 +121,7 @@ function valueOf(
   if (column !== undefined) return quoted(column);
   const source = functionOf(field);
   if (!field || !source) return undefined;
-  const call = `${sqlName(source.resource)}(v)`;
+  const call = `${sqlName(nameOf(source.resource))}(v)`;
   if (source.shape === "one" && isLeafType(getNamedType(field.type))) return call;
   const type = rowTypeOf(field).name;
   const columns = columnFieldsOf(contract, live, type).map(
@@ -132,7 +132,6 @@ function valueOf(
   return `array(select ${item}::text from ${call} as item order by 1)`;
 }
 
-function sqlName(resource: PgResource): string {
-  const { schema, name } = nameOf(resource);
+export function sqlName({ schema, name }: Name): string {
   return `${quote(schema)}.${quote(name)}`;
 }

@@ -3,10 +3,10 @@ import { createHash } from "node:crypto";
 import { getNamedType } from "graphql";
 import { ExactNumber, restoreNumbers } from "../../common/exact-json.ts";
 import { counted } from "../../common/words.ts";
-import type { Selected } from "../../limits/selection.ts";
+import { flatten, type Selected } from "../../limits/selection.ts";
 import { shortened } from "../report/words.ts";
-import { type Call, type CallError, coordinateOf, type Row, SECOND } from "./call.ts";
-import { identityOf, type Outcome } from "./compare.ts";
+import { type Call, type CallError, chainOf, coordinateOf, NEW_ROW, type Row } from "./call.ts";
+import { identityOf, type Outcome } from "./differences.ts";
 import { HIDDEN, type Secrets } from "./secrets.ts";
 
 const MAX_IDS = 5;
@@ -20,32 +20,21 @@ export function errorText(secrets: Secrets, error: CallError): string {
   return `error ${error.code}: ${shortened(secrets.redactError(error))}`;
 }
 
-export function callText({ api: { secrets }, origin, variables }: Call): string {
-  if ("operation" in origin) return `operations/${origin.operation}.graphql`;
-  const [first, second] = [false, true].map((isSecond) =>
-    Object.entries(variables)
-      .filter(
-        ([name]) =>
-          !/^nested\d+$/.test(name) &&
-          (origin.after !== undefined && name.endsWith(SECOND)) === isSecond,
-      )
+export function callText(call: Call): string {
+  const texts = chainOf(call).map(({ api: { secrets }, origin, variables }) => {
+    if ("operation" in origin) return `operations/${origin.operation}.graphql`;
+    const given = Object.entries(variables)
+      .filter(([name]) => !/^nested\d+$/.test(name))
       .filter(([name, value]) => name !== "orderBy" || String(value) !== "PRIMARY_KEY_ASC")
-      .map(
-        ([name, value]) =>
-          `${isSecond ? name.slice(0, -SECOND.length) : name}: ${argumentText(secrets, name, value)}`,
-      )
-      .join(", "),
-  );
-  const [one, two] = [
-    [origin.after ?? origin.field, first],
-    [origin.field, second],
-  ].map(([name = "", given]) => (given ? `${name}(${given})` : name)) as [string, string];
-  if (origin.after === undefined) return one;
-  return one === two ? `${one}, twice` : `${one}, then ${two}`;
+      .map(([name, value]) => `${name}: ${argumentText(secrets, name, value)}`);
+    return given.length > 0 ? `${origin.field}(${given.join(", ")})` : origin.field;
+  });
+  const [first = "", second] = texts;
+  return texts.length === 2 && first === second ? `${first}, twice` : texts.join(", then ");
 }
 
 function argumentText(secrets: Secrets, name: string, value: unknown): string {
-  if (name === "first" || name === "last") return String(value);
+  if (value === NEW_ROW || name === "first" || name === "last") return String(value);
   if (name === "orderBy") return String([value].flat()[0]);
   // Cursors and node ids encode columns.
   if (name === "after" || (name === "nodeId" && secrets.fields.size > 0)) return "…";
@@ -80,19 +69,18 @@ export function outcomeText(
   if (value === null) return "null";
   if (isPersonal) return HIDDEN;
   if (!last || last.children.length > 0) {
-    if (!Array.isArray(value)) return "an answer";
-    return rowsText(
-      secrets,
-      last,
-      value,
-      "value" in other && Array.isArray(other.value) ? other.value : [],
-    );
+    const isShown =
+      last !== undefined && !flatten([last]).some((each) => mayBePersonal(secrets, each));
+    if (!Array.isArray(value)) return isShown ? valueText(secrets, value) : "an answer";
+    const others = "value" in other && Array.isArray(other.value) ? other.value : [];
+    const hasIds = value.some((row) => identityOf(row) !== undefined);
+    return isShown && !hasIds ? valueText(secrets, value) : rowsText(secrets, last, value, others);
   }
   const type = getNamedType(last.field.type).name;
   // It encodes columns, so a few digits of its hash stand for it.
   if (type === "Cursor")
     return `cursor ${createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 4)}…`;
-  return type === "ID" && secrets.hasFieldIn(last.parent.name) ? HIDDEN : valueText(secrets, value);
+  return mayBePersonal(secrets, last) ? HIDDEN : valueText(secrets, value);
 }
 
 /** How many there are, and which of them the other side lacks. */
@@ -104,12 +92,7 @@ function rowsText(
 ): string {
   const count = counted(rows.length, "row");
   const id = list?.children.find(({ key }) => key === "id");
-  if (
-    !id ||
-    secrets.fields.has(coordinateOf(id)) ||
-    (getNamedType(id.field.type).name === "ID" && secrets.hasFieldIn(id.parent.name))
-  )
-    return count;
+  if (!id || mayBePersonal(secrets, id)) return count;
   const known = new Set(others.map(identityOf));
   const own = rows.filter((row) => row !== null && !known.has(identityOf(row)));
   const isReordered = own.length === 0 && rows.length === others.length;
@@ -119,4 +102,14 @@ function rowsText(
   if (shown.length === 0) return count;
   const ids = [...shown.slice(0, MAX_IDS), ...(shown.length > MAX_IDS ? ["…"] : [])].join(", ");
   return `${count}, ${isReordered ? "in the order" : "among them"} id ${ids}`;
+}
+
+/** Cursors and node ids encode columns. */
+function mayBePersonal(secrets: Secrets, selected: Selected): boolean {
+  const type = getNamedType(selected.field.type).name;
+  if (type === "Cursor") return secrets.fields.size > 0;
+  return (
+    secrets.fields.has(coordinateOf(selected)) ||
+    (type === "ID" && secrets.hasFieldIn(selected.parent.name))
+  );
 }

@@ -12,11 +12,10 @@ import type { Row } from "../compare/call.ts";
 import { argumentOf, type Field, leavesOf, ownArguments, rowTypeOf } from "../compare/fields.ts";
 import { fieldOf, nameOf, objectBehind, viewsOf } from "../compare/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
-import { exampleOf, farExampleOf } from "./examples.ts";
-import type { Asker } from "./generated.ts";
-import { changedWords, inOtherCase, turningPoints } from "./literals.ts";
-import { converted, meaningsOf, MOMENT } from "./meanings.ts";
-import { samplesOf, varied } from "./samples.ts";
+import type { Aim } from "./aim.ts";
+import type { Asker } from "./documents.ts";
+import { meaningsOf, samplesOf, varied } from "./samples.ts";
+import { around, converted, exampleOf, farExampleOf, inOtherCase, MOMENT } from "./values.ts";
 
 const MAX_SETS = 8;
 const MAX_BOUNDS = 4;
@@ -133,10 +132,10 @@ function momentsBeneath({ api, served }: Asker, owner: string, field: Field): So
 }
 
 /** From the first and the last set, each number and text through the literals in the code that changed. */
-export function setsAtLiterals({ api }: Asker, field: Field, sets: Row[]): Row[] {
+export function setsAtLiterals(aim: Aim, field: Field, sets: Row[]): Row[] {
   const bases = sets.filter((_, at) => at === 0 || at === sets.length - 1);
-  const numbers = turningPoints(api.impact.code).filter(Number.isSafeInteger).slice(0, MAX_NUMBERS);
-  const words = changedWords(api.impact.code).slice(0, MAX_WORDS);
+  const numbers = around(aim.numbers).filter(Number.isSafeInteger).slice(0, MAX_NUMBERS);
+  const words = aim.words.slice(0, MAX_WORDS);
   return ownArguments(field).flatMap(({ name, type }) => {
     const wanted = String(getNullableType(type));
     const values = {

@@ -7,6 +7,10 @@ import {
   isLeafType,
   isRequiredArgument,
 } from "graphql";
+import { memo } from "../../common/memo.ts";
+import type { Api, Served } from "../compare/api.ts";
+import type { Call, Row } from "../compare/call.ts";
+import { WHOLE_PAGE } from "../compare/compare.ts";
 import {
   argumentOf,
   conditionsOf,
@@ -20,7 +24,8 @@ import {
   rowTypeOf,
   totalOrder,
 } from "../compare/fields.ts";
-import { exampleOf } from "./examples.ts";
+import type { Caller } from "../rehearsal/partners.ts";
+import { exampleOf } from "./values.ts";
 
 const MAX_DEPTH = 4;
 /** For a relation whose rows have pages of their own, only which rows it holds matters. */
@@ -60,7 +65,7 @@ export function rootFields(schema: GraphQLSchema): Field[] {
   );
 }
 
-export function documentFor(schema: GraphQLSchema, field: Field, extent: Extent): Document {
+function documentFor(schema: GraphQLSchema, field: Field, extent: Extent): Document {
   const definitions = field.args.map(({ name, type }) => `$${name}: ${String(type)}`);
   const writer = {
     schema,
@@ -80,26 +85,19 @@ function rootSelection(writer: Writer, field: Field, extent: Extent): string {
   const rowType = rowTypeOf(field);
   if (typeof extent !== "string")
     return carrying(field, braced([...keyFields(rowType), withVariables(writer, extent)]));
+  // A view is counted when its rows are compared, which leaves a function with arguments.
+  const isCountable = fieldsOf(getNamedType(field.type)).some(({ name }) => name === "totalCount");
+  const count = isCountable && !isListing(field) ? "totalCount" : "";
   if (extent === "everything") {
     const paging = "pageInfo { hasNextPage hasPreviousPage startCursor endCursor }";
-    // A view is counted when its rows are compared, which leaves a function with arguments.
-    const isCounted =
-      !isListing(field) &&
-      fieldsOf(getNamedType(field.type)).some(({ name }) => name === "totalCount");
-    return carrying(
-      field,
-      everythingOf(writer, rowType, 0),
-      isCounted ? `${paging} totalCount` : paging,
-    );
+    return carrying(field, everythingOf(writer, rowType, 0), `${paging} ${count}`);
   }
   const columns = conditionsOf(field).map(({ name }) => name);
   const leaves = leavesOf(rowType).filter(
     ({ name }) => columns.length === 0 || columns.includes(name) || name === "nodeId",
   );
-  return carrying(
-    field,
-    leaves.length > 0 ? braced(leaves.map(({ name }) => name)) : keySelection(rowType),
-  );
+  const ofRows = leaves.length > 0 ? braced(leaves.map(({ name }) => name)) : keySelection(rowType);
+  return carrying(field, ofRows, count);
 }
 
 /** The selection of a field whose rows have the selection `ofRows`. */
@@ -133,7 +131,7 @@ function withVariables(writer: Writer, column: Field): string {
     writer.definitions.push(`$${variableFor(column, name)}: ${String(type)}`);
     return `${name}: $${variableFor(column, name)}`;
   });
-  return selectionOf(writer, column, call, 1);
+  return selectionOf(writer, column, call, 1, WHOLE_PAGE);
 }
 
 /** Empty if it cannot be called. */
@@ -157,10 +155,17 @@ function nested(writer: Writer, field: Field, depth: number): string {
 }
 
 /** `given` are its own arguments. */
-function selectionOf(writer: Writer, field: Field, given: string[], depth: number): string {
+function selectionOf(
+  writer: Writer,
+  field: Field,
+  given: string[],
+  depth: number,
+  page?: number,
+): string {
   const [rowType, call] = [rowTypeOf(field), [...given]];
   const isCovered = writer.covered.has(rowType) || depth >= MAX_DEPTH;
-  if (argumentOf(field, "first")) call.push(`first: ${isCovered ? RELATED_ROWS : NESTED_ROWS}`);
+  if (argumentOf(field, "first"))
+    call.push(`first: ${page ?? (isCovered ? RELATED_ROWS : NESTED_ROWS)}`);
   const order = isOrderedByDefault(field) ? [] : totalOrder(field);
   if (order.length > 0) call.push(`orderBy: [${order.join(", ")}]`);
 
@@ -192,4 +197,41 @@ export function payloadSelection({ type }: Field): string {
     } }`;
   });
   return `{ ${parts.join(" ") || "__typename"} }`;
+}
+
+/** Who asks, and which side's schema the question is written for. */
+export interface Asker {
+  api: Api;
+  served: Served;
+  caller: Caller;
+}
+
+const documentOf = memo(
+  (field: Field, extent: Extent) =>
+    `${field.name} ${typeof extent === "string" ? extent : `.${extent.name}`}`,
+  (served: Served, field: Field, extent: Extent) => documentFor(served.schema, field, extent),
+);
+
+/** A call of a field of Query, in an order that leaves no tie if the field has one. */
+export function queryCall(
+  { api, served, caller }: Asker,
+  field: Field,
+  extent: Extent,
+  given: Row,
+): Call {
+  const { source, variables: nested } = documentOf(served, field, extent);
+  const order = totalOrder(field);
+  const all: Row = { ...nested, ...(order.length > 0 && { orderBy: order }), ...given };
+  const variables = Object.fromEntries(
+    Object.entries(all).filter(([, value]) => value !== undefined),
+  );
+  return { api, caller, source, variables, origin: { field: field.name } };
+}
+
+/** The arguments for a list's last rows. Rows in no order have no end. */
+export function lastPage(field: Field, count: number): Row[] {
+  const order = totalOrder(field);
+  if (order.length === 0) return [];
+  if (argumentOf(field, "last")) return [{ last: count }];
+  return [{ first: count, orderBy: order.map((name) => name.replace(/_ASC$/, "_DESC")) }];
 }

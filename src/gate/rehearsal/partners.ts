@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import type { Config } from "../../config/config.ts";
 import type { ContractOperation } from "../../contract/contract.ts";
 import { activeKeys } from "../../store/keys.ts";
 import { OPERATIONS } from "../../store/usage.ts";
@@ -13,10 +14,14 @@ export interface Caller {
 }
 
 /**
- * Everyone who holds a key, oldest first, who has been seen calling, or whom an operation names.
+ * Everyone who holds a key, oldest first, who has been seen calling, or whom the config or an
+ * operation names.
  * A token may pick any of the version's roles, so each partner comes once in each.
  */
-export async function readPartners({ client }: Run, version: LiveVersion): Promise<Caller[]> {
+export async function readPartners(
+  { client, config }: Run,
+  version: LiveVersion,
+): Promise<Caller[]> {
   const keys = (await activeKeys(client)).filter(
     ({ versions }) => versions?.includes(version.name) ?? true,
   );
@@ -24,24 +29,40 @@ export async function readPartners({ client }: Run, version: LiveVersion): Promi
     "select distinct partner from stillgate.usage where version = $1 and coordinate = $2 order by 1",
     [version.name, OPERATIONS],
   );
-  const ids = new Set([...keys, ...seen].map(({ partner }) => partner));
+  const extra = config.gate.claims;
+  const configured = Object.keys(extra).filter((id) => id !== "*");
+  const ids = new Set([...[...keys, ...seen].map(({ partner }) => partner), ...configured]);
   const known = version.settings.roles.flatMap((role, at) =>
-    [...ids].map((id) => callerFor({ partner_id: id, ...(at > 0 && { role }) }, version)),
+    [...ids].map((id) => callerFor({ partner_id: id, ...(at > 0 && { role }) }, version, extra)),
   );
   const named = operationsOf(version)
     .filter(({ claims }) => Object.keys(claims).length > 0)
-    .map(({ claims }) => callerFor(claims, version));
+    .map(({ claims }) => callerFor(claims, version, extra));
   const byLabel = new Map<string, Caller>();
   for (const caller of [...known, ...named])
     if (!byLabel.has(caller.label)) byLabel.set(caller.label, caller);
   return [...byLabel.values()];
 }
 
-export function callerFor(claims: Record<string, unknown>, { settings }: LiveVersion): Caller {
+/** `extra` is `gate.claims`. One who is given more claims than that is another caller. */
+export function callerFor(
+  given: Record<string, unknown>,
+  { settings }: LiveVersion,
+  extra: Config["gate"]["claims"] = {},
+): Caller {
+  const partner = partnerIdOf({ claims: given });
+  const usual = partner === undefined ? {} : { ...extra["*"], ...extra[partner] };
+  const claims = { ...usual, ...given };
   const role = settings.roles.find((each) => each === claims.role) ?? settings.roles[0];
-  const partner = partnerIdOf({ claims });
   if (partner === undefined) return { label: `${role} with no partner`, role, claims };
-  const label = role === settings.roles[0] ? `partner ${partner}` : `partner ${partner} in ${role}`;
+  const more = Object.keys(given).filter(
+    (name) => !/^(partner_id|role)$/.test(name) && !isDeepStrictEqual(given[name], usual[name]),
+  );
+  const label = [
+    `partner ${partner}`,
+    role === settings.roles[0] ? "" : ` in ${role}`,
+    more.length > 0 ? ` with ${more.sort().join(", ")}` : "",
+  ].join("");
   return { label, role, claims };
 }
 

@@ -2,7 +2,7 @@ import pg from "pg";
 import type { CatalogObject } from "../../../catalog/objects/model.ts";
 import { type Queryable, withRollback } from "../../../postgres/client.ts";
 import type { Call } from "../../compare/call.ts";
-import { makeCall } from "../../compare/execute.ts";
+import { makeCall } from "../../compare/observe.ts";
 import { hasTimedOut } from "../../compare/timeouts.ts";
 import type { Side } from "../../rehearsal/side.ts";
 

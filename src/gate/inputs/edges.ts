@@ -1,11 +1,8 @@
 // The values at which a mutation stops accepting an argument, and those where its code has changed.
-import { memo } from "../../../common/memo.ts";
-import type { Served } from "../../compare/api.ts";
-import type { Call, CallError } from "../../compare/call.ts";
-import type { Asker } from "../../inputs/generated.ts";
-import { changedNumbers, changedWords, inOtherCase, numbersIn } from "../../inputs/literals.ts";
-import { MOMENT } from "../../inputs/meanings.ts";
-import { dayFromNow, filling, isAmount, NUMERIC } from "./choices.ts";
+import type { CallError } from "../compare/call.ts";
+import type { Aim } from "./aim.ts";
+import { dayFromNow, filling, isAmount } from "./choices.ts";
+import type { Asker } from "./documents.ts";
 import {
   changed,
   type Choice,
@@ -14,7 +11,8 @@ import {
   mutationCall,
   type Slot,
 } from "./mutation.ts";
-import { tryWrite } from "./observe.ts";
+import { tryOut } from "./search.ts";
+import { around, inOtherCase, MOMENT, numbersIn, NUMERIC } from "./values.ts";
 
 const MAX_LENGTH = 20_000;
 const MAX_ITEMS = 1000;
@@ -22,6 +20,14 @@ const MAX_DAYS = 1000;
 const MAX_INT = 2 ** 31 - 1;
 const MAX_CHANGED_LITERALS = 4;
 const POWERS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15].map((power) => 10 ** power);
+
+/** A call to vary, and what to aim at. */
+export interface Base {
+  asker: Asker;
+  mutation: Mutation;
+  input: Input;
+  aim: Aim;
+}
 
 interface Range {
   slot: Slot;
@@ -38,49 +44,31 @@ interface Range {
   errorFor: (value: unknown) => Promise<CallError | undefined>;
 }
 
-export async function edgesOf(
-  asker: Asker,
-  mutation: Mutation,
-  input: Input,
-  slot: Slot,
-): Promise<Choice[]> {
-  const range = rangeOf(asker, mutation, input, slot);
+export async function edgesOf(base: Base, slot: Slot): Promise<Choice[]> {
+  const range = rangeOf(base, slot);
   const values = [...(await valuesOf(range)), ...lists(range)];
   return values.map((value) => ({ value: filling(slot, value) }));
 }
 
 /** The largest number that a guard lets through, if one bounds it. */
-export async function largestOf(
-  asker: Asker,
-  mutation: Mutation,
-  input: Input,
-  slot: Slot,
-): Promise<Choice[]> {
-  if (!isAmount(slot, input)) return [];
-  const { last, isGuarded } = await exactEdge(rangeOf(asker, mutation, input, slot), "up");
+export async function largestOf(base: Base, slot: Slot): Promise<Choice[]> {
+  if (!isAmount(slot, base.input)) return [];
+  const { last, isGuarded } = await exactEdge(rangeOf(base, slot), "up");
   return isGuarded ? [{ value: filling(slot, last) }] : [];
 }
 
-/** Single values, combinations and second calls all look for the same edges. */
-const errorOf = memo(
-  ({ caller, source, variables }: Call) => JSON.stringify([caller.label, source, variables]),
-  async (served: Served, call: Call): Promise<CallError | undefined> =>
-    (await served.read((side) => tryWrite(side, call))).answer.errors[0],
-);
-
-function rangeOf(asker: Asker, mutation: Mutation, input: Input, slot: Slot): Range {
-  const errorFor = (value: unknown): Promise<CallError | undefined> => {
+function rangeOf({ asker, mutation, input, aim }: Base, slot: Slot): Range {
+  const errorFor = async (value: unknown): Promise<CallError | undefined> => {
     const varied = changed(input, slot, { value: filling(slot, value) });
-    return errorOf(asker.served, mutationCall(asker, mutation, varied));
+    return (await tryOut(asker.served, mutationCall(asker, mutation, varied))).errors[0];
   };
-  const { code } = asker.api.impact;
-  const fresh = changedNumbers(code).slice(0, MAX_CHANGED_LITERALS);
+  const fresh = aim.numbers.slice(0, MAX_CHANGED_LITERALS);
   return {
     slot,
     base: [input.get(slot)?.value].flat()[0],
     bounds: [...numbersIn(mutation.code), ...fresh],
     fresh,
-    words: changedWords(code).slice(0, MAX_CHANGED_LITERALS),
+    words: aim.words.slice(0, MAX_CHANGED_LITERALS),
     days: [...input]
       .filter(([other]) => other !== slot && other.type === slot.type)
       .map(([, { value }]) => Date.parse(String(value)))
@@ -185,12 +173,12 @@ async function firstRejected(
 function dates({ slot, words, fresh, days }: Range): unknown[] {
   const named = words.filter((word) => /^\d{4}-\d\d-\d\d$/.test(word) && slot.type.name === "Date");
   return [
-    ...[-20_000, -400, -1, 0, 1, 400, 20_000].map((days) => dayFromNow(slot, days)),
+    ...[-20_000, -400, -1, 0, 1, 2, 3, 4, 5, 400, 20_000].map((days) => dayFromNow(slot, days)),
     ...named,
-    // A number in the code may count the days since another argument.
-    ...days.flatMap((day) =>
-      around(fresh)
-        .filter((count) => count <= MAX_DAYS)
+    // A number in the code may count the days since another argument, or since today.
+    ...[...days, Date.now()].flatMap((day) =>
+      around([0, ...fresh, ...fresh.map((count) => -count)])
+        .filter((count) => Math.abs(count) <= MAX_DAYS)
         .map((count) => dayFromNow(slot, count, day)),
     ),
   ];
@@ -205,10 +193,6 @@ function lists({ slot, base, fresh }: Range): unknown[] {
 
 function sizes(numbers: number[], max: number): number[] {
   return ascending(numbers).filter((size) => Number.isInteger(size) && size >= 0 && size <= max);
-}
-
-function around(numbers: number[]): number[] {
-  return numbers.flatMap((number) => [number - 1, number, number + 1]);
 }
 
 function ascending(numbers: number[]): number[] {

@@ -1,27 +1,28 @@
+// The views in which a mutation's effect may show, and the parts of them to look at.
 import { getNamedType } from "graphql";
-import { qualifiedName } from "../../../catalog/objects/model.ts";
-import { memo } from "../../../common/memo.ts";
-import type { Api } from "../../compare/api.ts";
-import { fieldsOf, rowTypeOf } from "../../compare/fields.ts";
-import { buildOn, columnOf, fieldOf, nameOf, viewsOf } from "../../compare/sources.ts";
-import { columnFieldsOf, quoted, type Table, tableOn } from "../../compare/tables.ts";
-import { dependenciesOf } from "../../impact/dependencies.ts";
-import type { Side } from "../../rehearsal/side.ts";
+import { type CatalogObject, qualifiedName } from "../../catalog/objects/model.ts";
+import { memo } from "../../common/memo.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
+import type { Side } from "../rehearsal/side.ts";
+import type { Api } from "./api.ts";
+import { fieldsOf, rowTypeOf } from "./fields.ts";
+import { buildOn, columnOf, fieldOf, nameOf, viewsOf } from "./sources.ts";
+import { columnFieldsOf, literalRow, quoted, type Table, tableOn } from "./tables.ts";
 
+const WHOLE = /^\d{1,18}$/;
 const ID_FORMS: Record<string, RegExp> = {
-  Int: /^\d{1,9}$/,
-  BigInt: /^\d{1,18}$/,
+  Int: WHOLE,
+  BigInt: WHOLE,
   UUID: /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i,
   String: /^[^\0]{1,100}$/,
 };
 
-/** A view in which a mutation's effect may show. */
 export interface Watched {
   type: string;
   fields: string[];
   table: Table;
-  /** The names of the tables that it reads. */
-  tables: Set<string>;
+  /** The tables that it reads, by their qualified names. */
+  tables: Map<string, CatalogObject>;
   /** The callers who are known to see too many of its rows to read them all. */
   largeFor: Set<string>;
   /** Those for whom it has timed out. Each further try would keep partners waiting as long. */
@@ -63,10 +64,32 @@ export const watchedIn = memo(
           return form ? { column: quoted(name), form, refersTo } : [];
         });
         const { reached } = dependencies.of(qualifiedName(nameOf(resource)));
-        const tables = new Set(
-          [...reached].filter(({ kind }) => kind === "table").map(({ name }) => name),
+        const tables = new Map(
+          [...reached]
+            .filter(({ kind }) => kind === "table")
+            .map((each) => [qualifiedName(each), each]),
         );
         return { type, fields, table, tables, largeFor: new Set(), slowFor: new Set(), ids };
       });
   },
 );
+
+/** The clauses for its first rows, and for its last. */
+export function endsOf({ table: { key } }: Watched, size: number): string[] {
+  if (key.length === 0) return [`limit ${size}`];
+  return ["asc", "desc"].map(
+    (way) => `order by ${key.map((column) => `${column} ${way}`).join(", ")} limit ${size}`,
+  );
+}
+
+/** Those for the rows that have one of `ids` as their key, or refer by it to one of `types`. */
+export function rowsNamed(view: Watched, types: string[], ids: string[], size: number): string[] {
+  return view.ids
+    .filter(({ refersTo }) => refersTo === view.type || types.includes(refersTo))
+    .flatMap(({ column, form }) => {
+      const fitting = [...new Set(ids)].filter((id) => form.test(id));
+      // A quoted number would have to fit the column's type, and a bare one need not.
+      const list = form === WHOLE ? `(${fitting.join(", ")})` : literalRow(fitting);
+      return fitting.length > 0 ? `where ${column} in ${list} ${endsOf(view, size)[0] ?? ""}` : [];
+    });
+}

@@ -1,7 +1,8 @@
+// The calls of one field of Query.
 import { getNamedType, isAbstractType, isLeafType } from "graphql";
-import { gather } from "../../compare/api.ts";
-import type { Answer, Call, Row } from "../../compare/call.ts";
-import { makeCall } from "../../compare/execute.ts";
+import { gather } from "../compare/api.ts";
+import type { Answer, Call, Row } from "../compare/call.ts";
+import { WHOLE_PAGE } from "../compare/compare.ts";
 import {
   argumentOf,
   conditionsOf,
@@ -12,20 +13,34 @@ import {
   queryName,
   rowTypeOf,
   totalOrder,
-} from "../../compare/fields.ts";
-import { isSorted } from "../../compare/order.ts";
-import { staysInside } from "../../compare/outside.ts";
-import { fieldOf, functionBehind, objectBehind } from "../../compare/sources.ts";
-import { isAffected } from "../../impact/impact.ts";
-import { argumentSets, setsAtLiterals } from "../../inputs/arguments.ts";
-import { type Extent, variableFor } from "../../inputs/documents.ts";
-import { type Asker, lastPage, queryCall } from "../../inputs/generated.ts";
-import { listingsOf, rowsIn, samplesOf } from "../../inputs/samples.ts";
+} from "../compare/fields.ts";
+import { makeCall } from "../compare/observe.ts";
+import {
+  fieldOf,
+  functionBehind,
+  isSorted,
+  objectBehind,
+  staysInside,
+} from "../compare/sources.ts";
+import type { Aim } from "./aim.ts";
+import { argumentSets, setsAtLiterals } from "./arguments.ts";
+import { type Asker, type Extent, lastPage, queryCall, variableFor } from "./documents.ts";
+import { listingsOf, rowsIn, samplesOf } from "./samples.ts";
 
 /** Rows read for each ordering and condition. */
 const FEW = 3;
-/** Rows in no order can be compared only if all of them are read. */
+/** The sets of arguments of a partner who is no lead. Such partners take turns at them. */
+const SETS = 2;
+/** A page of rows that has no `orderBy`, in times `gate.rows`. */
 const UNORDERED_PAGES = 25;
+
+/** A partner's place among those who call a field. */
+export interface Turn {
+  at: number;
+  isLead: boolean;
+  /** For an affected function. */
+  aim: Aim | undefined;
+}
 
 /** The first and the last page. For the lead, also each ordering and condition that may have changed. */
 export async function listingCalls(asker: Asker, field: Field, isLead: boolean): Promise<Call[]> {
@@ -33,17 +48,15 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
   const { rows } = api.run.config.gate;
   const query = queryName(served.schema);
   const order = totalOrder(field);
+  const isFunction = functionBehind(fieldOf(served.built.schema, query, field.name)) !== undefined;
   const pages = [
-    { first: order.length > 0 ? rows : rows * UNORDERED_PAGES },
+    pageOf(asker, field, isLead && isFunction),
     ...lastPage(field, rows),
     ...(order.length > 0 && isSorted(api, query, field.name)
       ? [{ first: rows, orderBy: undefined }]
       : []),
   ];
-  const calls = [
-    ...pages.map((page) => queryCall(asker, field, extentOf(asker, field), page)),
-    ...(await computedCalls(asker, field, pages[0] ?? {}, isLead)),
-  ];
+  const calls = pages.map((page) => queryCall(asker, field, extentOf(asker, field), page));
   const object = objectBehind(fieldOf(served.built.schema, query, field.name)) ?? "";
   const [head] = calls;
   if (!isLead || !head || order.length === 0 || !api.impact.presentation.has(object)) return calls;
@@ -73,24 +86,35 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
   ];
 }
 
-/** Each affected computed column that takes arguments, with each set of them, on one page of rows. */
-function computedCalls(asker: Asker, listing: Field, page: Row, isLead: boolean): Promise<Call[]> {
-  const { api, served } = asker;
-  const type = rowTypeOf(listing);
-  const columns = fieldsOf(type).filter((column) => {
-    const live = fieldOf(served.built.schema, type.name, column.name);
-    const isInDoubt = isAffected(api.impact, functionBehind(live) ?? "");
-    return isInDoubt && ownArguments(column).length > 0 && staysInside(api, type.name, column.name);
-  });
-  return gather(columns, async (column) => {
-    const own = await argumentSets(asker, type.name, column);
-    return [...own, ...(isLead ? setsAtLiterals(asker, column, own) : [])].map((set) => {
-      const given = Object.entries(set).map(
-        ([name, value]) => [variableFor(column, name), value] as const,
-      );
-      return queryCall(asker, listing, column, { ...page, ...Object.fromEntries(given) });
+function pageOf({ api }: Asker, field: Field, isWhole: boolean): Row {
+  const { rows } = api.run.config.gate;
+  if (!argumentOf(field, "first")) return {};
+  if (isWhole) return { first: WHOLE_PAGE };
+  return { first: totalOrder(field).length > 0 ? rows : rows * UNORDERED_PAGES };
+}
+
+/** A computed column with each set of its arguments, on the first page of its view. */
+export async function computedCalls(
+  asker: Asker,
+  listing: Field,
+  column: Field,
+  turn: Turn,
+): Promise<Call[]> {
+  const own = await argumentSets(asker, rowTypeOf(listing).name, column);
+  return setsFor(turn, column, own).map((set) => {
+    const given = Object.entries(set).map(
+      ([name, value]) => [variableFor(column, name), value] as const,
+    );
+    return queryCall(asker, listing, column, {
+      first: asker.api.run.config.gate.rows,
+      ...Object.fromEntries(given),
     });
   });
+}
+
+function setsFor({ at, isLead, aim }: Turn, field: Field, own: Row[]): Row[] {
+  if (isLead) return [...own, ...(at === 0 && aim ? setsAtLiterals(aim, field, own) : [])];
+  return [...own, ...own].slice((at * SETS) % own.length).slice(0, SETS);
 }
 
 function endCursorIn({ data }: Answer, { name }: Field): unknown {
@@ -103,28 +127,30 @@ export async function argumentCalls(
   asker: Asker,
   other: Asker,
   field: Field,
-  isThorough: boolean,
+  turn: Turn,
 ): Promise<Call[]> {
-  const { rows } = asker.api.run.config.gate;
-  const page = argumentOf(field, "first") && {
-    first: totalOrder(field).length > 0 ? rows : rows * UNORDERED_PAGES,
-  };
-  const setsOf = (who: Asker): Promise<Record<string, unknown>[]> =>
+  const setsOf = (who: Asker): Promise<Row[]> =>
     argumentOf(field, "nodeId") && ownArguments(field).length === 1
       ? nodeIdsOf(who, field)
       : argumentSets(who, queryName(asker.served.schema), field);
-  const isView = listingsOf(asker.served).has(rowTypeOf(field).name) && !page;
   const [own, foreign] = await Promise.all([setsOf(asker), setsOf(other)]);
-  const more = isThorough ? setsAtLiterals(asker, field, own) : [];
-  const sets = new Map(
-    [...own, ...foreign.slice(0, 1), ...more].map((set) => [JSON.stringify(set), set]),
-  );
-  return [...sets.values()].map((set) =>
-    queryCall(asker, field, isView ? "columns" : extentOf(asker, field), { ...page, ...set }),
+  // A view's relations are compared with its own rows.
+  const extent = listingsOf(asker.served).has(rowTypeOf(field).name)
+    ? "columns"
+    : extentOf(asker, field);
+  return [...setsFor(turn, field, own), ...foreign.slice(0, 1)].map((set) =>
+    queryCall(asker, field, extent, {
+      ...pageOf(
+        asker,
+        field,
+        turn.isLead || !isSorted(asker.api, queryName(asker.served.schema), field.name),
+      ),
+      ...set,
+    }),
   );
 }
 
-async function nodeIdsOf(asker: Asker, field: Field): Promise<Record<string, unknown>[]> {
+async function nodeIdsOf(asker: Asker, field: Field): Promise<Row[]> {
   const type = getNamedType(field.type);
   const types = isAbstractType(type)
     ? [...listingsOf(asker.served).keys()].slice(0, 1)

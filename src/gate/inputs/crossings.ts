@@ -1,19 +1,15 @@
+// Calls by one partner with the rows of another in their arguments.
 import { isEnumType } from "graphql";
-import { gather } from "../../compare/api.ts";
-import { selectAs } from "../../compare/as-caller.ts";
-import { type Call, leavesIn } from "../../compare/call.ts";
-import { literalRow, tableOn } from "../../compare/tables.ts";
-import type { Asker } from "../../inputs/generated.ts";
-import { samplesOf } from "../../inputs/samples.ts";
-import { likelyChoices, noSuchRow, realChoices } from "../writes/choices.ts";
-import {
-  changed,
-  type Choice,
-  type Input,
-  type Mutation,
-  mutationCall,
-} from "../writes/mutation.ts";
-import { workingInput } from "../writes/search.ts";
+import { gather } from "../compare/api.ts";
+import { selectEachAs } from "../compare/as-caller.ts";
+import { type Call, leavesIn } from "../compare/call.ts";
+import { literalRow, tableOn } from "../compare/tables.ts";
+import type { Side } from "../rehearsal/side.ts";
+import { likelyChoices, noSuchRow, realChoices } from "./choices.ts";
+import type { Asker } from "./documents.ts";
+import { changed, type Choice, type Input, type Mutation, mutationCall } from "./mutation.ts";
+import { type Meaning, meaningsOf, samplesOf } from "./samples.ts";
+import { workingInput } from "./search.ts";
 
 /** Of the other partner's rows, for each argument. */
 const FOREIGN_ROWS = 4;
@@ -36,17 +32,23 @@ export async function crossingsBy(
   other: Asker,
   mutation: Mutation,
 ): Promise<Crossing[]> {
-  const { input, writes } = await workingInput(asker, mutation);
+  const { input, works } = await workingInput(asker, mutation);
   const swaps = await gather(mutation.slots, async (slot) => {
-    const foreign = (await realChoices(other, mutation, slot))
-      .filter(({ row }) => row)
-      .slice(0, FOREIGN_ROWS);
-    const hidden = await gather(foreign, async (choice) =>
-      (await isShared(asker, choice)) ? [] : [choice],
+    const meanings = meaningsOf(asker, slot.name, slot.type, mutation.homes).filter(
+      ({ isKey }) => isKey,
     );
+    const foreign = (await realChoices(other, mutation, slot)).filter(({ row }) => row);
+    // Post 1 may be the caller's own, though tag 1 is the other's.
+    const isOwn = async ({ row }: Choice): Promise<boolean> =>
+      row === undefined ||
+      asker.served.read((side) => seesAny(side, asker, meanings, row.values[row.field]));
+    const hidden: Choice[] = [];
+    for (const choice of foreign.slice(0, FOREIGN_ROWS ** 2)) {
+      if (hidden.length < FOREIGN_ROWS && !(await isOwn(choice))) hidden.push(choice);
+    }
     return hidden.map((choice) => ({ slot, choice }));
   });
-  if (!writes && swaps.length === 0) return [];
+  if (!works && swaps.length === 0) return [];
   const swapped = swaps.map(({ slot, choice }) => changed(input, slot, choice));
   const all = swaps.reduceRight(
     (each: Input, { slot, choice }) => changed(each, slot, choice),
@@ -87,18 +89,17 @@ export async function crossingsBy(
   );
 }
 
-/** Rows that the caller sees too are meant to be shared. */
-async function isShared({ api, served, caller }: Asker, { row }: Choice): Promise<boolean> {
-  if (!row) return true;
-  const selection = await served.read((side) => {
-    const {
-      from,
-      values: [value = ""],
-    } = tableOn(side, api, { type: row.type, fields: [row.field] });
-    return selectAs(
-      { side, api, caller },
-      `select from ${from} where ${value} = ${literalRow([String(row.values[row.field])])} limit 1`,
-    );
+/** Whether the caller has a row with this value in one of these fields. */
+export async function seesAny(
+  side: Side,
+  { api, caller }: Pick<Asker, "api" | "caller">,
+  fields: Pick<Meaning, "type" | "field">[],
+  value: unknown,
+): Promise<boolean> {
+  const statements = fields.map(({ type, field }) => {
+    const { from, values } = tableOn(side, api, { type, fields: [field] });
+    return `select from ${from} where ${values.join()} = ${literalRow([String(value)])} limit 1`;
   });
-  return "rows" in selection && selection.rows.length > 0;
+  const selections = await selectEachAs({ side, api, caller }, statements);
+  return selections.some((selection) => "rows" in selection && selection.rows.length > 0);
 }

@@ -1,35 +1,51 @@
-// Values for one argument that are likely to be accepted.
-import { isEnumType } from "graphql";
-import { gather } from "../../compare/api.ts";
-import { leavesOf } from "../../compare/fields.ts";
-import { columnOf, fieldOf, keyFieldsOf } from "../../compare/sources.ts";
-import { exampleOf } from "../../inputs/examples.ts";
-import type { Asker } from "../../inputs/generated.ts";
-import { numbersIn, optionsOf, wordsIn } from "../../inputs/literals.ts";
-import { converted, meaningsOf, MOMENT } from "../../inputs/meanings.ts";
-import { samplesOf, varied } from "../../inputs/samples.ts";
+// Values for one argument of a mutation that are likely to be accepted.
+import { getNamedType, type GraphQLNamedType, isEnumType } from "graphql";
+import { memo } from "../../common/memo.ts";
+import { gather } from "../compare/api.ts";
+import { leavesOf } from "../compare/fields.ts";
+import { columnOf, fieldOf, keyFieldsOf } from "../compare/sources.ts";
+import type { Asker } from "./documents.ts";
 import type { Choice, Input, Mutation, Slot } from "./mutation.ts";
+import { meaningsOf, samplesOf, varied } from "./samples.ts";
+import {
+  converted,
+  DAY_MS,
+  exampleOf,
+  MOMENT,
+  numbersIn,
+  NUMERIC,
+  optionsOf,
+  unusedLike,
+  wordsIn,
+} from "./values.ts";
 
 const MAX_LITERALS = 6;
-const DAY_MS = 86_400_000;
-
-export const NUMERIC = /^(Int|BigInt|Float|BigFloat)$/;
 
 /** What the columns that the slot stands for hold in the caller's rows, one of each status first. */
-export function realChoices(asker: Asker, { homes }: Mutation, slot: Slot): Promise<Choice[]> {
-  const live = asker.served.built.schema;
-  return gather(meaningsOf(asker, slot.name, slot.type, homes), async ({ type, field, isKey }) => {
-    const all = await samplesOf(asker, type);
-    const key = keyFieldsOf(live, type).at(-1) ?? field;
-    const rows = [...new Set([...varied(asker, type, all), ...all])].filter(
-      (row) => row[field] != null,
-    );
-    return rows.map((values) => ({
-      value: filling(slot, values[field]),
-      ...(isKey && { row: { type, field, key: values[key], values } }),
-    }));
-  }).then(distinct);
+export function realChoices(asker: Asker, mutation: Mutation, slot: Slot): Promise<Choice[]> {
+  return choicesIn(slot, asker, mutation);
 }
+
+const choicesIn = memo(
+  ({ caller }: Asker, { coordinate }: Mutation) => `${caller.label} ${coordinate}`,
+  (slot: Slot, asker: Asker, { homes }: Mutation): Promise<Choice[]> => {
+    const live = asker.served.built.schema;
+    return gather(
+      meaningsOf(asker, slot.name, slot.type, homes),
+      async ({ type, field, isKey }) => {
+        const all = await samplesOf(asker, type);
+        const key = keyFieldsOf(live, type).at(-1) ?? field;
+        const rows = [...new Set([...varied(asker, type, all), ...all])].filter(
+          (row) => row[field] != null,
+        );
+        return rows.map((values) => ({
+          value: filling(slot, values[field]),
+          ...(isKey && { row: { type, field, key: values[key], values } }),
+        }));
+      },
+    ).then(distinct);
+  },
+);
 
 /** Those that name a row, all of one type. */
 export async function rowChoices(asker: Asker, mutation: Mutation, slot: Slot): Promise<Choice[]> {
@@ -84,21 +100,9 @@ export function noSuchRow(slot: Slot): Choice[] {
   return value === undefined ? [] : [{ value: filling(slot, value) }];
 }
 
-/** A text of the same form that no row is likely to hold. */
-export function unusedLike(text: string, turn = 1): string {
-  const shifted = (letters: string, character: string): string =>
-    letters[(letters.indexOf(character) + 3 + turn) % letters.length] ?? character;
-  const alphabets = ["0123456789", "abcdefghijklmnopqrstuvwxyz", "ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
-  // A number's digits if it has any, as its prefix may be fixed; otherwise the start of a word.
-  return text.replace(/\d/.test(text) ? /\d/g : /(?<=^.{0,2})[a-z]/gi, (character) =>
-    shifted(alphabets.find((letters) => letters.includes(character)) ?? "", character),
-  );
-}
-
 /** A value as the slot takes it: of its type, and in a list if it is one. */
 export function filling({ type, isList }: Slot, value: unknown): unknown {
-  const typed = (each: unknown): unknown =>
-    type.name === "BigFloat" && typeof each === "number" ? String(each) : converted(each, type);
+  const typed = (each: unknown): unknown => converted(each, type);
   return isList ? [value].flat().map(typed) : typed(value);
 }
 
@@ -161,4 +165,50 @@ async function patchesOf(asker: Asker, { homes }: Mutation): Promise<unknown[]> 
       return [...spellings].map((key) => ({ [key]: unusedLike(String(row[name])) }));
     });
   });
+}
+
+/** The field of a row's type that each slot sets: by name, or else dates and numbers in their order. */
+export function fieldsSetBy(asker: Asker, { slots }: Mutation, type: string): Map<Slot, string> {
+  const fields = new Map<Slot, string>();
+  for (const slot of slots) {
+    const meaning = meaningsOf(asker, slot.name, slot.type, [type]).find(
+      (each) => each.type === type,
+    );
+    if (meaning) fields.set(slot, meaning.field);
+  }
+  const isFree = (name: string): boolean =>
+    !/(^id|Id|[cC]reated\w*|[uU]pdated\w*)$/.test(name) &&
+    !asker.api.secrets.fields.has(`${type}.${name}`);
+  const leaves = leavesOf(asker.served.schema.getType(type) as GraphQLNamedType);
+  for (const slot of slots.filter((each) => !fields.has(each) && isFree(each.name))) {
+    const leaf = leaves.find(
+      ({ name, type: held }) =>
+        getNamedType(held) === slot.type && isFree(name) && ![...fields.values()].includes(name),
+    );
+    if (leaf && (MOMENT.test(slot.type.name) || NUMERIC.test(slot.type.name)))
+      fields.set(slot, leaf.name);
+  }
+  return fields;
+}
+
+/** The nearest other values. */
+export function neighboursOf({ type, isList }: Slot, value: unknown): unknown[] {
+  if (isList || value == null) return [];
+  if (typeof value === "boolean") return [!value];
+  if (isEnumType(type))
+    return type
+      .getValues()
+      .map(({ name }) => name)
+      .filter((name) => name !== value);
+  if (NUMERIC.test(type.name)) return [1, -1].map((step) => converted(Number(value) + step, type));
+  if (typeof value !== "string") return [];
+  if (type.name === "String") return [unusedLike(value)];
+  // A time with no zone is read as one in UTC, and written back with none.
+  const hasZone = /T.*(Z|[+-]\d\d:\d\d)$/.test(value);
+  const time = MOMENT.test(type.name)
+    ? Date.parse(hasZone || type.name === "Date" ? value : `${value}Z`)
+    : NaN;
+  return (Number.isNaN(time) ? [] : type.name === "Date" ? [1, -1] : [1, -1, 1 / 24, -1 / 24])
+    .map((days) => new Date(time + days * DAY_MS).toISOString())
+    .map((text) => converted(hasZone ? text : text.slice(0, -1), type));
 }

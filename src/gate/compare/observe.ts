@@ -1,0 +1,183 @@
+// Makes a call in the open transaction, notes what it did, and undoes it.
+import { getNamedType } from "graphql";
+import { memo } from "../../common/memo.ts";
+import { flatten } from "../../limits/selection.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
+import type { Caller } from "../rehearsal/partners.ts";
+import type { Side } from "../rehearsal/side.ts";
+import { becoming, type Seat, selectAs } from "./as-caller.ts";
+import {
+  type Answer,
+  type Call,
+  chainOf,
+  coordinateOf,
+  leavesIn,
+  NEW_ROW,
+  type Row,
+  selectionIn,
+  valuesIn,
+} from "./call.ts";
+import { effectsOf, type TableWrite, watchRows } from "./effects.ts";
+import { execute } from "./execute.ts";
+import { sequencesBeneath, withSequencesHeld } from "./sequences.ts";
+import { assertStaysInside, buildOn, isPlugins, objectBehind } from "./sources.ts";
+import { tableOn } from "./tables.ts";
+
+/** A rolled-back transaction notifies nobody, but the server can be asked to say that it would have. */
+const LISTEN = "set local trace_notify = on; set local client_min_messages = debug1";
+
+/** A partition's rows count for its root too. */
+const WRITES = `
+  select verb, name, sum(count)::int as count from (
+    select oid, pg_stat_get_xact_tuples_inserted(oid) as i, pg_stat_get_xact_tuples_updated(oid) as u,
+      pg_stat_get_xact_tuples_deleted(oid) as d
+    from pg_catalog.pg_class where relkind = 'r' and oid >= 16384 offset 0
+  ) as counted,
+  lateral (values ('insert', i), ('update', u), ('delete', d)) as verbs (verb, count),
+  lateral (
+    select array_to_string((pg_identify_object_as_address('pg_class'::regclass, each, 0)).object_names, '.')
+    from unnest(array[oid, pg_partition_root(oid)]) as each where each is not null and count > 0
+  ) as names (name)
+  where i + u + d > 0 group by 1, 2`;
+
+const SAVE = "savepoint stillgate_call";
+const START = `${LISTEN}; ${SAVE}; ${WRITES}`;
+/** Raises what a commit would. */
+const COMMIT = "set constraints all immediate";
+/** The same for a call that another follows, which must find the constraints deferred again. */
+const TRY_COMMIT = `savepoint stillgate_commit; ${COMMIT}; rollback to stillgate_commit`;
+
+export interface Terms {
+  timeoutMs?: number | undefined;
+  /** Those through whose eyes a mutation's changes are watched. */
+  onlookers?: Caller[];
+  /** For random(). It is the same on both sides. */
+  seed?: number;
+  /** How many values of each sequence to skip first. */
+  skip?: number;
+  /** SQL for the owner to run first. The call's notices are then heard, whatever it is. */
+  setUp?: string;
+}
+
+export function makeCall(side: Side, call: Call, timeoutMs?: number): Promise<Answer> {
+  return observe(side, call, { timeoutMs });
+}
+
+export async function observe(side: Side, call: Call, terms: Terms): Promise<Answer> {
+  const { api, caller } = call;
+  const { client } = api.run;
+  const seat = { side, api, caller, timeoutMs: terms.timeoutMs };
+  const needs = chainOf(call).map((each) => needsOf(side, each));
+  const usesRandom = needs.some((each) => each.usesRandom);
+  const seeding = usesRandom ? `select pg_catalog.setseed(${1 / (1 + (terms.seed ?? 0))})` : "";
+  const start = call.isMutation || terms.setUp ? START : SAVE;
+  const opening = {
+    names: needs.flatMap(({ sequences }) => sequences),
+    skip: terms.skip,
+    andThen: [terms.setUp, seeding, becoming(seat), start].join(";"),
+  };
+  try {
+    return await withSequencesHeld(side, api, opening, async (positions, rows) => {
+      let [answer, counted] = [undefined as Answer | undefined, rows as TableWrite[]];
+      for (const each of chainOf(call)) {
+        if (answer) counted = [await client.query<TableWrite>(START)].flat().at(-1)?.rows ?? [];
+        const onlookers = each === call ? (terms.onlookers ?? []) : undefined;
+        answer = { ...(await answerTo(seat, each, answer, counted, onlookers)), positions };
+      }
+      return answer as Answer;
+    });
+  } finally {
+    // No rollback undoes a seed, and the migration may go on to make tokens.
+    if (usesRandom) await client.query(`select pg_catalog.setseed(${Math.random()})`);
+  }
+}
+
+/** Throws if the call is made up and can act outside the database. */
+const needsOf = memo(
+  ({ api, source, operationName = "", origin }: Call) =>
+    `${api.version.name} ${String("field" in origin)} ${operationName} ${source}`,
+  (side: Side, call: Call): { sequences: string[]; usesRandom: boolean } => {
+    const { api } = call;
+    const { built } = buildOn(side, api);
+    const names = flatten(selectionIn(built.schema, call)).flatMap(({ parent, field }) => {
+      if ("field" in call.origin) assertStaysInside(side, api, parent.name, field.name);
+      return isPlugins(built, parent.name, field.name) ? [undefined] : (objectBehind(field) ?? []);
+    });
+    const dependencies = dependenciesOf(side.objects, api.version.settings);
+    const reached = names.flatMap((name = "") => [...dependencies.of(name).reached]);
+    return {
+      sequences: names.flatMap((name) => sequencesBeneath(side, api, name)),
+      usesRandom: reached.some(({ code }) => /\brandom\w*\s*\(/i.test(code)),
+    };
+  },
+);
+
+/** `counted` are the writes so far. `onlookers` is undefined for a call that another follows. */
+async function answerTo(
+  seat: Seat,
+  given: Call,
+  earlier: Answer | undefined,
+  counted: TableWrite[],
+  onlookers: Caller[] | undefined,
+): Promise<Omit<Answer, "positions">> {
+  const { client } = seat.api.run;
+  const key = earlier && given.takes && (await newKey(seat, given.takes, earlier));
+  const call = key === undefined ? given : withKey(given, key);
+  const notices: string[] = [];
+  const hear = ({ message = "" }: { message: string | undefined }): number => notices.push(message);
+  client.on("notice", hear);
+  const { closing, ...result } = await execute(
+    seat,
+    call,
+    `${onlookers ? COMMIT : TRY_COMMIT}; ${WRITES}`,
+  ).finally(() => client.off("notice", hear));
+
+  const writes = (closing as TableWrite[]).flatMap((now) => {
+    const old = counted.find(({ verb, name }) => verb === now.verb && name === now.name);
+    return now.count === old?.count ? [] : { ...now, count: now.count - (old?.count ?? 0) };
+  });
+  const sightings = await watchRows(seat, onlookers ?? [], { call, data: result.data, writes });
+  return {
+    ...result,
+    ...sightings,
+    effects: effectsOf(sightings.seen[0] ?? [], key),
+    writes: new Set(
+      result.errors.length > 0 ? [] : writes.map(({ verb, name }) => `${verb} ${name}`),
+    ),
+    notices,
+    earlier,
+  };
+}
+
+/** That of the row in the answer, or else the highest. Null if there is none. */
+async function newKey(
+  seat: Seat,
+  { type, field, isNumber }: NonNullable<Call["takes"]>,
+  { data, selection }: Answer,
+): Promise<string | null> {
+  const values = [...valuesIn(data, selection)];
+  const [, returned] =
+    values.find(([selected]) => coordinateOf(selected) === `${type}.${field}`) ??
+    values.find(
+      ([
+        {
+          field: { type: held },
+        },
+      ]) => !isNumber && getNamedType(held).name === "UUID",
+    ) ??
+    [];
+  if (returned !== undefined) return leavesIn(returned)[0] ?? null;
+  const table = tableOn(seat.side, seat.api, { type, fields: [field] });
+  const order = table.key.map((column) => `${column} desc`).join(", ") || "1";
+  const sql = `select ${table.values.join()}::text from ${table.from} order by ${order} limit 1`;
+  const found = await selectAs<[string]>(seat, sql);
+  return "rows" in found ? (found.rows[0]?.[0] ?? null) : null;
+}
+
+function withKey(call: Call, key: string | null): Call {
+  const value = call.takes?.isNumber && key !== null ? Number(key) : key;
+  const text = JSON.stringify(call.variables, (_, each: unknown) =>
+    each === NEW_ROW ? value : each,
+  );
+  return { ...call, variables: JSON.parse(text) as Row };
+}
