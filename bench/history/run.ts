@@ -108,8 +108,15 @@ const psql = (paths: string[], url = "{url}"): string[] => [
 
 async function plainly(paths: string[], database: string): Promise<number> {
   const { code, ms, stderr } = await run(psql(paths, urlOf(database)), database);
-  if (code !== 0) throw new Error(`psql alone fails: ${stderr}`);
-  return ms;
+  if (code === 0) return ms;
+  // Some migrations work only on an empty table, as one that adds a required column with no default.
+  const table = /of relation ("[^"]+") contains null values/.exec(stderr)?.[1];
+  const empty = (each: string) =>
+    withClient(urlOf(each), (client) => client.query(`delete from ${table}`));
+  if (!table || !(await empty("plain")).rowCount) throw new Error(`psql alone fails: ${stderr}`);
+  await empty("app");
+  console.log(`Emptied ${table}, as psql alone fails otherwise.`);
+  return plainly(paths, database);
 }
 
 const stillgateOn =

@@ -4,8 +4,8 @@ import { readTextFile } from "../common/text-file.ts";
 import { VERSION_NAME } from "../common/versions.ts";
 import { replacePlaceholders } from "../migrate/files/placeholders.ts";
 import type { MigrationFile } from "../migrate/history/reconcile.ts";
-import { writtenOffset } from "../migrate/sql/source.ts";
 import type { Survey } from "../migrate/survey.ts";
+import { writtenOffset } from "../sql/script/source.ts";
 import { Fragment } from "./read/fragment.ts";
 
 /** A repeatable file in a version's folder, or one that `init` writes for all of them: `R__api_…`. */
@@ -30,8 +30,8 @@ export async function readVersionFiles({ entries, placeholders }: Survey): Promi
       encoding: file.config.encoding,
     });
     const source = replacePlaceholders({ ...file, text }, placeholders);
-    const fragment = Fragment.of(source.text, (at) => writtenOffset(source, at));
-    if (fragment) found.push({ version, file, text, fragment });
+    const fragment = new Fragment(source.text, (at) => writtenOffset(source, at));
+    found.push({ version, file, text, fragment });
   }
   return found;
 }

@@ -103,7 +103,11 @@ export async function fixProject(config: Config, options: FixOptions = {}): Prom
       files: [],
       isWritten: false,
       lost: [],
-      notes: [...unedited.notes, ...(await staleFiles(config, toolSql))],
+      notes: [
+        ...unedited.notes,
+        ...(failure ? [`fix has edits, but left them out, as with them:\n${failure.message}`] : []),
+        ...(await staleFiles(config, toolSql)),
+      ],
     };
 
   // A loss is written only with its acceptance, which needs a change that passes.

@@ -1,8 +1,8 @@
 // What partners would lose with the tables and columns that a change drops.
 import { type GraphQLField, type GraphQLSchema, isNonNullType, isObjectType } from "graphql";
-import { namesOf, nodesOf } from "../common/sql-tree.ts";
 import { rowTypeOf, writtenBy } from "../contract/inputs.ts";
-import { columnOf, fieldOf, nameOf, viewsOf } from "../gate/compare/sources.ts";
+import { columnOf, fieldOf, keyColumnsOf, nameOf, viewsOf } from "../gate/compare/sources.ts";
+import { namesOf, nodesOf } from "../sql/parser.ts";
 import { pathOf, type Retired } from "./changes/retired.ts";
 import type { Column, Table } from "./changes/tables.ts";
 import { isLost } from "./edit/drops.ts";
@@ -18,7 +18,7 @@ export interface Loss {
   /** The table or column that is dropped. */
   cause: string;
   effect: "null" | "no rows" | "other answers";
-  /** The contract says that it is never null. */
+  /** Null will not do: the contract says that it is never null, or it is the type's key. */
   isRequired: boolean;
   /** The other parts of the contract that show it, or write it. */
   seenIn: string[];
@@ -93,10 +93,17 @@ export function lossesIn(
     ),
   ];
 
-  const types = [...viewsOf(live).keys()].flatMap((name): Loss[] => {
-    const cause = contract.getType(name) && causes.get(pathOf(...viewOf(name)));
-    return cause
-      ? [{ version, name, cause, effect: "no rows", isRequired: false, seenIn: seenIn(name) }]
+  const types = [...viewsOf(live)].flatMap(([name, resource]): Loss[] => {
+    const [path, common] = [viewOf(name), { version, name, effect: "no rows" as const }];
+    const emptied = causes.get(pathOf(...path));
+    // Rows cannot be paged or told apart by a key that is null.
+    const cause =
+      emptied ??
+      keyColumnsOf(resource)
+        .map((key) => causes.get(pathOf(...path, key)))
+        .find(Boolean);
+    return cause && contract.getType(name)
+      ? [{ ...common, cause, isRequired: !emptied, seenIn: seenIn(name) }]
       : [];
   });
   const isLostType = (type?: string): boolean => types.some(({ name }) => name === type);

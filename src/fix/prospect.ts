@@ -1,6 +1,5 @@
 // All that `fix` knows of a change, before it drafts an edit.
 import type { GraphQLSchema } from "graphql";
-import { loadParser } from "../common/sql-parser.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import { readContracts } from "../contract/files.ts";
@@ -11,6 +10,7 @@ import { highestVersion } from "../migrate/files/version.ts";
 import { survey } from "../migrate/survey.ts";
 import { type Queryable, withClient } from "../postgres/client.ts";
 import { buildInTransaction } from "../schema/build.ts";
+import { loadParser } from "../sql/parser.ts";
 import { alterationsIn, recall } from "./changes/alterations.ts";
 import { foresee } from "./changes/foresee.ts";
 import { type Retired, retiredIn } from "./changes/retired.ts";

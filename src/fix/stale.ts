@@ -1,7 +1,7 @@
 import type { Node } from "libpg-query";
 import pg from "pg";
+import { nodesOf } from "../sql/parser.ts";
 import { codeOf, messageOf } from "../common/errors.ts";
-import { nodesOf } from "../common/sql-tree.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { leadSearchPath } from "../migrate/run/session.ts";
 import { survey } from "../migrate/survey.ts";

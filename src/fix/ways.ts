@@ -77,7 +77,7 @@ export async function explainLosses(
     ],
   ];
   const lines = losses.flatMap(({ version, name, cause, isRequired, users }) => [
-    `  ${version}  ${name}, with ${cause}${isRequired ? "; the contract says that it is never null" : ""}`,
+    `  ${version}  ${name}, with ${cause}${isRequired ? ", which is never null" : ""}`,
     ...users.slice(0, MAX_USERS).map((user) => `        ${describeUser(user)}`),
     ...(users.length > MAX_USERS
       ? [`        and ${counted(users.length - MAX_USERS, "more partner")}`]

@@ -1,8 +1,8 @@
-import { effectsOf } from "../catalog/statements.ts";
-import { contentOf, isString, tokenize, unquote } from "../catalog/tokens.ts";
 import type { ScriptFile } from "../migrate/files/script-file.ts";
-import { lineAt, plainSource } from "../migrate/sql/source.ts";
-import { splitStatements } from "../migrate/sql/split.ts";
+import { readCode } from "../sql/code.ts";
+import { lineAt, plainSource } from "../sql/script/source.ts";
+import { splitStatements } from "../sql/script/split.ts";
+import { contentOf, isString, tokenize, unquote } from "../sql/tokens.ts";
 import { namesSchema } from "./rename.ts";
 
 /** A statement that has to do with a version's schema. */
@@ -105,7 +105,7 @@ function actionOf(words: string, isDefaultSchema: boolean): Partial<SchemaStatem
 /** A block that writes rows must not run twice. */
 function actionOfBlock(sql: string, schema: string): Partial<SchemaStatement> | undefined {
   const body = contentOf(tokenize(sql).findLast(isString) ?? "''");
-  const writesRows = effectsOf(body).mentions.some(({ command }) => command !== "select");
+  const writesRows = readCode(body).targets.length > 0;
   return namesSchema(body, schema) && !writesRows ? { action: "do" } : undefined;
 }
 

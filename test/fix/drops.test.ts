@@ -159,7 +159,7 @@ test("a dropped table has no rows, and can be retired afterwards", async () => {
   expect((await retire(["Tag"])).retired[0].with).toEqual(
     expect.arrayContaining(["Shop.tags", "TagsConnection", "Mutation.deleteTag"]),
   );
-  await expectMended("select 1");
+  expect((await expectMended("select 1")).notes).toEqual([]);
   expect(sdl()).not.toMatch(/\bTag/);
   expect(await project.database.query("select from pg_views where viewname = 'tags'")).toEqual([]);
 });
@@ -170,7 +170,7 @@ test("a dropped parent takes one edit, of the whose-rows file", async () => {
     alter table parts drop box_id; drop table boxes`;
   expect((await guard(sql)).hint).toMatch(/whose rows are whose.*R__api_whose_rows.sql:\d+/);
   expect((await retire(["Part.boxId"])).retired[0].with).toEqual(
-    expect.arrayContaining(["Part.box", "Box.parts"]),
+    expect.arrayContaining(["Part.box", "BoxRecord.partsByBoxId"]),
   );
   const condition = "'public.parts', $$$$ shop_id = (select api_claims.partner_integer()) $$$$);";
   project.write({ [WHOSE]: project.read(WHOSE).replace(/'public.parts', [^;]*;/, condition) });

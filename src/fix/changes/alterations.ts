@@ -1,4 +1,5 @@
-import { type Node, parseSync } from "libpg-query";
+import type { Node } from "libpg-query";
+import { parseStatements } from "../../sql/parser.ts";
 import { Fragment } from "../read/fragment.ts";
 import type { Table, TableName } from "./tables.ts";
 
@@ -17,13 +18,9 @@ export function alterationsIn(sql: string): Node[] {
       )
         return [];
       const end = fragment.tokens.find((each, index) => index > at && each.text === ";");
-      try {
-        return parseSync(fragment.text.slice(token.at, end?.at)).stmts?.[0]?.stmt ?? [];
-      } catch {
-        return [];
-      }
+      return parseStatements(fragment.text.slice(token.at, end?.at))?.[0] ?? [];
     }) ?? [];
-  return MAY_ALTER.test(sql) ? within(Fragment.of(sql)) : [];
+  return MAY_ALTER.test(sql) ? within(new Fragment(sql)) : [];
 }
 
 /** Notes the names that tables and columns had before statements that have already run. */

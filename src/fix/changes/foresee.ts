@@ -1,6 +1,6 @@
 import type { ColumnDef, Node, RangeVar, TypeName } from "libpg-query";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
 import { qualified } from "../../init/render/sql.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
 import type { Column, Factor, SqlType, Table } from "./tables.ts";
 
 /** Works out what statements that have yet to run will make of the tables. */

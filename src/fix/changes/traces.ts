@@ -2,9 +2,9 @@
 // follows a rename, and a contract remembers a type; the files do neither.
 import { getNamedType, type GraphQLSchema, isObjectType } from "graphql";
 import type { Node, RangeVar } from "libpg-query";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
 import { plainName } from "../../contract/inputs.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
 import { Fragment } from "../read/fragment.ts";
 import { readScript, type ReadStatement } from "../read/script.ts";
 import type { Use } from "../read/uses.ts";
@@ -43,10 +43,11 @@ export function traceRenames(
 ): void {
   const pairs = (): [ReadStatement, ReadStatement][] =>
     readScript(file, tables, path).flatMap((written) => {
-      const stored = Fragment.of(definitions.get(keyOf(written.node) ?? "") ?? "");
-      return (stored ? readScript(stored, tables, []) : []).map(
-        (each): [ReadStatement, ReadStatement] => [written, each],
-      );
+      const stored = new Fragment(definitions.get(keyOf(written.node) ?? "") ?? "");
+      return readScript(stored, tables, []).map((each): [ReadStatement, ReadStatement] => [
+        written,
+        each,
+      ]);
     });
 
   for (const [written, stored] of pairs()) {

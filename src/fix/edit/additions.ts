@@ -1,8 +1,8 @@
 // What a file needs beyond other tokens: tags, indexes and grants.
 import { createHash } from "node:crypto";
 import pg from "pg";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
 import { identifier, qualified } from "../../init/render/sql.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
 import { findColumn, type Table } from "../changes/tables.ts";
 import type { Edit, Fragment } from "../read/fragment.ts";
 import type { ReadStatement } from "../read/script.ts";

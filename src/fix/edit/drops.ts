@@ -1,5 +1,5 @@
 // A dropped column reads as null and takes no value, and a dropped table has no rows.
-import { nodesOf } from "../../common/sql-tree.ts";
+import { nodesOf } from "../../sql/parser.ts";
 import { filled, identifier, literal } from "../../init/render/sql.ts";
 import type { Column, Table } from "../changes/tables.ts";
 import type { Edit, Fragment } from "../read/fragment.ts";

@@ -1,10 +1,11 @@
 // Takes what has been retired out of a version's files.
 import type { CommentStmt, CreateFunctionStmt, ViewStmt } from "libpg-query";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
 import { literal, qualified } from "../../init/render/sql.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
+import { tokensOf } from "../../sql/tokens.ts";
 import { pathOf, type Retired } from "../changes/retired.ts";
 import type { Table } from "../changes/tables.ts";
-import { type Edit, Fragment } from "../read/fragment.ts";
+import type { Edit, Fragment } from "../read/fragment.ts";
 import type { ReadStatement } from "../read/script.ts";
 import { endsItem } from "../read/selects.ts";
 import type { Use } from "../read/uses.ts";
@@ -173,8 +174,9 @@ function editTags(
   retired: Retired,
 ): Edit[] {
   const isGone = (line: string): boolean => {
-    const names =
-      Fragment.of(KEY_TAG.exec(line)?.[2] ?? "")?.tokens.flatMap(({ name }) => name ?? []) ?? [];
+    const names = tokensOf(KEY_TAG.exec(line)?.[2] ?? "").flatMap(({ kind, text }) =>
+      kind === "name" ? text : [],
+    );
     const divide = names.includes("references") ? names.indexOf("references") : names.length;
     const [schema, target, ...columns] = names.slice(divide + 1);
     return (

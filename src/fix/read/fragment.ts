@@ -1,5 +1,6 @@
-import { type Node, parseSync, scanSync } from "libpg-query";
-import { isString, unquote } from "../../catalog/tokens.ts";
+import type { Node } from "libpg-query";
+import { parseStatements } from "../../sql/parser.ts";
+import { isString, tokensOf } from "../../sql/tokens.ts";
 
 /** A place in a file, in UTF-16 units. */
 export interface Span {
@@ -22,8 +23,6 @@ export interface Token extends Span {
   byte: number;
 }
 
-const NAME = /^(?:"|[a-z_\x80-\uffff](?!&?['"]))/i;
-
 /** SQL with the way back to its file: the file itself, or a function's body in a string of it. */
 export class Fragment {
   readonly text: string;
@@ -34,42 +33,15 @@ export class Fragment {
   readonly #bytes: Buffer;
   readonly #indexes = new Map<number, number>();
 
-  /** Undefined if PostgreSQL's scanner cannot read it. */
-  static of(
-    text: string,
-    toFile = (at: number) => at,
-    escape = (sql: string) => sql,
-  ): Fragment | undefined {
-    try {
-      return new Fragment(text, toFile, escape);
-    } catch {
-      return undefined;
-    }
-  }
-
-  private constructor(
-    text: string,
-    toFile: (at: number) => number,
-    escape: (sql: string) => string,
-  ) {
+  constructor(text: string, toFile = (at: number) => at, escape = (sql: string) => sql) {
     [this.text, this.#bytes, this.#toFile, this.escape] = [text, Buffer.from(text), toFile, escape];
-    let [byte, at] = [0, 0];
-    for (const { start, end } of text.trim() ? scanSync(text).tokens : []) {
-      [byte, at] = [start, at + this.#bytes.toString("utf8", byte, start).length];
-      const own = this.#bytes.toString("utf8", start, end);
-      if (own.startsWith("--") || own.startsWith("/*")) continue;
-      const name = NAME.test(own) ? unquote(own) : undefined;
-      const word = own.startsWith('"') ? undefined : name;
+    let [byte, from] = [0, 0];
+    for (const { kind, text: meaning, raw, start: at, end } of tokensOf(text)) {
+      [byte, from] = [byte + Buffer.byteLength(text.slice(from, at)), at];
+      const name = kind === "name" ? meaning : undefined;
+      const word = raw.startsWith('"') ? undefined : name;
       this.#indexes.set(byte, this.tokens.length);
-      this.tokens.push({
-        text: own,
-        name,
-        word,
-        at,
-        byte,
-        start: toFile(at),
-        end: toFile(at + own.length),
-      });
+      this.tokens.push({ text: raw, name, word, at, byte, start: toFile(at), end: toFile(end) });
     }
   }
 
@@ -111,11 +83,7 @@ export class Fragment {
       const token = this.token(index);
       bytes.write(text.padEnd(Buffer.byteLength(token.text)), token.byte);
     }
-    try {
-      return parseSync(bytes.toString()).stmts?.[0]?.stmt;
-    } catch {
-      return undefined;
-    }
+    return parseStatements(bytes.toString())?.[0];
   }
 
   /** What a string holds, if it is in dollars or in plain quotes. A `prefix` may complete it. */
@@ -127,10 +95,10 @@ export class Fragment {
       at + quote.length - prefix.length,
     ];
     if (quote !== "'")
-      return Fragment.of(prefix + written, (inner) => this.#toFile(start + inner), this.escape);
+      return new Fragment(prefix + written, (inner) => this.#toFile(start + inner), this.escape);
     const body = prefix + written.replaceAll("''", "'");
     const toFile = (inner: number): number =>
       this.#toFile(start + inner + body.slice(0, inner).split("'").length - 1);
-    return Fragment.of(body, toFile, (sql) => this.escape(sql.replaceAll("'", "''")));
+    return new Fragment(body, toFile, (sql) => this.escape(sql.replaceAll("'", "''")));
   }
 }

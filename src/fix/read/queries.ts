@@ -1,5 +1,5 @@
 import type { InsertStmt, MergeStmt, Node, ResTarget } from "libpg-query";
-import { nodesOf } from "../../common/sql-tree.ts";
+import { nodesOf } from "../../sql/parser.ts";
 import type { Table } from "../changes/tables.ts";
 import type { Fragment } from "./fragment.ts";
 import type { Scope } from "./scope.ts";

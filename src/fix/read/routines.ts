@@ -1,6 +1,6 @@
 import type { CreateFunctionStmt, DefElem } from "libpg-query";
-import { isString } from "../../catalog/tokens.ts";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
+import { isString } from "../../sql/tokens.ts";
 import { findTable } from "../changes/tables.ts";
 import type { Fragment } from "./fragment.ts";
 import { readQualifiedNames } from "./names.ts";

@@ -1,6 +1,6 @@
 import { type A_Const, type Node, parseSync, type RangeVar } from "libpg-query";
-import { tokenize, unquote } from "../../catalog/tokens.ts";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
+import { tokensOf } from "../../sql/tokens.ts";
 import { findColumn, findTable, type Table } from "../changes/tables.ts";
 import type { Fragment } from "./fragment.ts";
 import { readQualifiedNames } from "./names.ts";
@@ -67,9 +67,8 @@ function readStatement(node: Node, context: Context, first: number, last: number
 
 /** `init` writes a policy as `call api_tools.restrict_rows('table', $$ condition $$)`. */
 function readCondition([first, second]: A_Const[], context: Context): void {
-  const [name = "", schema] = tokenize(first?.sval?.sval ?? "")
-    .filter((each) => each !== ".")
-    .map(unquote)
+  const [name = "", schema] = tokensOf(first?.sval?.sval ?? "")
+    .flatMap(({ kind, text }) => (kind === "name" ? text : []))
     .toReversed();
   const table = findTable(context.tables, schema, name, context.path);
   const literal = second && context.fragment.token(context.fragment.indexAt(second.location));

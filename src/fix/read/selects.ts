@@ -1,5 +1,5 @@
 import type { Node, SelectStmt, WithClause } from "libpg-query";
-import { namesOf } from "../../common/sql-tree.ts";
+import { namesOf } from "../../sql/parser.ts";
 import type { Table } from "../changes/tables.ts";
 import type { Token } from "./fragment.ts";
 import type { Scope } from "./scope.ts";

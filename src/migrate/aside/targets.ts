@@ -1,8 +1,8 @@
 // What a statement replaces, renames or drops.
-import { type Node, parseSync, type RangeVar } from "libpg-query";
+import type { Node, RangeVar } from "libpg-query";
 import pg from "pg";
-import { namesOf, nodesOf } from "../../common/sql-tree.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import { namesOf, nodesOf, parseStatements } from "../../sql/parser.ts";
 import type { Removable } from "./blockers.ts";
 
 const KINDS: Record<string, Removable["kind"]> = {
@@ -66,7 +66,7 @@ export function droppedBy<Each extends Removable>(
 }
 
 function nodeOf(sql: string): Node | undefined {
-  return parseSync(sql).stmts?.[0]?.stmt;
+  return parseStatements(sql)?.[0];
 }
 
 function pathOf({ schemaname, relname }: RangeVar = {}): string[] {
