@@ -1,13 +1,13 @@
 import type { Catalog } from "../catalog/model.ts";
-import { readCatalog } from "../catalog/read.ts";
+import { readCatalog } from "../catalog/objects/read.ts";
 import type { Queryable } from "../postgres/client.ts";
-import { loadParser } from "../sql/parser.ts";
 import { partners, relationsOf, withSources } from "./analysis/served.ts";
 import { definerBypassesRls } from "./rules/definer-bypasses-rls.ts";
 import { definerCrossesPartners } from "./rules/definer-crosses-partners.ts";
 import { definerLockedOut } from "./rules/definer-locked-out.ts";
 import { definerPublicExecute } from "./rules/definer-public-execute.ts";
 import { definerSearchPath } from "./rules/definer-search-path.ts";
+import { immutableReadsSetting } from "./rules/immutable-reads-setting.ts";
 import { partnerReachesInternal } from "./rules/partner-reaches-internal.ts";
 import { privateType } from "./rules/private-type.ts";
 import { roleBypassesRls } from "./rules/role-bypasses-rls.ts";
@@ -16,6 +16,7 @@ import { stableFunctionWrites } from "./rules/stable-function-writes.ts";
 import { tableInVersion } from "./rules/table-in-version.ts";
 import { tableWithoutRls } from "./rules/table-without-rls.ts";
 import { viewBypassesRls } from "./rules/view-bypasses-rls.ts";
+import { viewCrossesPartners } from "./rules/view-crosses-partners.ts";
 import { viewWithoutKey } from "./rules/view-without-key.ts";
 import { type SampledSecrets, sampleSecrets } from "./secrets/values.ts";
 import { applySuppressions } from "./suppressions.ts";
@@ -31,8 +32,10 @@ const rules = [
   definerCrossesPartners,
   definerLockedOut,
   stableFunctionWrites,
+  immutableReadsSetting,
   privateType,
   viewBypassesRls,
+  viewCrossesPartners,
   viewWithoutKey,
   tableInVersion,
   tableWithoutRls,
@@ -45,7 +48,7 @@ export const ruleNames = rules.map(({ name }) => name);
 
 /** Checks the database as the client sees it, and changes nothing. Errors come first. */
 export async function audit(client: Queryable, scope: AuditScope): Promise<Finding[]> {
-  const [catalog] = await Promise.all([readCatalog(client), loadParser()]);
+  const catalog = await readCatalog(client);
   const stored = withSources(catalog, relationsOf(catalog, partners(scope))).filter(
     ({ kind }) => kind === "table" || kind === "materialized view",
   );
@@ -53,11 +56,11 @@ export async function audit(client: Queryable, scope: AuditScope): Promise<Findi
   return auditCatalog(catalog, scope, sampled);
 }
 
-/** The same, of a catalog that has been read. It needs the SQL parser loaded. */
+/** The same, of a catalog that has been read. */
 export function auditCatalog(
   catalog: Catalog,
   scope: AuditScope,
-  sampled: SampledSecrets,
+  sampled: SampledSecrets = { columns: new Map(), unread: [] },
 ): Finding[] {
   const found = rules.flatMap((rule) =>
     [...rule.check(catalog, scope, sampled)].map((finding) => ({ rule: rule.name, ...finding })),

@@ -1,4 +1,5 @@
 import type { Command } from "../sql/code.ts";
+import type { Objects } from "./objects/model.ts";
 
 export type Oid = string;
 
@@ -137,6 +138,8 @@ export interface Type {
 
 /** The project's own objects: none of PostgreSQL's and none of an extension's. */
 export interface Catalog {
+  /** The same objects as a graph. */
+  objects: Objects;
   roles: Map<string, Role>;
   schemas: Map<string, Owned>;
   relations: Map<Oid, Relation>;
@@ -144,6 +147,8 @@ export interface Catalog {
   types: Map<Oid, Type>;
   /** The exception: PostgreSQL's and extensions' types that those columns and types are made of. */
   builtInTypes: Map<Oid, Type>;
+  /** The role that read it. */
+  user: string;
   /** Grantees who may create schemas. */
   schemaCreators: string[];
 }

@@ -56,6 +56,11 @@ export function readCode(source: string): Code {
   return cache.memo(source);
 }
 
+/** PostgreSQL prints a body that it has parsed, and whose dependencies it knows, in one of two ways. */
+export function isParsedBody(source: string): boolean {
+  return /^(BEGIN ATOMIC\n|RETURN )/.test(source);
+}
+
 function analyse(source: string): Code {
   const tokens = tokensOf(source);
   const places = [...tokens.keys()];
@@ -169,9 +174,6 @@ function assignedAt(tokens: Token[], at: number): string[] {
   // new.a := 1, and select … into new.a, new.b
   if (word(-2) === "new" && word(-1) === ".")
     return /^(;|begin|then|else|loop|into|strict|,|diagnostics)$/.test(word(-3)) ? [word(0)] : [];
-  // alter column a type …, and alter column a set expression …
-  if (/^(alter|column)$/.test(word(-1)))
-    return /^(type|set (data|expression))/.test(`${word(1)} ${word(2)}`) ? [word(0)] : [];
   if (!/^(set|,)$/.test(word(-1))) return [];
   // set (a, b) = …
   if (word(0) === "(") {

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
 import { audit, formatFindings, ruleNames } from "../../src/audit/index.ts";
+import { readCatalog } from "../../src/catalog/objects/read.ts";
 import { connect, withClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 import { cases, project } from "./cases.ts";
@@ -204,4 +205,41 @@ test("values that only look random are a warning", async () => {
   expect(await audit(client, { ...scope, samplesValues: true })).toMatchObject([
     { object: "api_v1.people.name", severity: "warning" },
   ]);
+});
+
+test("partners who share a prepared statement get each other's rows only while the audit objects", async () => {
+  await run(`create function private.me() returns int immutable
+      return current_setting('jwt.claims.partner_id')::int;
+    create view api_v1.mine as select name from internal.people where id = private.me();
+    alter view api_v1.mine owner to ROLE_staff; grant select on api_v1.mine to ROLE_partner`);
+  const alternate = async () => {
+    const names = [];
+    for (const partner of [1, 2, 1, 2]) {
+      await run(`set local jwt.claims.partner_id = ${partner}; set local role ROLE_partner`);
+      names.push((await client.query({ name: "mine", text: "table api_v1.mine" })).rows[0].name);
+    }
+    await run("reset role");
+    return names;
+  };
+  const errors = async () => (await findings()).filter(({ severity }) => severity === "error");
+
+  expect(await alternate()).toEqual(["One", "One", "One", "One"]);
+  const [finding] = await errors();
+  expect(finding).toMatchObject({ rule: "immutable-reads-setting", object: "private.me()" });
+  await run(finding.fix);
+  expect(await alternate()).toEqual(["One", "Two", "One", "Two"]);
+  expect(await errors()).toEqual([]);
+});
+
+test("a NOT NULL is believed only once it is validated", async () => {
+  const { rows } = await run("select current_setting('server_version_num')::int >= 180000 as has");
+  if (!rows[0].has) return console.warn("Skipped: only PostgreSQL 18 has NOT NULL NOT VALID.");
+  const isNotNull = async () =>
+    [...(await readCatalog(client)).relations.values()]
+      .find(({ id }) => id === "internal.people")
+      .columns.find(({ name }) => name === "name").notNull;
+  await run("alter table internal.people add constraint named not null name not valid");
+  expect(await isNotNull()).toBe(false);
+  await run("alter table internal.people validate constraint named");
+  expect(await isNotNull()).toBe(true);
 });

@@ -56,6 +56,16 @@ const orders = `create table private.orders (id int primary key, partner int, no
   ${view("api_v1.countries", `select id from private.countries where ${claim} is not null`)}`;
 const rename = "update private.orders set note = '' where id = n";
 
+const staffCopy = `create materialized view internal.m as select id from internal.people;
+  grant select on internal.m to ROLE_staff;`;
+const immutable = (body) =>
+  `create function api_v1.f() returns int immutable language sql as $$ ${body} $$;`;
+const asking = `create function private.g() returns int stable return ${claim};
+  create function private.h() returns int stable language plpgsql as 'begin return private.g(); end';
+  create view private.who as select current_user;
+  create function private.plus(int, int) returns int stable return $1 + private.g();
+  create operator ### (leftarg = int, rightarg = int, function = private.plus);`;
+
 /** By rule: [what was done, its SQL, the objects to report]. */
 // prettier-ignore
 export const cases = {
@@ -139,6 +149,35 @@ export const cases = {
     ["a dynamic read", stable("execute 'select $1' using 'delete from t'"), []],
     ["a reading overload", `create function private.touch(int) returns int return 1; ${stable("perform private.touch(1), api_v1.f()")}`, []],
   ],
+  "immutable-reads-setting": [
+    ...[
+      `select ${claim}`,
+      "select length(current_user)",
+      "select length(SESSION_USER::text)",
+      "select private.g()",
+      "select count(*)::int from api_v1.people",
+      "select count(*)::int from private.who",
+      "select 1 ### 1",
+      "select private.h()",
+    ].map((body) => [body, asking + immutable(body), ["api_v1.f()"]]),
+    ["an SQL-standard body", `${asking} create function api_v1.f() returns int immutable return 1 ### 1`, ["api_v1.f()"]],
+    ["a dynamic command", "create function api_v1.f() returns int immutable language plpgsql as $$ begin execute 'select current_setting(''a.b'')'; return 1; end $$", ["api_v1.f()"]],
+    ["a policy's function", `create function private.me() returns int immutable return ${claim}; alter policy own on internal.people using (id = private.me())`, ["private.me()"]],
+    ["names that only look alike", `create function api_v1.f(people int, "user" api_v1.people) returns int immutable language sql as $$ select people + "user".id + length('current_user') as user $$`, []],
+    ["a function that nothing served reaches", `create function private.me() returns int immutable return ${claim}`, []],
+  ],
+  "view-crosses-partners": [
+    ["a table that another view filters", orders + serve("select id, note from private.orders"), ["api_v1.v"]],
+    ["a view beneath", orders + view("private.v", "table private.orders") + serve("select id from private.v"), ["api_v1.v"]],
+    ["a WHERE that only asks for a caller", orders + serve(`select id from private.orders where ${claim} is not null`), ["api_v1.v"]],
+    ["a policy that admits its owner to every row", `create policy more on internal.people to ROLE_other using (true); ${view("api_v1.v", "select id from internal.people", { owner: "ROLE_other" })}`, ["api_v1.v"]],
+    ["a child table", `${orders} alter table private.lines alter order_id set not null; ${serve("select order_id as id from private.lines")}`, ["api_v1.v"]],
+    ["a new table with the partner's column", `${orders} create table private.bills (id int, partner int); ${serve("select id from private.bills")}`, ["api_v1.v"]],
+    ["a table that is declared shared", `${orders} create table private.bills (id int, partner int); ${serve(`select id from private.bills where ${claim} is not null`)}`, []],
+    ["a join to the caller's rows", `${orders} alter table private.lines alter order_id set not null; ${serve("select id, order_id from private.lines join api_v1.orders on id = order_id")}`, []],
+    ["a lookup table that a filtered view joins", `${orders} create table private.units (id int); ${view("api_v1.w", `select o.id, u.id as unit from private.orders o, private.units u where partner = ${claim}`)} ${serve("table private.units")}`, []],
+    ["a table that policies filter", serve("select id from internal.people"), []],
+  ],
   "private-type": [
     ["an internal row as result", returning("setof internal.people"), ["api_v1.f()"]],
     ["an array of an internal enum", "create type internal.e as enum (); create function api_v1.f(internal.e[]) returns int return 1", ["api_v1.f(internal.e[])"]],
@@ -154,6 +193,9 @@ export const cases = {
     ["a materialized view", "create materialized view api_v1.m as select id from api_v1.people; grant select on api_v1.m to ROLE_partner", ["api_v1.m"]],
     ["an internal view, whose callers have policies", `${view("internal.v", "select id from internal.people", { owner: "current_user" })} grant select on internal.v to ROLE_staff`, ["internal.v"]],
     ["a table with no policy", sessions + view("api_v1.v", "table private.sessions", { owner: "ROLE_other" }), ["api_v1.v"]],
+    ["a copy for staff whose policy asks a claim", `${staffCopy} alter policy staff on internal.people using (${claim} = 1)`, ["internal.m"]],
+    ["a copy for staff with a restrictive policy", `${staffCopy} create policy less on internal.people as restrictive using (id = 1)`, ["internal.m"]],
+    ["a copy for staff who may read every row", staffCopy, []],
     ["security_invoker", view("api_v1.v", "select id from internal.people", invoker), []],
     ["a superuser's view over a sound one", view("api_v1.v", "table api_v1.people", { owner: "current_user" }), []],
     ["an enum view", "alter view api_v1.people owner to current_user; comment on view api_v1.people is '@enum'", []],

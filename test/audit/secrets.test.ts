@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { holdsCredentials, looksSecret } from "../../src/audit/secrets/names.ts";
 import { sampleSecrets } from "../../src/audit/secrets/values.ts";
-import { readCatalog } from "../../src/catalog/read.ts";
+import { readCatalog } from "../../src/catalog/objects/read.ts";
 import { connect } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 

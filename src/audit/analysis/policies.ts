@@ -48,6 +48,17 @@ export function admitsAllRows(
   );
 }
 
+/** Whether a policy `using (true)` gives the role every row, whatever its claims. */
+export function seesEveryRow(catalog: Catalog, role: string, table: Relation): boolean {
+  const policies = policiesFor(catalog, role, table, "select");
+  const isTrue = ({ tree }: Policy): boolean =>
+    /^\{CONST .*:constvalue \d+ \[[ 0]* 1 /.test(tree ?? "");
+  return (
+    policies.some((each) => each.isPermissive && isTrue(each)) &&
+    policies.every((each) => each.isPermissive || isTrue(each))
+  );
+}
+
 /** SQL for a policy that keeps these roles the rows that they have without row-level security. */
 export function keepRows(
   catalog: Catalog,

@@ -1,9 +1,10 @@
 import { callsOf, effects, type Use, usesOf } from "../../catalog/bodies.ts";
+import { areNotNull } from "../../catalog/keys.ts";
 import { type Catalog, isView, pick, type Relation, type Routine } from "../../catalog/model.ts";
 import type { Command } from "../../sql/code.ts";
 import type { AuditScope } from "../types.ts";
 import { findBypass } from "./bypass.ts";
-import { comparesWithCaller, readsClaims } from "./claims.ts";
+import { columnsComparedIn, comparesWithCaller, readsClaims } from "./claims.ts";
 import { admitsAllRows } from "./policies.ts";
 import { partners, relationsOf, withSources } from "./served.ts";
 
@@ -61,6 +62,47 @@ function tenancyOf(catalog: Catalog, scope: AuditScope): Tenancy {
   );
   tenancies.set(catalog, { filtered, tables });
   return { filtered, tables };
+}
+
+/**
+ * The tables of partners' rows, whatever a view shows of them. A `keyed` one has a column that a
+ * version compares with the caller. A `referring` one has a column of such a name, or belongs to
+ * another by a foreign key.
+ */
+export function partnersTables(
+  catalog: Catalog,
+  scope: AuditScope,
+): Record<"keyed" | "referring", Set<Relation>> {
+  const served = withSources(catalog, relationsOf(catalog, partners(scope)));
+  const staff = scope.internal.roles;
+  const keys = served.flatMap((relation) =>
+    [
+      relation,
+      ...relation.policies.filter(({ roles }) => !roles.every((role) => staff.includes(role))),
+    ].flatMap(({ tree }) => columnsComparedIn(catalog, tree, relation)),
+  );
+  const keyed = new Set(keys.map(({ relation }) => relation));
+  const names = keys
+    .filter(
+      ({ relation, column }) =>
+        !relation.indexes.some(
+          ({ isUnique, columns }) => isUnique && columns.join() === column.name,
+        ),
+    )
+    .map(({ column }) => column.name);
+  const referring = new Set(keyed);
+  growTo(referring, [...catalog.relations.values()], (table) => {
+    const parents = table.foreignKeys
+      .filter(({ columns }) => areNotNull(table, columns))
+      .map(({ target }) => target);
+    return (
+      table.columns.some(({ name }) => names.includes(name)) ||
+      pick(catalog.relations, [table.partitionOf ?? "", ...parents]).some((parent) =>
+        referring.has(parent),
+      )
+    );
+  });
+  return { keyed, referring };
 }
 
 function picksOwnRows(catalog: Catalog, { rls, policies }: Relation, command: Command): boolean {

@@ -16,7 +16,8 @@ export function withdraw(
   const { grantee, privilege } = grant;
   if (grantee !== PUBLIC && !roles.includes(grantee))
     return leaveGroups(catalog, scope, roles, [grantee]);
-  if (grantee === object.owner) return [`alter ${object.kind} ${object.id} owner to current_user;`];
+  if (grantee === object.owner)
+    return [`alter ${object.kind} ${object.id} owner to ${roleId(catalog, catalog.user)};`];
   const revoke = `revoke ${privilege.toLowerCase()} on ${targetOf(object)} from ${roleId(catalog, grantee)};`;
   // Internal callers, and the owners of the views and functions, may rely on the same grant.
   const owners = servedObjects(catalog, scope).map(({ owner }) => owner);

@@ -1,9 +1,10 @@
-import { boundOwnersIn, findBypass } from "../analysis/bypass.ts";
-import { isAdmitted, mayRun } from "../analysis/policies.ts";
-import { everyone, openViews, viewsOf, withSources } from "../analysis/served.ts";
-import { accept, note, roleId, script } from "../analysis/sql.ts";
-import { isEnum } from "../../catalog/tags.ts";
 import { type Catalog, isView, pick, type Relation } from "../../catalog/model.ts";
+import { granteesFor, grantsTo } from "../../catalog/privileges.ts";
+import { isEnum } from "../../catalog/tags.ts";
+import { boundOwnersIn, findBypass } from "../analysis/bypass.ts";
+import { isAdmitted, mayRun, seesEveryRow } from "../analysis/policies.ts";
+import { everyone, openViews, partners, viewsOf, withSources } from "../analysis/served.ts";
+import { accept, note, roleId, script } from "../analysis/sql.ts";
 import type { Rule } from "../types.ts";
 
 interface Leak {
@@ -22,8 +23,19 @@ export const viewBypassesRls: Rule = {
       const readers = [...scope.versions, scope.internal]
         .filter(({ schemas }) => schemas.includes(view.schema))
         .flatMap(({ roles }) => roles);
+      const granted = readers.filter(
+        (role) => grantsTo(granteesFor(catalog, [role]), view).length > 0,
+      );
+      const staff = granted.length > 0 ? granted : readers;
+      // A copy shows staff nothing new if they may read all of what it is made from.
+      const isHarmlessCopy = (layer: Relation): boolean =>
+        layer.kind === "materialized view" &&
+        !partners(scope).schemas.includes(view.schema) &&
+        withSources(catalog, [layer]).every(
+          (table) => !table.rls || staff.every((role) => seesEveryRow(catalog, role, table)),
+        );
       const leaks = withSources(catalog, [view])
-        .filter(isView)
+        .filter((layer) => isView(layer) && !isHarmlessCopy(layer))
         .flatMap((layer) => findLeak(catalog, layer, readers) ?? []);
       if (leaks.length === 0) continue;
       yield {

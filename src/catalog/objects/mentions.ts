@@ -1,17 +1,20 @@
 // A body in a string finds its objects by name each time that it runs. Working that out afresh for
 // each reading is what makes a rename a change to such a body, and none to a view.
-import { type Code, type Mention, readCode } from "../../sql/code.ts";
-import { takesWholeRecord, takesWholeRows } from "../../sql/whole-rows.ts";
+import { type Code, isParsedBody, type Mention, readCode } from "../../sql/code.ts";
+import { keywordAt, type Token } from "../../sql/tokens.ts";
+import { takesWholeRecord, takesWholeRows, withoutRowVariables } from "../../sql/whole-rows.ts";
 import { type CatalogObject, isRelation, type Objects, partsOf } from "./model.ts";
 
-/** PostgreSQL prints a body that it has parsed in one of these two ways. */
-const IS_PARSED = /^(BEGIN ATOMIC\n|RETURN )/;
-const SYSTEM_CATALOG =
-  /^(information_schema|pg_(class|attribute|type|enum|proc|namespace|constraint|index|description|tables|views|roles))$/;
+/** Keywords that give who is calling, or another setting. */
+const SETTING_KEYWORD = /^(current_(user|role|schema)|session_user|system_user|user)$/;
 
 export function addNamedUses(objects: Objects): void {
+  const operators = [...objects.byId.values()].filter(
+    (object) => object.kind === "operator" && functionsOf(objects, object).length > 0,
+  );
   for (const object of objects.byId.values()) {
-    if (object.kind === "function" && !IS_PARSED.test(object.code)) addBody(objects, object);
+    if (object.kind === "function" && object.code !== "" && !isParsedBody(object.code))
+      addBody(objects, object, operators);
     if (object.kind === "trigger") addFiringTable(objects, object);
   }
 }
@@ -31,19 +34,43 @@ export function functionsOf(objects: Objects, trigger: CatalogObject): CatalogOb
   });
 }
 
-function addBody(objects: Objects, routine: CatalogObject): void {
+function addBody(objects: Objects, routine: CatalogObject, operators: CatalogObject[]): void {
   const code = readCode(routine.code);
-  if (code.isDynamic || [...code.words].some((word) => SYSTEM_CATALOG.test(word)))
-    routine.traits.push("opaque");
-  if (code.words.has("order") && code.words.has("by")) routine.traits.push("sorts");
-  if (code.words.has("copy") && code.words.has("program")) routine.traits.push("outside");
+  const { tokens, words, relations, mentions } = code;
+  const isSystem = ({ schema, name }: Mention): boolean =>
+    /^(pg_|information_schema$)/.test(schema ?? name);
+  const traits = {
+    opaque: code.isDynamic || relations.some(isSystem),
+    sorts: words.has("order") && words.has("by"),
+    outside: words.has("copy") && words.has("program"),
+    readsSettings:
+      relations.some(({ name }) => name === "pg_settings") ||
+      tokens.some((_, at) => {
+        const [before, word] = [keywordAt(tokens, at - 1), keywordAt(tokens, at)];
+        return word === "show"
+          ? /^(|;|begin|then|else)$/.test(before)
+          : SETTING_KEYWORD.test(word) && before !== "as";
+      }),
+  };
+  routine.traits.push(
+    ...(Object.keys(traits) as (keyof typeof traits)[]).filter((each) => traits[each]),
+  );
 
-  const meant = new Set(code.mentions.flatMap((mention) => resolve(objects, mention)));
-  for (const object of meant) {
-    const isRowType = object.kind === "type" && objects.byId.has(object.references ?? "");
-    if (isRowType && !takesWholeRows(code, object.name, object.schema)) continue;
-    const columns = isRelation(object) ? namedColumns(objects, object, code.words) : [];
-    use(routine, [object, ...columns]);
+  use(
+    routine,
+    operators.filter(({ name }) => tokens.some(({ raw }) => raw === name)),
+  );
+  for (const object of new Set(mentions.flatMap((mention) => resolve(objects, mention)))) {
+    const table = object.kind === "type" ? objects.byId.get(object.references ?? "") : undefined;
+    if (table) {
+      // Where privileges go by column, `*` needs one on each.
+      const isByColumn = partsOf(objects, table, "column").some(
+        ({ grants }) => Object.keys(grants).length > 0,
+      );
+      const isWhole = (some: Token[]): boolean => takesWholeRows(some, object.name, object.schema);
+      if (!isWhole(tokens) || !(isByColumn || isWhole(withoutRowVariables(routine.code)))) continue;
+    }
+    use(routine, [object, ...(isRelation(object) ? namedColumns(objects, object, words) : [])]);
   }
 }
 
@@ -56,12 +83,12 @@ function addFiringTable(objects: Objects, trigger: CatalogObject): void {
     ...trigger.code.split("\n"),
     ...bodies.flatMap(({ words }) => [...words]),
   ]);
-  const isWhole = (code: Code): boolean =>
-    ["new", "old"].some((record) => takesWholeRecord(code, record)) ||
+  const isWhole = ({ tokens }: Code): boolean =>
+    ["new", "old"].some((record) => takesWholeRecord(tokens, record)) ||
     trigger.signature
       .split(" ")
       .filter(Boolean)
-      .some((transition) => takesWholeRows(code, transition));
+      .some((transition) => takesWholeRows(tokens, transition));
   use(
     trigger,
     bodies.some(isWhole) ? partsOf(objects, table, "column") : namedColumns(objects, table, words),

@@ -16,6 +16,7 @@ export type Kind =
   | "rule"
   | "function"
   | "operator"
+  | "eventTrigger"
   | "type"
   | "label";
 
@@ -31,6 +32,8 @@ export type Trait =
   | "opaque"
   /** It can act outside the database, where no rollback reaches. */
   | "outside"
+  /** It asks for a setting, such as a claim, or for the current role. */
+  | "readsSettings"
   /** It lists the labels of an enum, and so shows a new one. */
   | "listsLabels"
   /** A view whose own conditions are tested before a caller's. */
@@ -72,10 +75,14 @@ export interface CatalogObject {
   roles: string[];
   /** A function's body, a trigger's arguments, a column's type, or the expression of a check or default. */
   code: string;
+  /** A function's. */
+  language: string;
+  /** A stored query or expression, as a pg_node_tree. */
+  tree: string | null;
+  /** What else a `Catalog` says of it. Null if it is in none. */
+  facts: object | null;
   /** A constraint, index, trigger or policy, as PostgreSQL prints it. */
   definition: string;
-  /** A hash of a function's whole definition, which outlasts dropping it and making it again. */
-  printed: string;
   traits: Trait[];
   /** Changes when a table is rewritten or a sequence restarted. */
   file: number;
@@ -91,6 +98,8 @@ export interface CatalogObject {
 export type Name = Pick<CatalogObject, "schema" | "name">;
 
 export interface Objects {
+  /** Also those that are no part of the graph: Stillgate's own, and PostgreSQL's types. */
+  all: CatalogObject[];
   byId: Map<string, CatalogObject>;
   /** By the id of their parent. */
   parts: Map<string, CatalogObject[]>;

@@ -105,7 +105,7 @@ function writesOf(
 }
 
 /** A write to a view or to a partitioned table lands in the relations that it is made of. */
-function beneath(objects: Objects, named: CatalogObject[]): CatalogObject[] {
+export function beneath(objects: Objects, named: CatalogObject[]): CatalogObject[] {
   const relations = new Set(named.filter(isRelation));
   for (const { uses } of relations) {
     for (const used of uses.flatMap((id) => objects.byId.get(id) ?? []))

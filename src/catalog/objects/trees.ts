@@ -3,6 +3,7 @@ import type { Trait } from "./model.ts";
 
 /** What a stored query or expression tells beyond pg_depend. */
 export interface Tree {
+  text: string;
   meaning: string;
   /** Row types that it takes whole, and functions, of which pg_depend leaves out the built-in. */
   uses: string[];
@@ -12,6 +13,7 @@ export interface Tree {
 }
 
 const FIRST_USER_OID = 16384;
+const CURRENT_USER_OR_SCHEMA = /SQLVALUEFUNCTION :op (9|1[0124]) /;
 const WHOLE_ROW = /:varattno 0 :vartype (\d+)/g;
 
 /** Where a thing stood in the statement's text, and how it was written. */
@@ -30,11 +32,13 @@ export function readTree(text: string): Tree {
   const relations = Array.from(text.matchAll(/:relid (\d+)/g), ([, oid]) => Number(oid));
   const readsSystemCatalog = relations.some((oid) => oid > 0 && oid < FIRST_USER_OID);
   return {
+    text,
     meaning: createHash("sha1").update(essence).digest("base64"),
     uses: [...new Set([...wholeRows, ...called])],
     relations: relations.map((oid) => `r${oid}`),
     traits: [
       ...(readsSystemCatalog ? (["opaque"] as const) : []),
+      ...(CURRENT_USER_OR_SCHEMA.test(text) ? (["readsSettings"] as const) : []),
       ...(text.includes(":sortClause (") ? (["sorts"] as const) : []),
     ],
   };

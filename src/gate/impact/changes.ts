@@ -13,13 +13,8 @@ export class Changes {
   readonly #redefined: Set<string>;
   readonly #lostIndexOf: Set<string | null>;
 
-  /** The sets hold ids. `expected` counts as redefined, though the catalog does not show it yet. */
-  constructor(
-    objects: Both<Objects>,
-    roles: Set<string>,
-    written: Set<string>,
-    expected: Set<string>,
-  ) {
+  /** The sets hold ids. */
+  constructor(objects: Both<Objects>, roles: Set<string>, written: Set<string>) {
     const { before, after } = objects;
     const fingerprint = (object: CatalogObject | undefined): string | undefined =>
       object && [object.meaning, grantsTo(object, roles), ...object.bindings.toSorted()].join("\n");
@@ -28,10 +23,7 @@ export class Changes {
     // Other databases share the server's roles.
     const isOthersRole = (id: string): boolean => id.startsWith("u") && !roles.has(id);
     const ids = [...new Set([...before.byId.keys(), ...after.byId.keys()])];
-    const redefined = new Set([
-      ...expected,
-      ...ids.filter((id) => !isOthersRole(id) && differs(id)),
-    ]);
+    const redefined = new Set(ids.filter((id) => !isOthersRole(id) && differs(id)));
 
     [this.#before, this.#after, this.#written, this.#redefined] = [
       before,

@@ -52,19 +52,6 @@ export class Dependencies {
     return reach;
   }
 
-  /** The names of the served views whose rows a function takes, and all else that it depends on. */
-  aboveViews(name: string): { views: string[]; reached: CatalogObject[] } {
-    const all = [...this.served.values()].flat().filter(({ kind }) => kind === "view");
-    // A column, or a row type, stands for its view.
-    const viewOf = ({ id, parent, references }: CatalogObject): CatalogObject | undefined =>
-      all.find((view) => [id, parent, references].includes(view.id));
-    const reached = [...readReach(this.objects, this.served.get(name) ?? [], this.#binds, all)];
-    return {
-      views: [...new Set(reached.flatMap((object) => viewOf(object) ?? []))].map(qualifiedName),
-      reached: reached.filter((object) => !viewOf(object)),
-    };
-  }
-
   #withColumns(object: CatalogObject): CatalogObject[] {
     return [object, ...partsOf(this.objects, object, "column")];
   }

@@ -11,7 +11,6 @@ import { readReach } from "../../catalog/objects/reach.ts";
 import { hasPlugins, type VersionSettings } from "../../config/endpoints.ts";
 import { type Both, Changes } from "./changes.ts";
 import { type Dependencies, dependenciesOf } from "./dependencies.ts";
-import { isDerived } from "./derived.ts";
 import { enumTablesOf, presentationOf, surfaceOf } from "./surface.ts";
 
 const ASPECTS = [
@@ -21,8 +20,6 @@ const ASPECTS = [
   "definition",
   /** Those whose own types or smart tags changed, and so their orderings and conditions. */
   "presentation",
-  /** Affected ones that may answer differently even if every served view has the same rows. */
-  "direct",
   /** Those that may have more work to do. */
   "speed",
   /** Any function that the version reaches and that may no longer compile. */
@@ -56,28 +53,15 @@ export function isAffected({ data, definition }: Impact, name: string): boolean 
   return data.has(name) || definition.has(name);
 }
 
-/** Whether checking `checked` has checked all of `found`. Each has an impact for each version. */
-export function covers(checked: Impact[], found: Impact[]): boolean {
-  return found.every((narrow, at) => {
-    const wide = checked[at] ?? noImpact();
-    return (
-      (wide.shape || !narrow.shape) &&
-      (wide.anything || !narrow.anything) &&
-      ASPECTS.every((aspect) => [...narrow[aspect]].every((name) => wide[aspect].has(name)))
-    );
-  });
-}
-
-/** The sets hold ids: of the data that was written, and of definitions that are about to change. */
+/** `written` holds ids. */
 export function impactOf(
   settings: VersionSettings,
   objects: Both<Objects>,
   written: Set<string>,
-  expected = new Set<string>(),
 ): Impact {
   const sides = [dependenciesOf(objects.before, settings), dependenciesOf(objects.after, settings)];
   const roles = new Set(sides.flatMap((side) => [...side.roles]));
-  const changes = new Changes(objects, roles, written, expected);
+  const changes = new Changes(objects, roles, written);
   const { isRedefined, isWritten, isInDoubt, hasLostIndex } = changes;
 
   const [was, is] = sides.map((side) => surfaceOf(side.objects, settings.schemas, roles));
@@ -87,7 +71,6 @@ export function impactOf(
   const shape =
     was !== is ||
     changes.isEverything ||
-    expected.size > 0 ||
     enumRows.some((object) => isRedefined(object) || isWritten(object)) ||
     (changes.isAnything && hasPlugins(settings));
   const impact = { ...noImpact(), shape, anything: changes.isAnything };
@@ -99,7 +82,7 @@ export function impactOf(
   if (!shape && !isTouched) return impact;
 
   for (const name of new Set(sides.flatMap(({ served }) => [...served.keys()]))) {
-    for (const aspect of aspectsOf(name, sides, changes, expected)) impact[aspect].add(name);
+    for (const aspect of aspectsOf(name, sides, changes)) impact[aspect].add(name);
   }
   const [before] = sides as [Dependencies];
   for (const name of shownAnew(before, impact)) impact.definition.add(name);
@@ -122,7 +105,6 @@ export function noImpact(): Impact {
     data: new Set(),
     definition: new Set(),
     presentation: new Set(),
-    direct: new Set(),
     speed: new Set(),
     bodies: new Set(),
     tables: [],
@@ -132,17 +114,11 @@ export function noImpact(): Impact {
   };
 }
 
-function aspectsOf(
-  name: string,
-  sides: Dependencies[],
-  changes: Changes,
-  expected: Set<string>,
-): Aspect[] {
+function aspectsOf(name: string, sides: Dependencies[], changes: Changes): Aspect[] {
   const reaches = sides.map((side) => [...side.of(name).reached]);
   const reached = reaches.flat();
   const listsLabels = reached.some((object) => has(object, "listsLabels"));
   const isMutation = sides.some((side) => side.isMutation(name));
-  const isFunction = sides.some(({ served }) => served.get(name)?.[0]?.kind === "function");
   const matters = (object: CatalogObject): boolean =>
     (listsLabels || !changes.isNewLabel(object)) &&
     (isMutation || !changes.isEmptyPartition(object));
@@ -151,8 +127,6 @@ function aspectsOf(
 
   const presentation =
     changes.isEverything ||
-    // A function is made again with its view, and then has other types. The view has the same.
-    (isFunction && reached.some(({ id }) => expected.has(id))) ||
     differ(
       sides.map(({ served, objects }) =>
         (served.get(name) ?? []).map((each) => presentationOf(objects, each)),
@@ -168,8 +142,6 @@ function aspectsOf(
     presentation,
     definition,
     data,
-    direct:
-      (presentation && !isFunction) || ((data || definition) && !isDerived(name, sides, changes)),
     speed: definition || reached.some(changes.hasLostIndex),
     bodies: false,
   };

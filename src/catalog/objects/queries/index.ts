@@ -8,11 +8,11 @@ const KINDS = [surroundings, relations, parts, functions, types].flatMap((querie
   Object.values<string>(queries),
 );
 
-/** `$1` holds the digests of the trees that the caller has, which are not sent again. */
-export const OBJECTS = `
-  with own_schema as materialized (
-    select * from pg_namespace where nspname !~ '^(pg_|information_schema$|stillgate$)'
-  ),
+/** What the reader has is not sent again: trees by digest, and the built-in functions of some servers. */
+export const objectsQuery = (digests: string[], servers: string[], isPrinted: boolean): string => `
+  with printing as (select ${String(isPrinted)}),
+  is_new_server as (select current_setting('server_version_num') <> all ('{${servers.join()}}')),
+  own_schema as materialized (select * from pg_namespace where nspname !~ '^(pg_|information_schema$)'),
   own_relation as materialized (
     select c.*, nspname from pg_class c join own_schema n on n.oid = relnamespace
     where relkind in ('r', 'p', 'f', 'm', 'v', 'S', 'c')
@@ -21,7 +21,8 @@ export const OBJECTS = `
     ${KINDS.join("\nunion all\n")}
   )
   select id, kind, oid, schema, name, parent, meaning, signature, coalesce(comment, '') as comment,
-    coalesce(grants, '{}') as grants, to_json(roles) as roles, code, definition, printed,
+    coalesce(grants, '{}') as grants, to_json(roles) as roles, code, definition, language,
+    facts, "isInGraph" and schema <> 'stillgate' as "isInGraph",
     to_json(traits) as traits, file, pages, to_json(uses) as uses, "references", digest,
-    case when digest <> all ($1) then tree end as tree
+    case when digest <> all ('{${digests.join()}}') then tree end as tree
   from object, md5(tree) digest`;

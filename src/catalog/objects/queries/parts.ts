@@ -1,4 +1,8 @@
-import { comment, dependencies, row, select, traits } from "./select.ts";
+import { comment, dependencies, facts, printed, roleName, row, select, traits } from "./select.ts";
+
+const columnNames = (table: string, numbers: string): string => `array(
+  select (select attname from pg_attribute where attrelid = ${table} and attnum = number)
+  from unnest(${numbers}) with ordinality as key (number, position) order by position)`;
 
 export const constraints = select(
   {
@@ -14,8 +18,19 @@ export const constraints = select(
     tree: "conbin::text",
     signature: row("contype, conkey, confrelid, confkey"),
     comment: comment("pg_constraint", "k.oid"),
-    definition: "pg_get_constraintdef(k.oid)",
-    code: "coalesce(pg_get_expr(conbin, conrelid), '')",
+    definition: printed("pg_get_constraintdef(k.oid)"),
+    code: printed("pg_get_expr(conbin, conrelid)"),
+    facts: facts(
+      {
+        id: "(select string_agg(lpad(n::text, 4, '0'), '') from unnest(conkey) n) || ' ' || conname",
+        columns: columnNames("conrelid", "conkey"),
+        target: "confrelid",
+        references: columnNames("confrelid", "confkey"),
+        onDelete: `case when confdeltype in ('a', 'r') then 'nothing'
+          when confdeltype = 'c' then 'delete' else 'update' end`,
+      },
+      "contype = 'f' and conparentid = 0",
+    ),
     traits: traits({
       cascades: "confupdtype in ('c', 'n', 'd') or confdeltype in ('c', 'n', 'd')",
     }),
@@ -28,7 +43,9 @@ export const constraints = select(
 /** An index has no name worth keeping: one that is built again is the same index. */
 const INDEXED = row(
   "indkey, indnkeyatts, indclass, indcollation, indoption, indisunique, indnullsnotdistinct",
-  "indisexclusion, indisvalid, pg_get_expr(indexprs, indrelid), pg_get_expr(indpred, indrelid)",
+  "indisexclusion, indisvalid",
+  printed("pg_get_expr(indexprs, indrelid)"),
+  printed("pg_get_expr(indpred, indrelid)"),
 );
 
 export const indexes = select(
@@ -38,8 +55,18 @@ export const indexes = select(
     schema: "nspname",
     name: "(select relname from pg_class where oid = indexrelid)",
     parent: "'r' || indrelid",
-    definition: "pg_get_indexdef(indexrelid)",
-    code: "coalesce(pg_get_expr(indpred, indrelid), '')",
+    definition: printed("pg_get_indexdef(indexrelid)"),
+    code: printed("pg_get_expr(indpred, indrelid)"),
+    facts: facts(
+      {
+        id: "concat(not indisprimary, lpad(indnkeyatts::text, 2, '0'), indkey)",
+        columns: columnNames("indrelid", "(indkey::int2[])[0:indnkeyatts - 1]"),
+        isUnique: "indisunique",
+        isPrimary: "indisprimary",
+      },
+      `indisvalid and indpred is null and indexprs is null and 'btree' =
+        (select amname from pg_class i join pg_am am on am.oid = i.relam where i.oid = indexrelid)`,
+    ),
     traits: traits({
       unique: "indisunique or indisexclusion",
       canFail: "indexprs is not null or indpred is not null",
@@ -58,8 +85,17 @@ export const policies = select(
     parent: "'r' || polrelid",
     meaning: row("polcmd, polpermissive, array(select unnest(polroles) order by 1)"),
     tree: "concat(polqual, ' ', polwithcheck)",
-    definition: `concat_ws(' ', polcmd, polpermissive,
-      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(polwithcheck, polrelid))`,
+    definition: printed(`concat_ws(' ', polcmd, polpermissive,
+      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(polwithcheck, polrelid))`),
+    facts: facts({
+      id: "polname",
+      name: "polname",
+      isPermissive: "polpermissive",
+      command: `case polcmd when 'r' then 'select' when 'a' then 'insert' when 'w' then 'update'
+        when 'd' then 'delete' else 'all' end`,
+      roles: `array(select ${roleName("role")} from unnest(polroles) as role)`,
+      tree: "coalesce(polqual, polwithcheck)::text",
+    }),
     roles: "array(select 'u' || unnest(polroles))",
     traits: traits({
       onInsert: "polcmd = 'a'",
@@ -86,7 +122,7 @@ export const triggers = select(
     ),
     tree: "tgqual::text",
     signature: "concat_ws(' ', tgoldtable, tgnewtable)",
-    definition: "pg_get_triggerdef(g.oid)",
+    definition: printed("pg_get_triggerdef(g.oid)"),
     code: "replace(encode(tgargs, 'escape'), '\\000', E'\\n')",
     traits: traits({
       onInsert: `${FIRES} and tgtype & 4 > 0`,
@@ -100,6 +136,7 @@ export const triggers = select(
   `pg_trigger g join own_relation c on c.oid = tgrelid where not (tgisinternal and ${FIRES})`,
 );
 
+/** Also the query of a materialized view, which reading it does not run. */
 export const rules = select(
   {
     id: "'w' || ev_class || '.' || rulename",
@@ -108,9 +145,9 @@ export const rules = select(
     name: "rulename",
     parent: "'r' || ev_class",
     meaning: row("ev_type, ev_enabled, is_instead"),
-    tree: "concat(ev_qual, ' ', ev_action)",
-    code: "pg_get_ruledef(w.oid)",
+    tree: "concat(ev_action, ' ', ev_qual)",
+    code: printed("case when relkind <> 'm' then pg_get_ruledef(w.oid) end"),
     uses: dependencies("pg_rewrite", "w.oid"),
   },
-  "pg_rewrite w join own_relation c on c.oid = ev_class where ev_type <> '1'",
+  "pg_rewrite w join own_relation c on c.oid = ev_class where ev_type <> '1' or relkind = 'm'",
 );

@@ -1,8 +1,39 @@
-import { IS_NOT_NULL } from "../../origins.ts";
-import { comment, dependencies, grants, row, select, traits } from "./select.ts";
+import {
+  comment,
+  dependencies,
+  facts,
+  grants,
+  isOwn,
+  printed,
+  row,
+  select,
+  traits,
+} from "./select.ts";
 
 /** Defaults that give a value whoever inserts the row. */
 const NEVER_FAILS = `'^(now|clock_timestamp|statement_timestamp|gen_random_uuid|random)\\(\\)$|^CURRENT_(DATE|TIMESTAMP)$'`;
+
+/**
+ * Whether no row has null in the pg_attribute row `a`. PostgreSQL 18 sets attnotnull before the
+ * constraint is validated, and for one that the table's children do not inherit.
+ */
+const IS_NOT_NULL = `(a.attnotnull and not exists (
+  select from pg_catalog.pg_constraint
+  where conrelid = a.attrelid and contype = 'n' and conkey[1] = a.attnum and (not convalidated
+    or connoinherit and conrelid in (select inhparent from pg_catalog.pg_inherits))))`;
+
+/**
+ * Selects the `relation` and `number` of each column whose value the pg_attribute row `a` takes:
+ * those that it is generated from, and those that it inherits. A comment passes along neither way.
+ */
+const COLUMN_ORIGINS = `
+  select refobjid as relation, refobjsubid as number from pg_depend
+  where a.attgenerated <> '' and classid = 'pg_attrdef'::regclass and deptype = 'n' and refobjsubid > 0
+    and objid = (select oid from pg_attrdef where adrelid = a.attrelid and adnum = a.attnum)
+  union all
+  select parent.attrelid, parent.attnum from pg_attribute parent
+  where a.attinhcount > 0 and parent.attname = a.attname
+    and parent.attrelid = any(array(select inhparent from pg_inherits where inhrelid = a.attrelid))`;
 
 export const relations = select(
   {
@@ -20,7 +51,26 @@ export const relations = select(
     ),
     tree: "w.ev_action::text",
     signature: "relkind::text",
-    comment: comment("pg_class", "c.oid"),
+    comment: `coalesce(${comment("pg_class", "c.oid")}, ${comment("pg_type", "c.reltype")})`,
+    // A composite type is in the graph as a type.
+    isInGraph: "relkind <> 'c'",
+    facts: facts(
+      {
+        id: "format('%I.%I', nspname, relname)",
+        kind: `case relkind when 'v' then 'view' when 'm' then 'materialized view'
+          when 'S' then 'sequence' when 'f' then 'foreign table' when 'c' then 'type' else 'table' end`,
+        owner: "pg_get_userbyid(relowner)",
+        isOwned: "pg_has_role(relowner, 'usage')",
+        isPartition: "relispartition",
+        isPartitioned: "relkind = 'p'",
+        partitionOf: "case when relispartition then pg_partition_root(c.oid)::oid end",
+        isInherited: "relkind = 'r' and c.oid in (select inhparent from pg_inherits)",
+        rls: "relrowsecurity",
+        forcesRls: "relforcerowsecurity",
+        securityInvoker: "coalesce(reloptions::text ~* 'security_invoker=(t|y|on|1)', false)",
+      },
+      isOwn("pg_class", "c.oid"),
+    ),
     grants: grants(
       "coalesce(relacl, acldefault(case relkind when 'S' then 's' else 'r' end::\"char\", relowner))",
     ),
@@ -35,8 +85,7 @@ export const relations = select(
     uses: `array['n' || relnamespace] || ${dependencies("pg_rewrite", "w.oid")}
       || array(select 'r' || inhrelid from pg_inherits where inhparent = c.oid)`,
   },
-  `own_relation c left join pg_rewrite w on ev_class = c.oid and ev_type = '1' and relkind = 'v'
-   where relkind <> 'c'`,
+  `own_relation c left join pg_rewrite w on ev_class = c.oid and ev_type = '1' and relkind = 'v'`,
 );
 
 const COLUMNS = `own_relation c
@@ -56,6 +105,19 @@ export const columns = select(
     code: "case when atttypmod > 0 then format_type(atttypid, atttypmod) else '' end",
     comment: comment("pg_class", "c.oid", "attnum"),
     grants: grants("attacl"),
+    facts: facts({
+      id: "format('%I.%I.%I', nspname, relname, attname)",
+      kind: "'column'",
+      number: "attnum",
+      type: "atttypid",
+      origins: `array(select to_json(origin) from (${COLUMN_ORIGINS}) origin)`,
+      notNull: IS_NOT_NULL,
+      dimensions: "attndims",
+      isGenerated: "attidentity <> '' or attgenerated <> ''",
+      // Told of no table, pg_get_expr locks none.
+      default: `case when atthasdef and attgenerated = '' then pg_get_expr(adbin, 0)
+        when atttypid >= 16384 then (select pg_get_expr(typdefaultbin, 0) from pg_type where oid = atttypid) end`,
+    }),
     uses: `array['t' || atttypid]
       || case when attgenerated <> '' then ${dependencies("pg_attrdef", "d.oid")} end
       || case when relhassubclass then array(
@@ -76,10 +138,10 @@ export const defaults = select(
     parent: "'r' || c.oid",
     meaning: row("attnotnull, attidentity"),
     tree: "adbin::text",
-    code: "coalesce(pg_get_expr(adbin, adrelid), '')",
+    code: printed("pg_get_expr(adbin, adrelid)"),
     traits: traits({
       canFail: `attidentity <> '' or typtype = 'd' or case when d.oid is null then attnotnull
-        else adbin::text !~ '^\\{CONST' and pg_get_expr(adbin, adrelid) !~ ${NEVER_FAILS} end`,
+        else adbin::text !~ '^\\{CONST' and ${printed("pg_get_expr(adbin, adrelid)")} !~ ${NEVER_FAILS} end`,
     }),
     uses: `array['c' || c.oid || '.' || attnum] || ${dependencies("pg_attrdef", "d.oid")}
       || case when attidentity <> '' then array(

@@ -16,7 +16,9 @@ const DEFAULTS = {
   roles: "'{}'::text[]",
   code: "''",
   definition: "''",
-  printed: "''",
+  language: "''::name",
+  facts: "null::json",
+  isInGraph: "true",
   traits: "'{}'::text[]",
   file: "0::oid",
   pages: "0",
@@ -31,6 +33,22 @@ export function select(columns: Partial<typeof DEFAULTS>, from: string): string 
   );
   return `select ${list.join(", ")} from ${from}`;
 }
+
+/** Those of a `Catalog`, as of when the condition holds. */
+export function facts(values: Record<string, string>, condition = "true"): string {
+  const pairs = Object.entries(values).map(([name, value]) => `'${name}', ${value}`);
+  return `case when ${condition} then json_build_object(${pairs.join(", ")}) end`;
+}
+
+/** To print a part of a table, PostgreSQL locks the table as a SELECT does. Not every reader needs it. */
+export const printed = (text: string): string =>
+  `case when (table printing) then coalesce(${text}, '') else '' end`;
+
+export const isOwn = (catalog: string, oid: string): string => `${oid} not in (
+  select objid from pg_depend where classid = '${catalog}'::regclass and deptype = 'e')`;
+
+export const roleName = (oid: string): string =>
+  `case ${oid} when 0 then 'public' else pg_get_userbyid(${oid}) end`;
 
 export const row = (...values: string[]): string => `row(${values.join(", ")})::text`;
 

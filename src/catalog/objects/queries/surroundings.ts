@@ -1,4 +1,4 @@
-import { grants, row, select } from "./select.ts";
+import { comment, facts, grants, roleName, row, select } from "./select.ts";
 
 const digestOf = (value: string, from: string): string =>
   `(select md5(string_agg(x, '' order by x)) from (select ${value}::text as x from ${from}) rows)`;
@@ -22,6 +22,14 @@ export const environment = select(
         "pg_db_role_setting s where setdatabase in (0, (select oid from pg_database where datname = current_database()))",
       ),
     ),
+    facts: facts({
+      id: "''",
+      user: "current_user",
+      server: "current_setting('server_version_num')",
+      schemaCreators: `array(select ${roleName("grantee")}
+        from pg_database, aclexplode(coalesce(datacl, acldefault('d', datdba)))
+        where datname = current_database() and privilege_type = 'CREATE')`,
+    }),
     // A body in a string reaches these without naming them.
     uses: `array(select 'f' || oprcode::oid from pg_operator where oid >= 16384
       union select 'f' || castfunc from pg_cast where oid >= 16384)`,
@@ -36,6 +44,13 @@ export const schemas = select(
     oid: "oid",
     name: "nspname",
     meaning: "nspowner::text",
+    comment: comment("pg_namespace", "own_schema.oid"),
+    isInGraph: "nspname <> 'stillgate'",
+    facts: facts({
+      id: "quote_ident(nspname)",
+      kind: "'schema'",
+      owner: "pg_get_userbyid(nspowner)",
+    }),
     grants: grants("coalesce(nspacl, acldefault('n', nspowner))"),
   },
   "own_schema",
@@ -52,6 +67,17 @@ export const roles = select(
       "rolname, rolsuper, rolinherit, rolbypassrls",
       "array(select to_jsonb(m) - '{oid,grantor}'::text[] from pg_auth_members m where member = r.oid and not rolsuper order by 1)",
     ),
+    facts: facts({
+      id: "quote_ident(rolname)",
+      superuser: "rolsuper",
+      bypassesRls: "rolbypassrls",
+      canLogIn: "rolcanlogin",
+      memberOf:
+        "array(select distinct pg_get_userbyid(roleid) from pg_auth_members where member = r.oid)",
+      actsAs: `array(select pg_get_userbyid(owner)
+        from unnest(array(select distinct relowner from pg_class where relrowsecurity)) owner
+        where pg_has_role(r.oid, owner, 'usage'))`,
+    }),
     uses: "array(select 'u' || roleid from pg_auth_members where member = r.oid and not rolsuper)",
   },
   "pg_roles r",
