@@ -1,13 +1,8 @@
 import { applicationOf, type ApplicationTerms } from "./rehearsal/admission.ts";
 import { attemptChange } from "./rehearsal/attempt.ts";
-import {
-  type Application,
-  type Applied,
-  applyAndMeasure,
-  applyChange,
-  type Change,
-} from "./rehearsal/change.ts";
+import { type Application, applyChange, type Change } from "./rehearsal/change.ts";
 import { assertCleared, type Clearance, clearanceOf } from "./rehearsal/clearance.ts";
+import { type Applied, applyAndCount, measure } from "./rehearsal/measure.ts";
 import type { Baseline } from "./rehearsal/read.ts";
 import type { Run } from "./rehearsal/run.ts";
 import { othersWait } from "./rehearsal/watch.ts";
@@ -31,7 +26,7 @@ export async function tryChange(
   const application = (commits: ApplicationTerms["commits"]): Application =>
     applicationOf(run, baseline.side.objects, { commits, isCatalogOnly: isProof, mayActOutside });
   const apply = (): Promise<Applied> =>
-    applyAndMeasure(change, application(finish ? "if it passes" : "never"), baseline.side, isIdle);
+    applyAndCount(change, application(finish ? "if it passes" : "never"), baseline.side.objects);
   const conclude = async (applied: Applied, findings: Finding[]): Promise<Outcome> => {
     if (finish && verdict.passes(findings)) await commit(run, applied, finish);
     return { findings };
@@ -42,12 +37,10 @@ export async function tryChange(
     run,
     async () => {
       const applied = await apply();
-      const trial = new Trial(run, change, baseline, applied, terms);
+      const trial = new Trial(run, change, baseline, await measure(run, applied, isIdle), terms);
       const findings = await trial.finishAtOnce();
       const mayRunAgain = origins !== undefined || (finish !== undefined && !findings && !isProof);
-      const clearance = mayRunAgain
-        ? await clearanceOf(run, baseline.side, applied, origins)
-        : undefined;
+      const clearance = mayRunAgain ? await clearanceOf(run, applied, origins) : undefined;
       return { trial, clearance, outcome: findings && (await conclude(applied, findings)) };
     },
     { attempts: mayActOutside ? 1 : undefined },
@@ -67,7 +60,7 @@ export async function tryChange(
   return attemptChange(run, async () => {
     await trial.readAhead();
     const applied = await apply();
-    if (clearance) await assertCleared(run, baseline.side, applied, clearance);
+    if (clearance) await assertCleared(run, applied, clearance);
     return conclude(applied, await trial.finishApplied(othersWait()));
   });
 }
@@ -81,12 +74,12 @@ export function commitCleared(
   finish: () => Promise<void>,
 ): Promise<void> {
   return attemptChange(run, async () => {
-    const applied = await applyAndMeasure(
+    const applied = await applyAndCount(
       change,
       applicationOf(run, side.objects, { commits: "for sure" }),
-      side,
+      side.objects,
     );
-    await assertCleared(run, side, applied, clearance);
+    await assertCleared(run, applied, clearance);
     await commit(run, applied, finish);
   });
 }

@@ -5,10 +5,11 @@ import { lackOfEvidence, lackOfPartners } from "./evidence.ts";
 import { NotHere } from "./rehearsal/admission.ts";
 import { attemptChange } from "./rehearsal/attempt.ts";
 import type { Build } from "./rehearsal/builds.ts";
-import type { Applied, Change } from "./rehearsal/change.ts";
+import type { Change } from "./rehearsal/change.ts";
 import { claimLocks } from "./rehearsal/claim.ts";
 import type { Origins } from "./rehearsal/clearance.ts";
 import { joinCallerRoles } from "./rehearsal/connection.ts";
+import type { Measured } from "./rehearsal/measure.ts";
 import { ReadingQueue } from "./rehearsal/queue.ts";
 import { type Baseline, buildAfter, transcribeAfter } from "./rehearsal/read.ts";
 import type { Run } from "./rehearsal/run.ts";
@@ -42,7 +43,7 @@ export class Trial {
   readonly isOneWay: boolean;
   readonly #run: Run;
   readonly #before: Side;
-  readonly #applied: Applied;
+  readonly #applied: Measured;
   readonly #terms: TrialTerms;
   readonly #queue: ReadingQueue;
   readonly #apis: Promise<Api[]>;
@@ -50,7 +51,7 @@ export class Trial {
   readonly #obstacles: Problem[] = [];
   #buildLater: (() => Promise<Build[] | undefined>) | undefined;
 
-  constructor(run: Run, change: Change, baseline: Baseline, applied: Applied, terms: TrialTerms) {
+  constructor(run: Run, change: Change, baseline: Baseline, applied: Measured, terms: TrialTerms) {
     const {
       checks,
       verdict: { isObstacle },

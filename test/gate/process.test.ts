@@ -207,10 +207,21 @@ describe("beside other sessions", () => {
     expect(await query("table public.notes")).toEqual([{ id: 1 }]);
   });
 
-  test("in a deadlock, the migration gives way even to one who began to wait first", async () => {
+  test.each([
+    [
+      "gives way in a deadlock, even to one who began to wait first",
+      "lock table internal.books",
+      2,
+    ],
+    [
+      "takes the views above a table that it alters first",
+      "alter table internal.books add pages int",
+      1,
+    ],
+  ])("a migration %s", async (_, locking, applications) => {
     const project = await copy({
-      "db/V2.sql": `alter table internal.books add column pages int;
-      select pg_advisory_xact_lock(7); alter view api_v1.books set (security_barrier = false)`,
+      "db/V2.sql": `${locking};
+      select pg_advisory_xact_lock(7); alter view api_v1.books owner to library_owner`,
     });
     await withClient(project.database.url, (referee) =>
       withClient(project.database.url, async (partner) => {
@@ -223,7 +234,7 @@ describe("beside other sessions", () => {
         await waiting(project, "relation");
         await referee.query("select pg_advisory_unlock(7)");
         await expect(read).resolves.toBeDefined();
-        expect(await migration).toMatchObject({ applied: ["db/V2.sql"] });
+        expect(await migration).toMatchObject({ applied: ["db/V2.sql"], applications });
       }),
     );
   });

@@ -3,6 +3,7 @@ import type { Queryable } from "../../postgres/client.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { CatalogOnly } from "./catalog-only.ts";
 import type { Application } from "./change.ts";
+import { claimLocks, viewsAbove } from "./claim.ts";
 import { type Footprint, Footprints } from "./footprint.ts";
 import type { Run } from "./run.ts";
 import { holdSequences } from "./sequences.ts";
@@ -40,12 +41,18 @@ export function applicationOf(run: Run, objects: Objects, terms: ApplicationTerm
 
   const admit = async (statements: string[], client: Queryable = run.client): Promise<void> => {
     const prints = [...new Set(statements.flatMap((sql) => footprints.of(sql) ?? []))];
-    const touchesRows = !statements.every(catalogOnly.admits);
+    const firstCostly = statements.findIndex((sql) => !catalogOnly.admits(sql));
+    const touchesRows = firstCostly >= 0;
     const door = prints
       .flatMap(({ doors }) => doors)
       .find((name) => !run.config.gate.allowCalls.includes(name));
     if (touchesRows && door !== undefined && !mayActOutside) throw new NotHere(door);
     if (touchesRows && isCatalogOnly) throw new NotHere();
+    // A later statement's lock would be taken too soon.
+    const leading = touchesRows ? statements.slice(0, firstCostly + 1) : statements;
+    await claimLocks(client, run.watch, viewsAbove(leading, objects, run.versions), {
+      withNeighbours: false,
+    });
     const sequences = prints
       .filter(willRollBack)
       .flatMap(({ reached }) =>

@@ -1,5 +1,11 @@
+import { type Node, parseSync } from "libpg-query";
+import { nodesOf } from "../../sql/parser.ts";
+import { resolve } from "../../catalog/objects/mentions.ts";
+import type { Objects } from "../../catalog/objects/model.ts";
 import type { Queryable } from "../../postgres/client.ts";
-import type { Watch, Lock } from "./watch.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
+import type { LiveVersion } from "./versions.ts";
+import type { Lock, Watch } from "./watch.ts";
 
 /** Each try holds traffic up for some tens of milliseconds. */
 const TRIES = 40;
@@ -30,7 +36,8 @@ const CLAIMS = `
   from pg_class c left join wanted using (oid)
   where pg_has_role(c.relowner, 'usage') and case c.relkind
     -- A file that replaces one view of a schema tends to replace the others.
-    when 'v' then c.relnamespace in (select relnamespace from pg_class join wanted using (oid) where relkind = 'v')
+    when 'v' then mode is not null
+      or $3 and c.relnamespace in (select relnamespace from pg_class join wanted using (oid) where relkind = 'v')
     else c.relkind in ('r', 'p') and mode is not null end
   order by c.relkind <> 'v', c.oid`;
 
@@ -38,11 +45,17 @@ const CLAIMS = `
  * Takes all of `locks` or none. A migration that alters a table and then replaces the view above
  * it would otherwise meet, on every attempt, a partner who holds the view and waits for the table.
  */
-export async function claimLocks(client: Queryable, watch: Watch, locks: Lock[]): Promise<void> {
+export async function claimLocks(
+  client: Queryable,
+  watch: Watch,
+  locks: Lock[],
+  { withNeighbours = true } = {},
+): Promise<void> {
   if (locks.length === 0) return;
   const { rows: claims } = await client.query<{ oid: number; sql: string }>(CLAIMS, [
     JSON.stringify(locks),
     BLOCKING_MODES,
+    withNeighbours,
   ]);
   await client.query("savepoint stillgate_claim");
   for (let tries = 1; ; tries++) {
@@ -58,4 +71,40 @@ export async function claimLocks(client: Queryable, watch: Watch, locks: Lock[])
       claims.sort((a, b) => Number(b.oid === wanted.oid) - Number(a.oid === wanted.oid));
     }
   }
+}
+
+/** What ALTER TABLE does while others go on reading. A foreign key is one more. */
+const LETS_READ =
+  /^AT_(ValidateConstraint|SetStatistics|(Set|Reset)(Rel)?Options|(En|Dis)able\w*Trig\w*|ClusterOn|AttachPartition)$/;
+
+/**
+ * The served views above the tables whose readers these statements stop. Those readers would wait
+ * anyway. If each held its view meanwhile, replacing it later would deadlock, and all run again.
+ */
+export function viewsAbove(sql: string[], objects: Objects, versions: LiveVersion[]): Lock[] {
+  const stopsReads = ({ subtype = "", def }: { subtype?: string; def?: Node }): boolean =>
+    !LETS_READ.test(subtype) &&
+    !(def && "Constraint" in def && def.Constraint.contype === "CONSTR_FOREIGN");
+  const tables = sql
+    .filter((each) => /\balter\s+table\b/i.test(each))
+    .flatMap((each) => nodesOf("AlterTableStmt", parseSync(each)))
+    .filter(({ cmds }) => nodesOf("AlterTableCmd", cmds).some(stopsReads))
+    .flatMap(({ relation }) =>
+      resolve(objects, {
+        schema: relation?.schemaname,
+        name: relation?.relname ?? "",
+        isCall: false,
+      }),
+    )
+    .filter(({ kind }) => kind === "table");
+  return (tables.length > 0 ? versions : []).flatMap(({ settings }) => {
+    const dependencies = dependenciesOf(objects, settings);
+    return [...dependencies.served]
+      .filter(
+        ([name, [first]]) =>
+          first?.kind === "view" &&
+          tables.some((table) => dependencies.of(name).reached.has(table)),
+      )
+      .flatMap(([, views]) => views.map(({ oid }) => ({ oid, mode: "AccessExclusiveLock" })));
+  });
 }

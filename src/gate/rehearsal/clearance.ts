@@ -3,10 +3,9 @@ import { StillgateError } from "../../common/errors.ts";
 import { printable } from "../../common/words.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { listed } from "../report/words.ts";
-import type { Applied } from "./change.ts";
 import { differing, type Fingerprints, readFingerprints } from "./fingerprints.ts";
+import type { Applied } from "./measure.ts";
 import type { Run } from "./run.ts";
-import type { State } from "./state.ts";
 
 /** What a change did in the rehearsal that it passed. It may commit only if it does the same again. */
 export interface Clearance {
@@ -25,16 +24,14 @@ export type Origins = Record<"real" | "copy", Fingerprints>;
 /** With the change applied. */
 export async function clearanceOf(
   run: Run,
-  before: State,
   applied: Applied,
   origins?: Origins,
 ): Promise<Clearance> {
-  const reached = [before, applied.state].flatMap(({ objects }) =>
-    run.versions.flatMap(({ settings }, at) =>
+  const reached = [applied.objects.before, applied.objects.after].flatMap((objects) =>
+    run.versions.flatMap(({ settings }) =>
       [...dependenciesOf(objects, settings).all].map((object) => {
         const whole = qualifiedName(objects.byId.get(object.parent ?? "") ?? object);
-        const isWritten =
-          object.kind !== "sequence" && applied.impacts[at]?.written.has(object.id) === true;
+        const isWritten = object.kind !== "sequence" && applied.written.has(object.id);
         return {
           whole,
           written: isWritten ? [object.kind === "column" ? `${whole}.${object.name}` : whole] : [],
@@ -51,13 +48,8 @@ export async function clearanceOf(
 }
 
 /** Throws unless the change, as it is `applied` now, has done no more than was cleared. */
-export async function assertCleared(
-  run: Run,
-  before: State,
-  applied: Applied,
-  cleared: Clearance,
-): Promise<void> {
-  const now = await clearanceOf(run, before, applied);
+export async function assertCleared(run: Run, applied: Applied, cleared: Clearance): Promise<void> {
+  const now = await clearanceOf(run, applied);
   const { origins } = cleared;
   // A private copy may print in its own way what neither run has touched.
   const touched = origins && [

@@ -1,3 +1,4 @@
+import { readObjects } from "../../catalog/objects/read.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Impact } from "../impact/impact.ts";
 import { attempt } from "./attempt.ts";
@@ -22,7 +23,7 @@ export function readBaseline(run: Run): Promise<Baseline> {
     const [builds, partners]: [Build[], Caller[][]] = [[], []];
     for (const version of run.versions)
       builds.push(await buildOf(run, version, () => buildLive(run, version.settings)));
-    const state = await readCatalogState(run, run.versions);
+    const state = await readCatalogState(run, await readObjects(run.client));
     // A role that the change is to create has had no answers yet.
     const roles = [...state.objects.byId.values()].filter(({ kind }) => kind === "role");
     const exists = ({ role }: Caller): boolean => roles.some(({ name }) => name === role);

@@ -1,7 +1,6 @@
 import type { Finding } from "../../audit/index.ts";
 import { type Guarantees, readGuarantees } from "../../catalog/guarantees/read.ts";
 import type { Objects } from "../../catalog/objects/model.ts";
-import { readObjects } from "../../catalog/objects/read.ts";
 import { parseDatabaseUrl } from "../../postgres/url.ts";
 import { instant } from "../../store/instants.ts";
 import { auditVersions, isOpenError } from "../audit.ts";
@@ -36,8 +35,8 @@ const LOCKOUTS = `
     has_schema_privilege('stillgate_gateway', schema.oid, 'usage')
     and has_table_privilege('stillgate_gateway', pg_class.oid, 'select'))`;
 
-export async function readCatalogState(run: Run, versions: LiveVersion[]): Promise<State> {
-  const { client, config, serverDefaults } = run;
+export async function readCatalogState(run: Run, objects: Objects): Promise<State> {
+  const { client, config, versions, serverDefaults } = run;
   const loginOf = (url = config.database.url): string | undefined =>
     url === undefined ? undefined : parseDatabaseUrl(url).user;
   const logins = [loginOf(), ...versions.map(({ settings }) => loginOf(settings.databaseUrl))];
@@ -56,7 +55,7 @@ export async function readCatalogState(run: Run, versions: LiveVersion[]): Promi
   const clock = await client.query<{ now: string }>(`select ${instant("pg_catalog.now()")} as now`);
   return {
     since: Number(clock.rows[0]?.now),
-    objects: await readObjects(client),
+    objects,
     guarantees: await readGuarantees(client),
     auditErrors: findings.filter(isOpenError),
     lockouts: rows.map(({ lockout }) => lockout),
