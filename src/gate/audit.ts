@@ -17,20 +17,9 @@ export function isOpenError({ severity, suppressedBecause }: Finding): boolean {
 /** `stillgate audit`. */
 export async function auditProject(config: Config): Promise<Finding[]> {
   const frozen = (await readContracts(config.dir)).map(({ version }) => version);
-  return withClient(ownerUrl(config), (client) =>
-    auditVersions(client, config, frozen, { samplesValues: true }),
+  return withClient(ownerUrl(config), async (client) =>
+    audit(client, { ...(await auditScope(client, config, frozen)), samplesValues: true }),
   );
-}
-
-/** Drafts are covered too: a fault that got in with one would no longer be new once it is frozen. */
-export async function auditVersions(
-  client: Queryable,
-  config: Config,
-  frozen: string[],
-  options?: Pick<AuditScope, "samplesValues">,
-): Promise<Finding[]> {
-  const versions = new Set([...frozen, ...(await versionsInDatabase(client, config))]);
-  return audit(client, { ...auditScope(config, [...versions]), ...options });
 }
 
 /** Those whose schemas exist, oldest first. */
@@ -44,7 +33,13 @@ export async function versionsInDatabase(client: Queryable, config: Config): Pro
     .sort(compareVersions);
 }
 
-function auditScope(config: Config, versions: string[]): AuditScope {
+/** Drafts are covered too: a fault that got in with one would no longer be new once it is frozen. */
+export async function auditScope(
+  client: Queryable,
+  config: Config,
+  frozen: string[],
+): Promise<AuditScope> {
+  const versions = [...new Set([...frozen, ...(await versionsInDatabase(client, config))])];
   const { suppress } = config.audit;
   const unknown = suppress.flatMap(({ rule }, at) =>
     ruleNames.includes(rule)

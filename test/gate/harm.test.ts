@@ -279,7 +279,7 @@ test("with gate.strict, a first deploy passes, and --no-strict overrides it", as
   const run = (...args) => frozen.run(args, project.env);
   expect([(await run("check")).code, (await run("migrate", "--json")).json.rehearsed]).toEqual([
     0,
-    "nowhere",
+    "in place",
   ]);
 
   frozen.write({ "db/V4.sql": "update internal.books set title = title" });

@@ -1,9 +1,10 @@
-import type { Finding } from "../../audit/index.ts";
+import { auditCatalog, type Finding } from "../../audit/index.ts";
 import { type Guarantees, readGuarantees } from "../../catalog/guarantees/read.ts";
 import type { Objects } from "../../catalog/objects/model.ts";
+import { catalogOf } from "../../catalog/of-objects.ts";
 import { parseDatabaseUrl } from "../../postgres/url.ts";
 import { instant } from "../../store/instants.ts";
-import { auditVersions, isOpenError } from "../audit.ts";
+import { auditScope, isOpenError } from "../audit.ts";
 import { connectionDefaults, type Default } from "./connection-defaults.ts";
 import type { Run } from "./run.ts";
 import type { LiveVersion } from "./versions.ts";
@@ -46,11 +47,12 @@ export async function readCatalogState(run: Run, objects: Objects): Promise<Stat
     const login = loginOf(version.settings.databaseUrl);
     defaults.set(version, await connectionDefaults(client, serverDefaults, login));
   }
-  const findings = await auditVersions(
+  const scope = await auditScope(
     client,
     config,
     versions.map(({ name }) => name),
   );
+  const findings = auditCatalog(catalogOf(objects), scope);
   const { rows } = await client.query<{ lockout: string }>(LOCKOUTS, [logins]);
   const clock = await client.query<{ now: string }>(`select ${instant("pg_catalog.now()")} as now`);
   return {
