@@ -1,5 +1,5 @@
-// The gate refuses a change exactly when some partner's full dump through the gateway differs.
-import { beforeAll, expect, test } from "@jest/globals";
+// The gate's verdicts on random changes, beside what partners really get before and after them.
+import { beforeAll, describe, expect, test } from "@jest/globals";
 import fc from "fast-check";
 import { withClient } from "../../src/postgres/client.ts";
 import { createProject } from "../support/project.ts";
@@ -135,3 +135,108 @@ test("the gate agrees with full dumps on random changes to data, views, policies
   });
   expect(Math.min(verdicts.refused, verdicts.passed)).toBeGreaterThanOrEqual(RUNS / 5);
 }, 600_000);
+
+describe("through blocks, wrappers, triggers, operators, settings and arguments", () => {
+  const fee = (body = "case when quantity > 10 then quantity * 2 else quantity * 3 end") =>
+    `create or replace function api_v1.fee(quantity int) returns int language plpgsql stable strict
+     as $$ begin return ${body}; end $$;`;
+  const over = (test = "total > minimum") =>
+    `create or replace function api_v1.count_over(minimum int) returns bigint language sql stable strict
+     as 'select count(*) from api_v1.orders where ${test}';`;
+  const plus = (body = "a + b") =>
+    `create or replace function tools.plus(a int, b int) returns int language sql stable as 'select ${body}';`;
+  const hook = (event, body, when = "") =>
+    `create or replace function tools.hook() returns trigger language plpgsql as $$ begin ${body}; return new; end $$;
+     create or replace trigger hook before ${event} for each row ${when} execute function tools.hook();`;
+
+  const STORE = `drop schema if exists tools cascade; ${SHOP}
+    create schema tools; grant usage on schema tools to public; ${plus()} ${fee()} ${over()}
+    create operator tools.### (leftarg = int, rightarg = int, function = tools.plus);
+    create function api_v1.orders_label(o api_v1.orders) returns text language sql stable
+      as $$ select quote_ident('n' || (o.id operator(tools.###) 1)) || (1 / 3::float8) || to_timestamp(0) $$;
+    grant update on internal.lines to shop_owner;
+    create function api_v1.set_quantity(line_id int, amount int) returns int
+      language sql strict security definer set search_path = ''
+      as 'update internal.lines set quantity = amount where id = line_id returning quantity';
+    alter function api_v1.set_quantity owner to shop_owner;
+    revoke execute on function api_v1.set_quantity from public;
+    grant execute on function api_v1.set_quantity to api_partner;`;
+  const QUESTIONS = [
+    "select o, api_v1.orders_units(o), api_v1.orders_label(o) from api_v1.orders o order by id",
+    "select * from api_v1.lines order by id",
+    "select api_v1.fee(n), api_v1.count_over(n) from generate_series(-2, 60) n",
+    "select api_v1.set_quantity(id, n) from (select id from api_v1.lines order by id) l, unnest('{0,1,7,50}'::int[]) n",
+  ];
+
+  const write = sql`update internal.${one("orders set total = total + 1", "orders set memo = null", "orders set hidden = 0", "orders set total = total", "lines set quantity = 9", "lines set hidden = 1")} where id = ${id}`;
+  const writer = sql`create or replace function tools.w() returns int language sql as $$ ${write}; select 1 $$;`;
+  const disguised = fc.oneof(
+    sql`do ${one("", "language plpgsql", "language 'plpgsql'")} $$ <<top>> begin ${write}; end $$`,
+    sql`do $$ begin execute ${one("''", "' '")} || '${write}'; end $$`,
+    sql`${writer} create or replace function tools.s() returns int stable return tools.w(); ${one("select tools.s()", "do $$ begin perform tools.s(); end $$", "select 1", "create view tools.v as select tools.s(); table tools.v; drop view tools.v", "select tools.s(); drop function tools.s, tools.w")}`,
+    sql`${writer} ${one(plus("a + b + 0 * tools.w()"))} select 1 operator(tools.###) 1; ${one(plus())}`,
+    sql`${one(...["new.memo := 'Hooked'", "new.hidden := 5", "select 0 into new.total"].map((body) => hook("update on internal.orders", body)))} ${write}; ${one("", "drop trigger hook on internal.orders")}`,
+    fc
+      .tuple(
+        one(
+          "new.quantity := least(new.quantity, 40)",
+          "new.hidden := 1",
+          "if new.quantity = 7 then raise 'No'; end if",
+        ),
+        one("", "when (old.quantity = 2)", "when (new.quantity > 45)"),
+      )
+      .map(([body, when]) => hook("update on internal.lines", body, when)),
+    one("b + a", "a - b", "a + b + (a / 29)", "a + b + 0").map(plus),
+    sql`alter database DATABASE set ${one("quote_all_identifiers = on", "extra_float_digits = -3", "timezone = 'Asia/Tokyo'", "datestyle = 'German'", "work_mem = '8MB'")}`,
+    sql`case when quantity ${one("> 10", ">= 10", "> 10 and quantity <> 37", ">= 11")} then quantity * 2 else ${one("quantity * 3", "abs(quantity) * 3", "3 * quantity")} end`.map(
+      fee,
+    ),
+    one("total >= minimum", "minimum < total", "total > least(minimum, 40)").map(over),
+  );
+
+  /** What PostgreSQL itself tells each partner, on a new connection. */
+  const answersOf = ({ database }) =>
+    withClient(database.url, async (client) => {
+      const answers = [];
+      for (const partner of PARTNERS) {
+        for (const text of QUESTIONS) {
+          await client.query(
+            `begin; set local role api_partner; set local jwt.claims.partner_id = ${partner}`,
+          );
+          answers.push(
+            await client.query({ text, rowMode: "array" }).then(({ rows }) => rows, String),
+          );
+          await client.query("rollback");
+        }
+      }
+      return JSON.stringify(answers);
+    });
+
+  test("a change that alters an answer never holds", async () => {
+    const store = await createProject({
+      "stillgate.config.json": '{ "endpoints": { "internal": false } }',
+      "db/V1.sql": STORE,
+    });
+    await gateOf(store).freeze();
+    expect(await gateOf(store).migrate()).toMatchObject({ published: ["v1"] });
+    for (const partner of PARTNERS) await store.createKey(partner);
+    const original = await answersOf(store);
+    expect(original).not.toContain("error");
+
+    const seen = { altered: 0, held: 0 };
+    const neverHolds = fc.asyncProperty(disguised, async (text) => {
+      const change = text.replace("DATABASE", store.database.name);
+      store.write({ "db/V2.sql": change });
+      const outcome = await gateOf(store).check({ strict: true });
+      await store.database.query(change);
+      const isAltered = (await answersOf(store)) !== original;
+      await store.database.query(`alter database ${store.database.name} reset all; ${STORE}`);
+      expect(isAltered ? [3] : [3, undefined]).toContain(outcome.exitCode);
+      seen.altered += Number(isAltered);
+      seen.held += Number(!(outcome instanceof Error));
+    });
+    await fc.assert(neverHolds, { seed: SEED, numRuns: Math.ceil(RUNS / 2), endOnFailure: true });
+    // Neither a gate that refuses everything, nor changes that alter nothing, would show anything.
+    expect(Math.min(seen.altered, seen.held)).toBeGreaterThanOrEqual(RUNS / 20);
+  }, 600_000);
+});

@@ -111,6 +111,14 @@ describe("the contract", () => {
     expect(await gateOf({ ...project, env }).check()).toMatchObject({ versions: [] });
   });
 
+  test("a label that is added without freeze commits, with a note that names freeze", async () => {
+    const project = await copy({ "db/V2.sql": "alter type api_v1.genre add value 'atlas'" });
+    expect(await gateOf(project).migrate()).toMatchObject({
+      applied: ["db/V2.sql"],
+      notes: [expect.stringMatching(/Genre lacks the new value "atlas".*stillgate freeze v1$/)],
+    });
+  });
+
   test("a drifted database is refused until a migration repairs it", async () => {
     const project = await copy();
     await project.database.query(

@@ -8,7 +8,7 @@ import type { ServedApi } from "../compare/api.ts";
 import { fieldsServing } from "../compare/sources.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Side } from "../rehearsal/side.ts";
-import type { Problem } from "../report/findings.ts";
+import type { Note, Problem } from "../report/findings.ts";
 import { type Check, forEachServed } from "./check.ts";
 
 const COMPARES = /^(=|<>|!=|<=?|>=?)$/;
@@ -16,11 +16,19 @@ const STARTS_ASSIGNMENT = /^(set|,|;|begin|then|else|loop)$/;
 
 export const labels: Check = forEachServed(async (api) => {
   const { impact, version, served } = api;
-  if (impact.definition.size === 0) return [];
+  if (!impact.shape && impact.definition.size === 0) return [];
   const after = await api.sides.after;
   const dependencies = dependenciesOf(after.objects, version.settings);
-  const hidden = hiddenLabels(api, after);
-  return [...impact.definition].flatMap((name) => {
+  const unfrozen = unfrozenValues(api, after);
+  const hidden = [...after.objects.byId.values()]
+    .filter(({ kind, id }) => kind === "label" && !api.sides.before.objects.byId.has(id))
+    .map(({ name }) => name)
+    .filter((name) => unfrozen.some(({ label }) => label === name));
+  const notes = unfrozen.map(({ type, label }): Note => ({
+    state: "note",
+    text: `${version.name}'s ${type} lacks the new value ${JSON.stringify(label)}, so a row that holds it will give partners an error. Before one does, run: stillgate freeze ${version.name}`,
+  }));
+  const problems = [...impact.definition].flatMap((name) => {
     const routines = [...dependencies.of(name).reached].filter(({ kind }) => kind === "function");
     const label = hidden.find((each) => routines.some((routine) => produces(routine, each)));
     return fieldsServing(served.built.schema, label === undefined ? [] : [name]).map(
@@ -36,23 +44,34 @@ export const labels: Check = forEachServed(async (api) => {
       }),
     );
   });
+  return [...problems, ...notes];
 });
 
-/** The labels that the change adds to the version's enums, and that its contract does not have. */
-function hiddenLabels({ version, sides }: ServedApi, after: Side): string[] {
+/** The values that the change adds to the version's enums, and that its contract does not have. */
+function unfrozenValues(
+  { version, served }: ServedApi,
+  after: Side,
+): { type: string; label: string }[] {
   const live = after.builds.find((build) => build.version === version)?.built?.schema;
-  const unfrozen = Object.values(live?.getTypeMap() ?? {})
+  return Object.values(live?.getTypeMap() ?? {})
     .filter(isEnumType)
     .flatMap((type) => {
-      const frozen = version.nextSchema.getType(type.name);
-      return isEnumType(frozen)
-        ? type.getValues().filter(({ name }) => !frozen.getValue(name))
-        : [];
+      const known = [version.nextSchema, served.built.schema].map((schema) =>
+        schema.getType(type.name),
+      );
+      if (!isEnumType(known[0])) return [];
+      return (
+        type
+          .getValues()
+          .filter(({ name }) => !known.some((each) => isEnumType(each) && each.getValue(name)))
+          // The values of an enum of orderings are no labels.
+          .flatMap(({ value }) =>
+            typeof value === "string" && !type.name.endsWith("OrderBy")
+              ? { type: type.name, label: value }
+              : [],
+          )
+      );
     });
-  return [...after.objects.byId.values()]
-    .filter(({ kind, id }) => kind === "label" && !sides.before.objects.byId.has(id))
-    .map(({ name }) => name)
-    .filter((label) => unfrozen.some(({ value }) => value === label));
 }
 
 function produces({ code }: CatalogObject, label: string): boolean {
