@@ -8,14 +8,7 @@ import { partnerIdOf } from "../../rehearsal/partners.ts";
 import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Compared, Finding, Problem } from "../../report/findings.ts";
 import { callersOf } from "./claims.ts";
-import {
-  coordinateOf,
-  describeTally,
-  failedRead,
-  partOf,
-  type Subject,
-  unservableIn,
-} from "./describe.ts";
+import { describeTally, failedRead, unservableIn } from "./describe.ts";
 import {
   boundsOf,
   differ,
@@ -27,7 +20,9 @@ import {
   SEPARATORS,
 } from "./digests.ts";
 import { largestOf, type Piece, piecesOf, sizesOf } from "./pieces.ts";
+import { coordinateOf, partOf, type Subject } from "./subject.ts";
 import {
+  gainOf,
   keyOf,
   type Leak,
   leakFinder,
@@ -209,10 +204,9 @@ async function leaksOf(
     );
   });
   // A row that a partner saw already has only come twice.
-  const idOf = ({ caller, after }: Leak): string => `${caller.label} ${after ?? ""}`;
-  const repeated = new Set(found.filter(({ caller, owner }) => caller === owner).map(idOf));
+  const repeated = new Set(found.filter(({ caller, owner }) => caller === owner).map(gainOf));
   return found.filter(
-    (leak) => partnerIdOf(leak.owner) !== partnerIdOf(leak.caller) && !repeated.has(idOf(leak)),
+    (leak) => partnerIdOf(leak.owner) !== partnerIdOf(leak.caller) && !repeated.has(gainOf(leak)),
   );
 }
 

@@ -1,49 +1,31 @@
 import { counted } from "../../../common/words.ts";
-import { type ServedApi, unchecked } from "../../compare/api.ts";
+import { unchecked } from "../../compare/api.ts";
 import type { CallError } from "../../compare/call.ts";
-import { findSecretsIn } from "../../compare/find-secrets.ts";
-import { HIDDEN } from "../../compare/secrets.ts";
-import { columnOf, fieldOf, fieldsServing } from "../../compare/sources.ts";
-import { type RowSet, tableOn } from "../../compare/tables.ts";
+import { fieldsServing } from "../../compare/sources.ts";
 import { errorText } from "../../compare/texts.ts";
 import { type Caller, partnerIdOf } from "../../rehearsal/partners.ts";
 import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding, Problem } from "../../report/findings.ts";
-import { listed, shortened } from "../../report/words.ts";
-import { type Digest, SEPARATORS } from "./digests.ts";
-import { keyOf, type Leak, type Pair, type RowChange, type Tally, valuesOf } from "./tally.ts";
+import { listed } from "../../report/words.ts";
+import type { Digest } from "./digests.ts";
+import { coordinateOf, examplesOf, partOf, rowText, shown, type Subject } from "./subject.ts";
+import {
+  gainOf,
+  keyOf,
+  type Leak,
+  type Pair,
+  type RowChange,
+  type Tally,
+  valuesOf,
+} from "./tally.ts";
 
-const MAX_EXAMPLES = 3;
-const BY_KEY = new Intl.Collator("en", { numeric: true });
-
-/** Rows to compare. */
-export interface Subject {
-  api: ServedApi;
-  rows: RowSet;
-  /** The qualified names of the view or function, and then of the view that a computed column is of. */
-  objects: string[];
-  /** It is one computed column. Which rows there are is left to the view's own comparison. */
-  isComputed?: boolean;
-}
-
-/** Those rows, as far as they have been read. */
+/** A subject, as far as it has been read. */
 export interface Listing extends Subject {
   total: number;
   /** All partners in a role see the same rows, so one has read them for all. */
   isShared: boolean;
   /** Whether more rows may differ than were counted. */
   isPartial: boolean;
-}
-
-/** `Sample`, `Sample.age` for a computed column, or `Query.recentSamples` for a function. */
-export function partOf({ rows: { type, root, fields }, isComputed }: Subject): string {
-  if (isComputed) return `${type}.${fields.join()}`;
-  return root === undefined ? type : `Query.${root}`;
-}
-
-export function coordinateOf(subject: Subject, at: number): string {
-  const { type, fields } = subject.rows;
-  return fields[at] === undefined ? partOf(subject) : `${type}.${fields[at]}`;
 }
 
 export async function describeTally(
@@ -53,10 +35,8 @@ export async function describeTally(
 ): Promise<Finding[]> {
   const { changed, changedUnseen, lost, unexplained } = tally;
   const listing = { ...whole, isPartial: whole.isPartial || unexplained.length > 0 };
-  const leaked = new Set(leaks.map(({ caller, after }) => `${caller.label} ${after ?? ""}`));
-  const gained = tally.gained.filter(
-    ({ caller, after }) => !leaked.has(`${caller.label} ${after ?? ""}`),
-  );
+  const leaked = new Set(leaks.map(gainOf));
+  const gained = tally.gained.filter((row) => !leaked.has(gainOf(row)));
   const places = [...new Set([...changed.keys(), ...changedUnseen.keys()])];
   // With no key, a row is known by its values, so a changed one seems to go and come.
   const isReplaced = lost.length > 0 && gained.length > 0 && keyOf(lost[0]?.before) === "";
@@ -146,7 +126,7 @@ async function movedRows(listing: Listing, rows: RowChange[], verb: string): Pro
 
 async function leakedRows(listing: Listing, leaks: Leak[]): Promise<Problem> {
   const part = partOf(listing);
-  const gains = new Map(leaks.map((leak) => [`${leak.caller.label} ${leak.after ?? ""}`, leak]));
+  const gains = new Map(leaks.map((leak) => [gainOf(leak), leak]));
   const moved = await movedRows(listing, [...gains.values()], "gains");
   const amount = amountOf(listing, new Set(leaks.map(({ after }) => after)).size);
   const [from, to] = [leaks.map(({ owner }) => owner), leaks.map(({ caller }) => caller)].map(
@@ -252,57 +232,4 @@ function whose({ isShared }: Listing, callers: Caller[]): string {
 
 function labelsOf(callers: Caller[]): string {
   return listed([...new Set(callers)].map(({ label }) => label));
-}
-
-/** The first partner's first rows, once it is known which of their values are personal. */
-async function examplesOf({ api, rows }: Listing, changes: RowChange[]): Promise<RowChange[]> {
-  const key = ({ before, after }: RowChange): string => keyOf(before ?? after);
-  const examples = changes
-    .slice(0, 1000)
-    .sort((a, b) => BY_KEY.compare(key(a), key(b)))
-    .slice(0, MAX_EXAMPLES);
-  for (const caller of new Set(examples.map((each) => each.caller))) {
-    const values = examples
-      .filter((each) => each.caller === caller)
-      .flatMap(({ before, after }) => [before, after].map(valuesOf))
-      .map((row) => row.map((json) => JSON.parse(json) as unknown));
-    for (const [at, field] of rows.fields.entries())
-      if (api.secrets.fields.has(`${rows.type}.${field}`))
-        api.secrets.add(values.map((row) => row[at]));
-    await findSecretsIn(api, caller, values);
-  }
-  return examples;
-}
-
-/** `id 48211`. A row with no key is all of its values. */
-function rowText(listing: Listing, line: string | undefined): string {
-  const { api, rows } = listing;
-  const { keyNames } = tableOn(api.sides.before, api, rows);
-  if (keyNames.length === 0)
-    return shortened(
-      valuesOf(line)
-        .map((json, at) => shown(listing, at, json))
-        .join(", "),
-    );
-  const secretColumns = [...api.secrets.fields]
-    .map((coordinate) => coordinate.split("."))
-    .filter(([type]) => type === rows.type)
-    .map(([type = "", field = ""]) => columnOf(fieldOf(api.served.built.schema, type, field)));
-  const key = keyOf(line).split(SEPARATORS.keys);
-  return keyNames
-    .map(
-      (name, at) =>
-        `${name} ${secretColumns.includes(name) ? HIDDEN : shown(listing, -1, key[at])}`,
-    )
-    .join(", ");
-}
-
-function shown(subject: Subject, at: number, json = "null"): string {
-  const { secrets } = subject.api;
-  const isPersonal = [coordinateOf(subject, at), partOf(subject)].some((each) =>
-    secrets.fields.has(each),
-  );
-  return json !== "null" && (isPersonal || secrets.isIn(JSON.parse(json)))
-    ? HIDDEN
-    : shortened(json);
 }

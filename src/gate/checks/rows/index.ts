@@ -12,9 +12,10 @@ import type { Finding } from "../../report/findings.ts";
 import { type Check, forEachServed } from "../check.ts";
 import { callersOf, isTrulyEmpty, keepsItsMeaning } from "./claims.ts";
 import { compareRows, type RowComparison, unreadable } from "./compare.ts";
-import { partOf, type Subject, unservableIn } from "./describe.ts";
+import { unservableIn } from "./describe.ts";
 import { boundsOf, digest } from "./digests.ts";
 import { largestOf, type Size, sizesOf } from "./pieces.ts";
+import { partOf, type Subject } from "./subject.ts";
 
 /** A type of the contract whose rows are a view's. */
 interface View {

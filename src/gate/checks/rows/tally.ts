@@ -39,6 +39,11 @@ export function valuesOf(line = ""): string[] {
   return line.split(SEPARATORS.values).slice(1);
 }
 
+/** Equal for the same row, gained by the same caller. */
+export function gainOf({ caller, after }: RowChange): string {
+  return `${caller.label} ${after ?? ""}`;
+}
+
 export function tallyOf(pairs: Pair[], { hasKey, noisy, bounds }: Terms): Tally {
   const tally: Tally = {
     changed: new Map(),
