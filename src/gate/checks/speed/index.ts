@@ -1,24 +1,40 @@
 // Speed is judged by the work that the server counts, which a busy machine does not change.
+import pg from "pg";
 import { type CatalogObject, partsOf } from "../../../catalog/objects/model.ts";
+import { type Queryable, withRollback } from "../../../postgres/client.ts";
 import { gather, orUnchecked, type ServedApi } from "../../compare/api.ts";
+import { callTooSlow, hasTimedOut } from "../../compare/as-caller.ts";
 import type { Call } from "../../compare/call.ts";
 import { witnessOf } from "../../compare/describe.ts";
-import { findSecretsIn } from "../../compare/find-secrets.ts";
-import { assertStaysInside } from "../../compare/outside.ts";
+import { makeCall } from "../../compare/observe.ts";
+import { findSecretsIn } from "../../compare/secrets.ts";
+import { assertStaysInside } from "../../compare/sources.ts";
 import { callText } from "../../compare/texts.ts";
-import { callTooSlow } from "../../compare/timeouts.ts";
 import { dependenciesOf } from "../../impact/dependencies.ts";
 import type { Side } from "../../rehearsal/side.ts";
 import type { Finding } from "../../report/findings.ts";
 import { type Check, forEachServed } from "../check.ts";
 import { partsToTime, type Timed } from "./calls.ts";
-import { HEAVY_WORK, type Work, workOf, workWithStatistics } from "./work.ts";
 
 /** A call is refused if it takes this many times the work, and at least the floor. */
 const RATIO = 25;
 const FLOOR = 5000;
 /** Long enough to do the work that proves a call slow. */
 const GLIMPSE_MS = 100;
+
+interface Work {
+  /** Rows and buffers read, in the project's tables and indexes. */
+  amount: number;
+  /** If so, the whole call would have taken more. */
+  isCutShort: boolean;
+}
+
+/** A call that takes more is no quick one, and keeps partners waiting under the change's locks. */
+const HEAVY_WORK = 50_000;
+
+const READS = `
+  select coalesce(sum(pg_stat_get_xact_tuples_returned(oid) + pg_stat_get_xact_blocks_fetched(oid)), 0)::float8 as reads
+  from pg_catalog.pg_class where relkind in ('r', 'm', 'i') and oid >= 16384`;
 
 export const speed: Check = forEachServed((api) => {
   if (api.impact.speed.size === 0) return Promise.resolve([]);
@@ -109,4 +125,33 @@ async function workAfter(
 
 function workText({ amount, isCutShort }: Work): string {
   return `${isCutShort ? "over " : ""}${amount.toLocaleString("en")} rows and buffers read`;
+}
+
+async function workOf(side: Side, call: Call, timeoutMs?: number): Promise<Work> {
+  const { client } = call.api.run;
+  const start = await readsSoFar(client);
+  const answer = await makeCall(side, call, timeoutMs);
+  return { amount: (await readsSoFar(client)) - start, isCutShort: hasTimedOut(answer) };
+}
+
+/** A new table, or a new or retyped column, has no statistics until autovacuum comes by, which it soon will. */
+function workWithStatistics(
+  side: Side,
+  call: Call,
+  tables: CatalogObject[],
+  timeoutMs?: number,
+): Promise<Work> {
+  const { client } = call.api.run;
+  const names = tables.map(({ schema, name }) => [schema, name].map(pg.escapeIdentifier).join("."));
+  return withRollback(client, async () => {
+    await client.query(
+      `set local default_statistics_target = 10; analyze (skip_locked) ${names.join(", ")}`,
+    );
+    return workOf(side, call, timeoutMs);
+  });
+}
+
+async function readsSoFar(client: Queryable): Promise<number> {
+  const { rows } = await client.query<{ reads: number }>(READS);
+  return rows[0]?.reads ?? 0;
 }
