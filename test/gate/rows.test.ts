@@ -37,6 +37,7 @@ beforeAll(async () => {
       ${view("diaries", "select id, note from internal.diaries", "id")}
       ${table("rules", "true", "(1, null, 'quiet'), (2, null, 'tidy')")}
       ${view("rules", "select id, quote_ident(note) as note from internal.rules", "id")}
+      comment on view api_v1.rules is E'@primaryKey id\\n@auditIgnore view-crosses-partners All share the rules.';
       ${table("dials", OWN, "(1, 1, 'Slow')")}
       ${clocks("note")}
       ${table("tomes", OWN, "(0, 2, 'Thin')")}
