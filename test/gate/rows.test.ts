@@ -63,7 +63,8 @@ describe("no rows", () => {
     ],
     [
       "a new policy",
-      "create policy more on internal.diaries using (current_setting('jwt.claims.user_id', true) = '8')",
+      `create policy more on internal.diaries to library_owner
+         using (${OWN} and current_setting('jwt.claims.user_id', true) = '8')`,
     ],
     [
       "a new condition",
