@@ -144,12 +144,13 @@ async function judgeWithLosses(
   judge: Judge,
   config: Config,
   losses: Loss[],
-  { accept = [] }: FixOptions,
+  { accept = [], strict = config.gate.strict }: FixOptions,
 ): Promise<Verdict> {
   const ids = idsOf(losses);
   const verdict = await judge(config, ids);
   if (verdict instanceof StillgateError) return verdict;
-  const others = unexplained(losses, verdict).filter(
+  const { problems, gaps } = unexplained(losses, verdict);
+  const others = [...problems, ...(strict ? gaps : [])].filter(
     (id) => ids.includes(id) && !accept.includes(id),
   );
   if (others.length === 0) return verdict;

@@ -1,15 +1,16 @@
 // What partners would lose with the tables and columns that a change drops.
-import { type GraphQLField, type GraphQLSchema, isNonNullType, isObjectType } from "graphql";
+import {
+  assertObjectType,
+  type GraphQLField,
+  type GraphQLSchema,
+  isNonNullType,
+  isObjectType,
+} from "graphql";
 import { rowTypeOf, writtenBy } from "../contract/inputs.ts";
 import { columnOf, fieldOf, keyColumnsOf, nameOf, viewsOf } from "../gate/compare/sources.ts";
-import { namesOf, nodesOf } from "../sql/parser.ts";
+import { causesIn } from "./changes/causes.ts";
 import { pathOf, type Retired } from "./changes/retired.ts";
-import type { Column, Table } from "./changes/tables.ts";
-import { isLost } from "./edit/drops.ts";
-import { itemsOfWrite } from "./edit/removals.ts";
-import { writesOf } from "./edit/retired.ts";
 import type { ReadStatement } from "./read/script.ts";
-import type { Use } from "./read/uses.ts";
 
 export interface Loss {
   version: string;
@@ -22,9 +23,10 @@ export interface Loss {
   isRequired: boolean;
   /** The other parts of the contract that show it, or write it. */
   seenIn: string[];
+  /** The constraints that go with it, as the gate names them: `Order.code:unique`. */
+  promises: string[];
 }
 
-/** Statements come in running order, so a view's losses are known before those of a view above it. */
 export function lossesIn(
   version: string,
   statements: ReadStatement[],
@@ -32,46 +34,7 @@ export function lossesIn(
   live: GraphQLSchema,
   retired: Retired,
 ): Loss[] {
-  const causes = new Map<string, string>();
-  const pathTo = ({ names: [own] }: Table, column?: Column): string =>
-    column ? pathOf(own.schema, own.name, column.names[0]) : pathOf(own.schema, own.name);
-  const causeOf = (table: Table, column?: Column): string | undefined =>
-    (column ?? table).isDropped && !table.labels
-      ? [table.names[0].name, column?.names[0] ?? []].flat().join(".")
-      : causes.get(pathTo(table, column));
-
-  for (const statement of statements) {
-    const { node, uses } = statement;
-    const [routine, view] = [
-      "CreateFunctionStmt" in node && node.CreateFunctionStmt,
-      "ViewStmt" in node && node.ViewStmt,
-    ];
-    const path = view
-      ? [view.view?.schemaname, view.view?.relname]
-      : routine
-        ? namesOf(routine.funcname)
-        : [];
-    const note = (cause: string | undefined, ...column: string[]): void => {
-      if (cause !== undefined) causes.set(pathOf(...path, ...column), cause);
-    };
-    const main = uses.find((use) => use.kind === "table");
-    if (view && main) note(causeOf(main.table));
-    for (const use of path.length > 0 ? uses : []) {
-      if (use.kind === "star" && view)
-        for (const { table } of use.sources)
-          for (const each of table?.columns ?? [])
-            note(table && causeOf(table, each), each.names[0]);
-      if (use.kind === "read" && view && use.output)
-        note(causeOf(use.table, use.column) ?? causeOf(use.table), use.output.name);
-    }
-    for (const use of routine ? noticedIn(statement, retired) : []) {
-      const labels = use.kind === "table" ? use.table.lostLabels : undefined;
-      if (use.kind === "table")
-        note(labels?.length ? `${use.table.next.name}'s ${labels.join(", ")}` : causeOf(use.table));
-      if ("column" in use) note(causeOf(use.table, use.column));
-    }
-  }
-
+  const causes = causesIn(statements, retired);
   const fields = Object.values(contract.getTypeMap())
     .filter(isObjectType)
     .flatMap((owner) =>
@@ -103,7 +66,15 @@ export function lossesIn(
         .map((key) => causes.get(pathOf(...path, key)))
         .find(Boolean);
     return cause && contract.getType(name)
-      ? [{ ...common, cause, isRequired: !emptied, seenIn: seenIn(name) }]
+      ? [
+          {
+            ...common,
+            cause,
+            isRequired: !emptied,
+            seenIn: seenIn(name),
+            promises: promisesOn(name, live),
+          },
+        ]
       : [];
   });
   const isLostType = (type?: string): boolean => types.some(({ name }) => name === type);
@@ -120,6 +91,7 @@ export function lossesIn(
             effect: "null",
             isRequired: isNonNullType(field.type),
             seenIn: seenIn(owner),
+            promises: promisesOn(name, live),
           },
         ]
       : [];
@@ -131,27 +103,57 @@ export function lossesIn(
       isLostType(owner) ||
       [...types, ...columns].some((each) => each.cause === cause && each.seenIn[0] === row);
     return cause && !isTold
-      ? [{ version, name, cause, effect: "other answers", isRequired: false, seenIn: [] }]
+      ? [
+          {
+            version,
+            name,
+            cause,
+            effect: "other answers",
+            isRequired: false,
+            seenIn: [],
+            promises: [],
+          },
+        ]
       : [];
   });
   return [...types, ...columns, ...routines];
 }
 
-/** Nobody misses a write to a dropped column, unless it stores an argument that is still promised. */
-function noticedIn(statement: ReadStatement, retired: Retired): Use[] {
-  const { node, uses } = statement;
-  const path = namesOf(nodesOf("CreateFunctionStmt", node)[0]?.funcname);
-  const names = nodesOf("FunctionParameter", node).map(({ name }) => name);
-  // `clear` holds no value of its own.
-  const promised = names.filter(
-    (name) => name !== "clear" && !retired.parameters.has(pathOf(...path, name)),
-  );
-  const dropped = uses.filter((use) => use.kind === "write").filter(isLost);
-  const items = dropped.flatMap(itemsOfWrite);
-  const isIn = (use: Use): boolean =>
-    items.some(
-      ({ fragment, first, last }) =>
-        fragment === use.fragment && first <= use.first && use.last <= last,
-    );
-  return [...uses.filter((use) => !isIn(use)), ...writesOf(statement, promised).filter(isLost)];
+/** The NOT NULLs, keys and foreign keys that involve a type or a field, on either side. */
+function promisesOn(name: string, live: GraphQLSchema): string[] {
+  const fieldsOf = (type: string): GraphQLField<unknown, unknown>[] =>
+    Object.values(assertObjectType(live.getType(type)).getFields());
+  const named = (type: string, columns: readonly string[]): string[] =>
+    fieldsOf(type)
+      .filter((field) => columns.includes(columnOf(field) ?? ""))
+      .toSorted((a, b) => columns.indexOf(columnOf(a) ?? "") - columns.indexOf(columnOf(b) ?? ""))
+      .map((field) => field.name);
+  const involves = (type: string, columns: readonly string[]): boolean =>
+    type === name || named(type, columns).some((field) => `${type}.${field}` === name);
+
+  return [...viewsOf(live)].flatMap(([type, { uniques }]) => {
+    const idOf = (tag: string, columns: readonly string[], isInvolved = false): string[] =>
+      isInvolved || involves(type, columns)
+        ? [`${type}.${named(type, columns).join("+")}:${tag}`]
+        : [];
+    return [
+      ...uniques.flatMap(({ attributes }) => idOf("unique", attributes)),
+      ...fieldsOf(type).flatMap((field) => {
+        const source = field.extensions.stillgateSource;
+        if (source?.kind === "column") return idOf("notNull", [source.column]);
+        if (source?.kind !== "table" || source.shape !== "one") return [];
+        const own = source.matches.flatMap((match) =>
+          "parentColumn" in match ? match.parentColumn : [],
+        );
+        return idOf(
+          "foreignKey",
+          own,
+          involves(
+            rowTypeOf(field)?.name ?? type,
+            source.matches.map(({ column }) => column),
+          ),
+        );
+      }),
+    ];
+  });
 }
