@@ -10,6 +10,7 @@ interface Column {
   length: number | null;
   isRequired: boolean;
   isSerial: boolean;
+  isUnique: boolean;
   labels: string[];
   /** The table and column that it refers to. */
   parent: [string, string] | null;
@@ -27,6 +28,7 @@ const TABLES = `
     'name', a.attname, 'type', typname, 'isRequired', attnotnull,
     'length', case when typname in ('varchar', 'bpchar') then nullif(atttypmod, -1) - 4 end,
     'isSerial', pg_get_serial_sequence(c.oid::regclass::text, a.attname) is not null,
+    'isUnique', exists (select from pg_index where indrelid = c.oid and indisunique and indkey::text = a.attnum::text),
     'labels', array(select enumlabel from pg_enum where enumtypid = t.oid order by enumsortorder),
     'parent', coalesce(
       (select array[p.relname, attname] from pg_constraint join pg_class p on p.oid = confrelid
@@ -47,6 +49,8 @@ export async function fillTables(client: pg.Client, tenantColumn: string): Promi
       .find(({ name, parent }) => name === tenantColumn && parent)?.parent ?? [];
   if (!root || !key) throw new Error(`No column ${tenantColumn} refers to a table of tenants.`);
   const filled = new Map<string, Row[][]>();
+  /** How many rows of a parent have been given to one-to-one relations. */
+  const given = new Map<Row[], number>();
   let serial = 0;
 
   const fill = async (table: string): Promise<void> => {
@@ -56,14 +60,16 @@ export async function fillTables(client: pg.Client, tenantColumn: string): Promi
     const columns =
       tables.find(({ name }) => name === table)?.columns.filter(({ isSerial }) => !isSerial) ?? [];
     for (const { parent } of columns) if (parent) await fill(parent[0]);
+    const isBase = columns.every(({ parent }) => !parent);
     const optional = columns.filter(({ parent, isRequired }) => parent && !isRequired);
     for (const [tenant, own] of byTenant.entries()) {
-      for (let at = 0; at < (table === root ? 1 : ROWS_EACH); at++) {
+      for (let at = 0; at < (table === root ? 1 : isBase ? 2 * ROWS_EACH : ROWS_EACH); at++) {
         const valueOf = (column: Column): unknown => {
           const parents = column.parent && filled.get(column.parent[0])?.[tenant];
-          return parents
-            ? (parents[at % parents.length]?.[column.parent?.[1] ?? ""] ?? null)
-            : made(column, ++serial);
+          if (!parents) return made(column, ++serial);
+          const index = column.isUnique ? (given.get(parents) ?? 0) : at;
+          if (column.isUnique) given.set(parents, index + 1);
+          return parents[index % parents.length]?.[column.parent?.[1] ?? ""] ?? null;
         };
         // A CHECK may allow only one of two parents.
         for (const unset of [undefined, ...(at % 2 ? optional : optional.toReversed())]) {

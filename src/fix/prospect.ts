@@ -116,7 +116,7 @@ export async function readProspect(
         : undefined;
       const schemas = contract &&
         built && { contract: schemaOf(contract.sdl), sdl: contract.sdl, live: built.schema };
-      const retired = removable(retiredIn(schemas?.live, retirements), statements);
+      const retired = removable(retiredIn(schemas, retirements), statements);
       prospects.push({
         ...own,
         schemas,

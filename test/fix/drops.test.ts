@@ -142,19 +142,19 @@ test("a field that is never null must be retired", async () => {
   expect((await freezeVersion(config)).summary).toEqual([expect.stringContaining("createOrder")]);
 });
 
-test("an enum that is replaced, and then dropped, keeps its labels", async () => {
-  await expectMended(
-    `
+test("an enum's replacement that lacks a label is a loss to what writes it", async () => {
+  const error = await fix(`
     create type mood_new as enum ('glad');
     alter table orders alter mood type mood_new using mood::text::mood_new;
-    alter type mood rename to mood_old; alter type mood_new rename to mood; drop type mood_old`,
-    { allowLoss: true },
-  );
-  await expectMended("alter table orders drop mood; drop type mood", { allowLoss: true });
+    alter type mood rename to mood_old; alter type mood_new rename to mood; drop type mood_old`);
+  expect(error.message).toContain("Mutation.updateOrder, with mood's sad");
 });
 
 test("a dropped table has no rows, and can be retired afterwards", async () => {
-  await expectMended("drop table tags", { allowLoss: true, strict: true });
+  await expectMended("drop table tags; alter table orders drop mood; drop type mood", {
+    allowLoss: true,
+    strict: true,
+  });
   expect(await queryAs(project, "1", "select * from api_v1.tags")).toEqual([]);
   expect((await retire(["Tag"])).retired[0].with).toEqual(
     expect.arrayContaining(["Shop.tags", "TagsConnection", "Mutation.deleteTag"]),

@@ -1,7 +1,7 @@
 import { getNamedType, type GraphQLField, type GraphQLSchema, isObjectType } from "graphql";
 import type { Retirement } from "../../contract/contract.ts";
 import { fieldsBehindInputs } from "../../contract/inputs.ts";
-import { namesOfRetired } from "../../contract/retirements.ts";
+import { lostBetween, namesOfRetired } from "../../contract/retirements.ts";
 import { columnOf, nameOf, viewsOf } from "../../gate/compare/sources.ts";
 
 /** What stands behind a version's retired names. Each is a `pathOf`. */
@@ -18,7 +18,7 @@ export function pathOf(...parts: (string | undefined)[]): string {
 
 /** `live` is the version as the database has it before the change. */
 export function retiredIn(
-  live: GraphQLSchema | undefined,
+  schemas: { contract: GraphQLSchema; live: GraphQLSchema } | undefined,
   retirements: Retirement[] = [],
 ): Retired {
   const retired: Retired = {
@@ -27,8 +27,11 @@ export function retiredIn(
     routines: new Set(),
     parameters: new Set(),
   };
-  if (!live) return retired;
-  const names = new Set(namesOfRetired(retirements));
+  if (!schemas) return retired;
+  const { contract, live } = schemas;
+  // `freeze` may have brought a mutation back since.
+  const lacking = lostBetween(live, contract);
+  const names = new Set(namesOfRetired(retirements).filter((name) => lacking.includes(name)));
   const isRetired = (input: string): boolean =>
     names.has(input) || names.has(fieldsBehindInputs(live).get(input) ?? "");
 
