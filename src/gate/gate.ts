@@ -49,11 +49,7 @@ export class Gate {
     [this.#run, this.#options, this.#checks] = [run, options, checks];
   }
 
-  static async open(
-    run: Run,
-    options: GateOptions,
-    checks: (Check | Check[])[] = CHECKS,
-  ): Promise<Gate> {
+  static async open(run: Run, options: GateOptions, checks = CHECKS): Promise<Gate> {
     for (const id of options.accept ?? []) assertId(id);
     await assertPublishable(run.contracts, run.published);
     await assertRetiredUnused(run.client, run.contracts, run.published);
@@ -61,7 +57,7 @@ export class Gate {
       if (run.contracts.includes(next)) assertOperationsFit(next, nextSchema);
     }
     if (run.plan.pending.length > 0) await run.copies.openGiven(run);
-    return new Gate(run, options, checks.flat());
+    return new Gate(run, options, checks);
   }
 
   get findings(): GateFindings {

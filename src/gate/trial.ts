@@ -1,5 +1,6 @@
 import { apisOf } from "./apis.ts";
 import type { Check } from "./checks/check.ts";
+import { CHECKS } from "./checks/index.ts";
 import { type Api, gather } from "./compare/api.ts";
 import { lackOfEvidence, lackOfPartners } from "./evidence.ts";
 import { NotHere } from "./rehearsal/admission.ts";
@@ -76,7 +77,7 @@ export class Trial {
       return [
         ...apis.flatMap(lackOfPartners),
         ...found,
-        ...apis.flatMap((api) => lackOfEvidence(api, found)),
+        ...(checks === CHECKS ? apis : []).flatMap((api) => lackOfEvidence(api, found)),
       ];
     });
     // A trial whose transaction is lost to other sessions is dropped with its checks unfinished.

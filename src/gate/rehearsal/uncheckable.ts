@@ -9,6 +9,8 @@ export interface Place {
 const operation = ({ version }: Place, what: string): string =>
   `Add an operation ${what} to test/contract/${version}/operations/.`;
 
+const OR_ACCEPT = "If none can, accept it by its id.";
+
 export const REMEDIES = {
   NO_PARTNERS: () => "Create a key for a partner who has rows: stillgate keys create --partner ID",
   ONE_PARTNER: () => "Create a key for a second partner who has rows.",
@@ -17,10 +19,10 @@ export const REMEDIES = {
   CANNOT_READ: () => "Mend the view. If it needs more claims than partner_id, set gate.claims.",
   NO_KEY: () => "Give the view a @primaryKey.",
   NO_WORKING_CALL: (place) => operation(place, "with which it succeeds"),
-  NOT_REACHED: (place) => operation(place, "that runs into it"),
+  NOT_REACHED: (place) => `${operation(place, "that runs into it")} ${OR_ACCEPT}`,
   NO_EVIDENCE: (place) => operation(place, "that shows it"),
   NOT_PROVED: () => "Back it with a validated constraint, or with coalesce in the view.",
-  HIDDEN_DATA: (place) => operation(place, "that draws on the changed rows"),
+  HIDDEN_DATA: (place) => `${operation(place, "that draws on the changed rows")} ${OR_ACCEPT}`,
   UNSTABLE_VALUE: () => "Compare it by other means, and then accept it by its id.",
   NOT_COMPILED: () => "Try those statements on a test database, and then accept it by its id.",
   EVENTS_CHANGED: () => "Try the subscription on a test database, and then accept it by its id.",

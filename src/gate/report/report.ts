@@ -82,7 +82,7 @@ export function versionLines(version: string, findings: GateFindings): string[] 
 }
 
 function workOf({ rows, calls, callers, compared }: Coverage): string {
-  if (compared.length === 0) return "";
+  if (compared.length === 0 || callers.length === 0) return "";
   const parts = [
     rows > 0 || calls === 0 ? [counted(rows, "row")] : [],
     calls > 0 ? [counted(calls, "call")] : [],
