@@ -3,7 +3,7 @@
 import type { CreateFunctionStmt, DefElem, Node, RangeVar } from "libpg-query";
 import { isParsedBody } from "./code.ts";
 import { namesOf, nodesOf, parseStatements } from "./parser.ts";
-import { parseBody, stepsIn, variablesIn } from "./plpgsql.ts";
+import { type Block, parseBody, stepsIn, variablesIn } from "./plpgsql.ts";
 import { textOf, type Token, wordAt } from "./tokens.ts";
 
 /** They run nothing, and leave nothing behind that a later statement could run. */
@@ -56,14 +56,17 @@ export class Updates {
 
   /** `storesRow`: a trigger stores the row that it returns. */
   addBody(language: string, source: string, storesRow = false): void {
-    if (isParsedBody(source)) {
-      const sql = `create function f() ${source}`;
-      const [definition] = nodesOf("CreateFunctionStmt", parseStatements(sql));
-      if (definition?.sql_body) return this.addParsedBody(definition.sql_body, source);
-    }
-    if (language === "sql") return this.addSql(source);
+    const [parsed] = isParsedBody(source)
+      ? nodesOf("CreateFunctionStmt", parseStatements(`create function f() ${source}`))
+      : [];
     const body = language === "plpgsql" ? parseBody(source) : undefined;
-    if (!body) return void (this.isKnown = false);
+    if (parsed?.sql_body) this.addParsedBody(parsed.sql_body, source);
+    else if (language === "sql") this.addSql(source);
+    else if (body) this.#addBlock(body, storesRow);
+    else this.isKnown = false;
+  }
+
+  #addBlock(body: Block, storesRow: boolean): void {
     const isRow = ({ text }: Token): boolean => text === "new" || text === "old";
     if (
       variablesIn(body).some(
