@@ -74,7 +74,7 @@ export function withoutRowVariables(source: string): Token[] {
 function starIn(sql: Token[]): [Token | undefined, string] | undefined {
   const stars = sql.filter(({ raw }) => raw === "*");
   const [node] = (stars.length === 1 && parseStatements(textOf(sql))) || [];
-  const [statement] = Object.values<SelectStmt & UpdateStmt & DeleteStmt>(node ?? {});
+  const [statement] = Object.values(node ?? {}) as (SelectStmt & UpdateStmt & DeleteStmt)[];
   if (!statement || statement.distinctClause || statement.groupClause || statement.withClause)
     return undefined;
   const {

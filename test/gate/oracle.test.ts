@@ -194,14 +194,14 @@ describe("through blocks, wrappers, triggers, operators, settings and arguments"
     one("total >= minimum", "minimum < total", "total > least(minimum, 40)").map(over),
   );
 
-  /** What PostgreSQL itself tells each partner, on a new connection. */
+  /** What PostgreSQL itself tells each partner, on a new connection, with floats as the gateway has them. */
   const answersOf = ({ database }) =>
     withClient(database.url, async (client) => {
       const answers = [];
       for (const partner of PARTNERS) {
         for (const text of QUESTIONS) {
           await client.query(
-            `begin; set local role api_partner; set local jwt.claims.partner_id = ${partner}`,
+            `begin; set local extra_float_digits = 1; set local role api_partner; set local jwt.claims.partner_id = ${partner}`,
           );
           answers.push(
             await client.query({ text, rowMode: "array" }).then(({ rows }) => rows, String),
