@@ -9,6 +9,8 @@ export interface CommandOptions {
   environment?: NodeJS.ProcessEnv;
   /** Where its standard output goes. By default, to this process's. */
   output?: "stdout" | "stderr";
+  /** On a development database it may make shadow databases, and wait at a prompt without limit. */
+  dev?: boolean | undefined;
 }
 
 /** A terminal is inherited, and can be read only once. */

@@ -25,8 +25,14 @@ export async function launch(
   const { lockTimeoutMs, lockAttempts } = config.migrations;
   const { user = "", database = user } = client;
   const patienceMs = Math.min(lockTimeoutMs * lockAttempts, 2 ** 31 - 1);
-  const proxy = new Proxy(shared, { url: ownerUrl(config), user, database, patienceMs });
-  const { environment = process.env } = options;
+  const { environment = process.env, dev: allowsShadows = false } = options;
+  const proxy = new Proxy(shared, {
+    url: ownerUrl(config),
+    user,
+    database,
+    patienceMs,
+    allowsShadows,
+  });
   const invocation = await divert({ words, environment }, await proxy.listen(), [
     ownerUrl(config),
     config.database.url ?? ownerUrl(config),

@@ -1,11 +1,11 @@
 import pg from "pg";
 import { messageOf, StillgateError } from "../common/errors.ts";
-import { loadParser } from "../common/sql-parser.ts";
 import { viewsAsideOf } from "../gate/files/stages.ts";
 import type { Application } from "../gate/rehearsal/change.ts";
 import type { Run } from "../gate/rehearsal/run.ts";
 import type { ViewsAside } from "../migrate/index.ts";
 import { checkDeferredConstraints, listTemporaryTables, resetSql } from "../migrate/run/session.ts";
+import { loadParser } from "../sql/parser.ts";
 import type { CommandOptions, Input } from "./command.ts";
 import { KeptInput, MAX_INPUT_BYTES } from "./input.ts";
 import { launch, type Launch } from "./launch.ts";
@@ -58,6 +58,10 @@ export class Tool {
 
   static async start(run: Run, words: string[], options: ToolOptions): Promise<Tool> {
     await loadParser();
+    if (options.dev) {
+      run.session.idle_in_transaction_session_timeout = "0";
+      await run.client.query("set idle_in_transaction_session_timeout = 0");
+    }
     const tool = new Tool(run, words, options);
     tool.#temporary = await listTemporaryTables(run.client);
     await tool.#start(tool.#input ?? "inherit").catch((error: unknown) => {

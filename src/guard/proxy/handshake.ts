@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { Settings } from "../shared/settings.ts";
-import { int32, message, readStrings } from "../wire/frames.ts";
+import { int32, message, type Message, readStrings } from "../wire/frames.ts";
 import { Ask, databaseError, Say } from "../wire/messages.ts";
 import type { Peer } from "../wire/peer.ts";
 
@@ -11,7 +11,7 @@ export interface Login {
   password: string;
 }
 
-export type Greeting = { settings: Settings } | { cancelKey: Buffer };
+export type Greeting = { database: string; settings: Settings } | { cancelKey: Buffer };
 
 /** Stands for a database of the same name on another host, which may be the same database. */
 export const IN_DOUBT = "stillgate_in_doubt";
@@ -25,14 +25,18 @@ const SMALL = { maxBytes: 10_000 };
 const NOT_SETTINGS = /^(user|database|options|replication|_pq_\..*)$/;
 
 /** Undefined if the client left. Throws the error that it is to be turned away with. */
-export async function greet(peer: Peer, login: Login): Promise<Greeting | undefined> {
+export async function greet(
+  peer: Peer,
+  login: Login,
+  isShadow: (database: string) => boolean,
+): Promise<Greeting | undefined> {
   const opening = (await peer.read({ ...SMALL, isTyped: false }))?.body;
   if (!opening) return undefined;
   const version = opening.readInt32BE();
   if (version === CANCEL) return { cancelKey: opening.subarray(4) };
   if (ENCRYPTION.includes(version)) {
     peer.write(Buffer.from("N"));
-    return greet(peer, login);
+    return greet(peer, login, isShadow);
   }
   if (version >> 16 !== 3) throw databaseError("0A000", "unsupported frontend protocol");
 
@@ -60,7 +64,8 @@ export async function greet(peer: Peer, login: Login): Promise<Greeting | undefi
     );
   }
   const user = parameters.get("user");
-  if (user !== login.user || (parameters.get("database") ?? user) !== login.database) {
+  const database = parameters.get("database") ?? login.user;
+  if (user !== login.user || (database !== login.database && !isShadow(database))) {
     const text = `stillgate guard serves only the database "${login.database}", as "${login.user}"`;
     throw databaseError("28000", text);
   }
@@ -68,7 +73,19 @@ export async function greet(peer: Peer, login: Login): Promise<Greeting | undefi
     throw databaseError("0A000", "stillgate guard serves no replication connection");
   }
   const own = [...parameters].filter(([name]) => !NOT_SETTINGS.test(name));
-  return { settings: Object.fromEntries([...optionsOf(parameters.get("options")), ...own]) };
+  return {
+    database,
+    settings: Object.fromEntries([...optionsOf(parameters.get("options")), ...own]),
+  };
+}
+
+/** What a server says once a client has logged in. */
+export function welcome(announced: Settings, cancelKey: Buffer): Message[] {
+  return [
+    message(Say.authentication, int32(0)),
+    ...Object.entries(announced).map((pair) => message(Say.parameter, ...pair)),
+    message(Say.cancelKey, cancelKey),
+  ];
 }
 
 function pairsOf(strings: string[]): Map<string, string> {

@@ -7,12 +7,13 @@ import { withClient } from "../../postgres/client.ts";
 import type { SharedConnection } from "../shared/connection.ts";
 import { Session } from "../shared/session.ts";
 import { announcedFor, type Settings } from "../shared/settings.ts";
-import { int32, message } from "../wire/frames.ts";
-import { databaseError, encodeError, Say } from "../wire/messages.ts";
+import { int32 } from "../wire/frames.ts";
+import { databaseError, encodeError } from "../wire/messages.ts";
 import { Peer } from "../wire/peer.ts";
 import { AdvisoryLocks } from "./advisory.ts";
 import { Conversation } from "./conversation.ts";
-import { greet, type Login } from "./handshake.ts";
+import { greet, type Login, welcome } from "./handshake.ts";
+import { Shadows } from "./shadows.ts";
 import { Turns } from "./turns.ts";
 
 export interface Address extends Login {
@@ -26,6 +27,7 @@ interface Upstream {
   database: string;
   /** How long an advisory lock is waited for. */
   patienceMs: number;
+  allowsShadows: boolean;
 }
 
 const MAX_CONNECTIONS = 100;
@@ -42,6 +44,7 @@ export class Proxy {
   readonly #shared: SharedConnection;
   readonly #upstream: Upstream;
   readonly #login: Login;
+  readonly #shadows: Shadows;
   readonly #visits = new Map<Peer, Promise<void>>();
   /** By the key that a request to cancel gives. */
   readonly #cancels = new Map<string, () => void>();
@@ -49,6 +52,7 @@ export class Proxy {
   constructor(shared: SharedConnection, upstream: Upstream) {
     this.#shared = shared;
     this.#upstream = upstream;
+    this.#shadows = new Shadows(upstream.url);
     const { user, database } = upstream;
     this.#login = { user, database, password: randomBytes(24).toString("hex") };
     this.reached = new Promise((resolve) => (this.#onReached = resolve));
@@ -76,6 +80,7 @@ export class Proxy {
     for (const cancel of this.#cancels.values()) cancel();
     this.#hangUp(databaseError("57P01", `stillgate guard: ${reason.message}`));
     await Promise.all(this.#visits.values());
+    await this.#shadows.dropAll().catch(() => undefined);
   }
 
   #hangUp(error?: pg.DatabaseError): void {
@@ -83,7 +88,7 @@ export class Proxy {
   }
 
   #accept(peer: Peer): void {
-    const visit = this.#welcome(peer).then(
+    const visit = this.#visit(peer).then(
       () => turnAway(peer),
       (error: unknown) => {
         const isKnown = error instanceof pg.DatabaseError;
@@ -101,12 +106,14 @@ export class Proxy {
     );
   }
 
-  async #welcome(peer: Peer): Promise<void> {
-    const greeting = await greet(peer, this.#login);
+  async #visit(peer: Peer): Promise<void> {
+    const greeting = await greet(peer, this.#login, this.#shadows.has);
     if (!greeting) return;
     if ("cancelKey" in greeting) return this.#cancels.get(greeting.cancelKey.toString("hex"))?.();
     this.#onReached();
-    await this.#converse(peer, greeting.settings);
+    const { database, settings } = greeting;
+    if (this.#shadows.has(database)) await this.#shadows.relay(peer, database, settings);
+    else await this.#converse(peer, settings);
   }
 
   async #converse(peer: Peer, settings: Settings): Promise<void> {
@@ -126,16 +133,15 @@ export class Proxy {
         return Promise.resolve();
       };
       turns.take(open).catch(() => undefined);
-      peer.write([
-        message(Say.authentication, int32(0)),
-        ...Object.entries(announced).map((pair) => message(Say.parameter, ...pair)),
-        message(Say.cancelKey, key),
-      ]);
+      peer.write(welcome(announced, key));
       await new Conversation(peer, session, {
-        call: (call) =>
-          call.statement.isAdvisory && session.status !== "failed"
-            ? locks.call(call)
-            : turns.take(() => shared.call(session, call)),
+        call: (call) => {
+          const { statement } = call;
+          if (statement.isAdvisory && session.status !== "failed") return locks.call(call);
+          const mayPass = this.#upstream.allowsShadows && session.status === "idle";
+          if (mayPass && this.#shadows.takes(statement)) return this.#shadows.call(call);
+          return turns.take(() => shared.call(session, call));
+        },
         sync: () => turns.take(() => shared.sync(session)),
         fail: () => turns.take(() => shared.fail(session)),
       }).run();

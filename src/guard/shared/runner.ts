@@ -2,6 +2,7 @@ import { codeOf, StillgateError } from "../../common/errors.ts";
 import type { ViewsAside } from "../../migrate/index.ts";
 import { withLabelsFromStart } from "../../migrate/new-enums.ts";
 import { majorVersion } from "../../postgres/client.ts";
+import { shadowOf } from "../proxy/shadows.ts";
 import { excerpt, type Statement } from "../statements.ts";
 import type { Backend } from "../wire/backend.ts";
 import type { Message } from "../wire/frames.ts";
@@ -172,7 +173,12 @@ function assertCanBeHeld(statement: Statement, isAlone: boolean): void {
   };
   const { changesSlots, harmless, equivalent, unlocksAll } = statement;
   if (changesSlots || (isAlone && !harmless && equivalent === undefined)) {
-    refuse("cannot be rolled back, so the gate cannot hold it", "Run it yourself, outside guard.");
+    refuse(
+      "cannot be rolled back, so the gate cannot hold it",
+      shadowOf(statement)
+        ? "To make a migration on a development database, give guard --dev."
+        : "Run it yourself, outside guard.",
+    );
   }
   if (unlocksAll)
     refuse(
