@@ -135,7 +135,13 @@ const stillgateOn =
       join(state, "log.txt"),
       `\n$ stillgate ${args.join(" ").slice(0, 400)}\nexit ${code}, ${format(ms)} ms\n${stderr}${text}\n`,
     );
-    return { code, ms, text: `${text}\n${stderr}`, errorCode: error?.code };
+    return {
+      code,
+      ms,
+      text: `${text}\n${stderr}`,
+      errorCode: error?.code,
+      unchecked: unchecked.flatMap((gap) => gap.id ?? []),
+    };
   };
 const stillgate = stillgateOn("app");
 
@@ -202,6 +208,13 @@ async function report(steps: Step[]): Promise<void> {
       ["Tables served", globSync("db/api_v1/R__v1_20_*", { cwd: dir }).length],
       ["Migrations replayed", `${steps.length} of ${count}`],
       ["Stopped", stops.length],
+      [
+        "Passed only with --accept",
+        stops.filter(
+          ({ isPassed, remedies }) =>
+            isPassed && remedies?.some((each) => each.startsWith("--accept")),
+        ).length,
+      ],
       ["Raw errors from an object of ours", stops.filter(({ isRaw }) => isRaw).length],
       [
         "Passed by Stillgate's commands alone",

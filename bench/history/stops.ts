@@ -8,6 +8,8 @@ export interface Answer {
   /** Its message and its hint, if it failed. */
   text: string;
   errorCode: string | undefined;
+  /** The ids of what it could not check. */
+  unchecked: string[];
 }
 
 export type Stillgate = (...args: string[]) => Promise<Answer>;
@@ -48,6 +50,7 @@ export async function passStop(
 
     const loss = remedies.has("fix --allow-loss") ? ["--allow-loss"] : [];
     const fixed = await stillgate("fix", ...loss, ...flags, "--", ...tool);
+    if (fixed.code === 0) for (const id of fixed.unchecked) flags.add(`--accept=${id}`);
     const last = fixed.code === 0 ? await stillgate("guard", ...flags, "--", ...tool) : fixed;
     if (last.code === 0)
       return {

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { counted, printable } from "../common/words.ts";
 import type { FixOptions, FixReport } from "../fix/fix.ts";
+import { formatGaps } from "../gate/report/problem.ts";
 import { action } from "./action.ts";
 import { addGateOptions, withProgress } from "./gate.ts";
 import { inheritedEnvironment } from "./inherited.ts";
@@ -28,7 +29,10 @@ export function addFix(program: Command): void {
     );
 }
 
-function format({ files, isWritten, lost, notes }: FixReport, isOfTool: boolean): string {
+function format(
+  { files, isWritten, lost, unchecked, notes }: FixReport,
+  isOfTool: boolean,
+): string {
   const count = counted(files.length, "file");
   const verdict =
     files.length === 0
@@ -40,11 +44,15 @@ function format({ files, isWritten, lost, notes }: FixReport, isOfTool: boolean)
     isOfTool && isWritten && files.length > 0
       ? ["Apply it with the same command after: stillgate guard --"]
       : [];
+  const gaps =
+    unchecked.length > 0
+      ? ["These could not be checked, and --strict refuses them:", formatGaps(unchecked)]
+      : [];
   const losses = lost.map(({ version, name, reason }) =>
     printable(`In ${version}, ${name} ${reason}.`),
   );
   return [
     ...files.map(({ diff }) => diff),
-    [...losses, verdict, ...next, ...notes].join("\n"),
+    [...losses, verdict, ...gaps, ...next, ...notes].join("\n"),
   ].join("\n\n");
 }

@@ -13,43 +13,52 @@ export function idsOf(losses: Loss[]): string[] {
 }
 
 /** Those that the gate let through, though no loss explains them: a missing value breaks no call. */
-export function unexplained(
+export function unexplained(losses: Loss[], { accepted }: GateFindings): string[] {
+  return accepted.flatMap(({ id = "", kind, isDataChange }) => {
+    // The id of a type stands for rows that come or go.
+    const isValue = kind === "promises" || (isDataChange === true && id.includes("."));
+    const explains = (loss: Loss): boolean =>
+      ownIds(loss).includes(id) && (isValue || loss.effect !== "null");
+    return kind !== "isolation" && losses.some(explains) ? [] : id;
+  });
+}
+
+/** The reason for each id to accept: the losses, and what they and retired drops leave unchecked. */
+export function acceptedFor(
   losses: Loss[],
-  { accepted, unchecked }: GateFindings,
-): { problems: string[]; gaps: string[] } {
-  const lossesAt = (id: string): Loss[] => losses.filter((loss) => ownIds(loss).includes(id));
-  const isTotal = ({ effect }: Loss): boolean => effect !== "null";
-  return {
-    problems: accepted.flatMap(({ id = "", kind, isDataChange }) => {
-      // The id of a type stands for rows that come or go.
-      const isValue = kind === "promises" || (isDataChange === true && id.includes("."));
-      return kind !== "isolation" && lossesAt(id).some((loss) => isValue || isTotal(loss))
-        ? []
-        : id;
-    }),
-    gaps: unchecked.flatMap(({ id = "", code = "" }) =>
-      lossesAt(id).some((loss) => LEFT_BY_NULL.test(code) || isTotal(loss)) ? [] : id,
-    ),
+  retired: Loss[],
+  findings: GateFindings,
+): Map<string, string> {
+  // The loss itself is always named, as another database may have values where this one has none.
+  const reasons = new Map(
+    losses.map((loss) => [`${loss.version}:${loss.name}`, describeLoss(loss)]),
+  );
+  const others = unexplained(losses, findings);
+  const add = (id: string, loss: Loss | undefined): void => {
+    if (loss && !reasons.has(id) && !others.includes(id))
+      reasons.set(id, `follows from the loss of ${loss.name}`);
   };
+  for (const { id = "" } of findings.accepted)
+    add(
+      id,
+      losses.find((loss) => ownIds(loss).includes(id)),
+    );
+  for (const { id = "", code = "" } of findings.unchecked) {
+    const explains = (loss: Loss): boolean =>
+      ownIds(loss).includes(id) && (LEFT_BY_NULL.test(code) || loss.effect !== "null");
+    add(id, [...losses, ...retired].find(explains));
+  }
+  return reasons;
 }
 
 /** A new file, which comes straight after the highest version. */
-export function acceptanceOf(
-  losses: Loss[],
-  findings: GateFindings,
+export function acceptanceFile(
+  reasons: Map<string, string>,
   highestVersion = "0",
 ): { script: string; text: string } {
-  const used = new Set([...findings.accepted, ...findings.unchecked].map(({ id }) => id));
-  for (const id of Object.values(unexplained(losses, findings)).flat()) used.delete(id);
-  const lines = new Map<string, string>();
-  // The loss itself is always named, as another database may have values where this one has none.
-  for (const loss of losses) lines.set(`${loss.version}:${loss.name}`, describeLoss(loss));
-  for (const loss of losses)
-    for (const id of ownIds(loss))
-      if (used.has(id) && !lines.has(id)) lines.set(id, `follows from the loss of ${loss.name}`);
   const parts = highestVersion.split(".");
   const last = parts.length > 1 ? BigInt(parts.pop() ?? 0) : 0n;
-  const comments = [...lines].map(([id, reason]) =>
+  const comments = [...reasons].map(([id, reason]) =>
     printable(`-- stillgate:accept ${id} ${reason}`),
   );
   return {

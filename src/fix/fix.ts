@@ -5,12 +5,13 @@ import { ExitCode, StillgateError } from "../common/errors.ts";
 import type { Config } from "../config/config.ts";
 import { checkProject } from "../gate/check.ts";
 import type { GateOptions } from "../gate/gate.ts";
+import type { Gap } from "../gate/report/findings.ts";
 import type { GateFindings } from "../gate/report/ledger.ts";
 import { GateRefusal } from "../gate/report/refusal.ts";
 import type { CommandOptions } from "../guard/command.ts";
 import { guardCommand } from "../guard/guard.ts";
 import { commandLine } from "../guard/report.ts";
-import { acceptanceOf, describeLoss, idsOf, unexplained } from "./acceptance.ts";
+import { acceptanceFile, acceptedFor, describeLoss, idsOf, unexplained } from "./acceptance.ts";
 import { type Draft, draftsOf } from "./drafts.ts";
 import { diffOf } from "./edit/diff.ts";
 import { saveLike } from "./files.ts";
@@ -34,6 +35,8 @@ export interface FixReport {
   isWritten: boolean;
   /** What partners lose, which one of the files accepts. */
   lost: { version: string; name: string; reason: string }[];
+  /** What `--strict` would still refuse. */
+  unchecked: Gap[];
   /** What the gate had to say of the change, with the edits. */
   notes: string[];
 }
@@ -51,7 +54,8 @@ export async function fixProject(config: Config, options: FixOptions = {}): Prom
   const { command = [], dryRun = false } = options;
   let toolSql: string[] = [];
   const judge: Judge = (judged, ids = []) => {
-    const terms = { ...options, accept: [...(options.accept ?? []), ...ids] };
+    // Edits are right whether or not the gate can check all of the change.
+    const terms = { ...options, strict: false, accept: [...(options.accept ?? []), ...ids] };
     const onStatements = (sql: string[]): void => void (toolSql = sql);
     return (
       command.length > 0
@@ -79,8 +83,13 @@ export async function fixProject(config: Config, options: FixOptions = {}): Prom
     }
     const files = draft.map(({ source, diff }) => ({ path: source.file.path, diff }));
     if (!dryRun) await save(draft);
-    if (losses.length > 0) {
-      const { script, text } = acceptanceOf(losses, verdict, prospect.highestVersion);
+    const reasons = acceptedFor(
+      losses,
+      prospect.versions.flatMap((each) => each.retiredLosses),
+      verdict,
+    );
+    if (reasons.size > 0) {
+      const { script, text } = acceptanceFile(reasons, prospect.highestVersion);
       const absolute = resolve(config.dir, config.migrations.location, script);
       const path = relative(config.dir, absolute).replaceAll(sep, "/");
       files.push({ path, diff: diffOf(path, "", [{ start: 0, end: 0, text }]) });
@@ -94,7 +103,8 @@ export async function fixProject(config: Config, options: FixOptions = {}): Prom
     const notes = verdict.notes.filter(
       (note) => !idsOf(losses).some((id) => note.startsWith(`${id} `)),
     );
-    return { files, isWritten: !dryRun, lost, notes };
+    const unchecked = verdict.unchecked.filter(({ id = "" }) => !reasons.has(id));
+    return { files, isWritten: !dryRun, lost, unchecked, notes };
   }
 
   unedited ??= await judge(config);
@@ -103,6 +113,7 @@ export async function fixProject(config: Config, options: FixOptions = {}): Prom
       files: [],
       isWritten: false,
       lost: [],
+      unchecked: unedited.unchecked,
       notes: [
         ...unedited.notes,
         ...(failure ? [`fix has edits, but left them out, as with them:\n${failure.message}`] : []),
@@ -144,13 +155,12 @@ async function judgeWithLosses(
   judge: Judge,
   config: Config,
   losses: Loss[],
-  { accept = [], strict = config.gate.strict }: FixOptions,
+  { accept = [] }: FixOptions,
 ): Promise<Verdict> {
   const ids = idsOf(losses);
   const verdict = await judge(config, ids);
   if (verdict instanceof StillgateError) return verdict;
-  const { problems, gaps } = unexplained(losses, verdict);
-  const others = [...problems, ...(strict ? gaps : [])].filter(
+  const others = unexplained(losses, verdict).filter(
     (id) => ids.includes(id) && !accept.includes(id),
   );
   if (others.length === 0) return verdict;

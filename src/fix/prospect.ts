@@ -28,6 +28,8 @@ export interface VersionProspect {
   tables: Table[];
   retired: Retired;
   losses: Loss[];
+  /** What would be lost, had it not been retired. */
+  retiredLosses: Loss[];
   /** Its contract, and the schema that the database gives it now. Only if a drop or a retirement concerns it. */
   schemas?: { contract: GraphQLSchema; sdl: string; live: GraphQLSchema } | undefined;
   /** Where a whose-rows policy names something that is dropped, as `path:line`. */
@@ -124,6 +126,10 @@ export async function readProspect(
         losses: schemas
           ? lossesIn(version ?? "", statements, schemas.contract, schemas.live, retired)
           : [],
+        retiredLosses: (schemas && retirements
+          ? lossesIn(version ?? "", statements, schemas.live, schemas.live, retired)
+          : []
+        ).filter((loss) => retirements?.some(({ name }) => name === loss.name)),
         policies: byFile.flatMap(({ file, statements }) =>
           statements
             .filter(needsNewOwnership)

@@ -52,6 +52,7 @@ const sdl = () => project.read("test/contract/v1/schema.graphql");
 async function expectMended(sql, options = {}) {
   const fixed = await fix(sql, options);
   expect(fixed.message).toBeUndefined();
+  if (options.strict) expect(fixed.unchecked).toEqual([]);
   expect((await guard(sql, { strict: options.strict })).message).toBeUndefined();
   return fixed;
 }
@@ -130,7 +131,7 @@ test("a retired field goes with what hangs on it, and stays out of a freeze", as
   await used("Order.code");
   expect(await orError(migrate(project))).toMatchObject({ code: "CONTRACT_SHRUNK" });
   await retire(["Order.code"], { days: 0 });
-  await expectMended("alter table orders drop code");
+  await expectMended("alter table orders drop code", { strict: true });
   expect(project.read(ORDERS).replace(/^.*check_clear.*$/gm, "")).not.toMatch(/\bcode\b/);
 });
 
