@@ -14,6 +14,8 @@ import type { GlobalOptions } from "./action.ts";
 import { formatFiles, formatReport } from "./init-report.ts";
 import { type Outcome, printOutcome } from "./output.ts";
 
+const GATE_SETTINGS = `gate.copy is on: migrations are rehearsed on a private copy of the data, made on this machine.
+gate.strict is on: a migration that could not be checked in full is refused.`;
 const CI_NEEDS_TOOL = `The workflow builds your tables with Prisma, Drizzle, Knex or dbmate. For another tool, name it there.`;
 const NEEDS_SECRET = "/graphql needs JWT_SECRET. Make one with: openssl rand -hex 32";
 
@@ -84,7 +86,7 @@ async function init(options: Options): Promise<Outcome> {
       throw usageError("USAGE", message, "Name it: --from-schema public");
     }
     const files = await initStarter(dir);
-    const text = `${formatFiles(files)}\n\nServe it:\n\n${formatSteps(["dev"], options)}`;
+    const text = `${formatFiles(files)}\n\n${GATE_SETTINGS}\n\nServe it:\n\n${formatSteps(["dev"], options)}`;
     return { json: { files }, text };
   }
 
@@ -104,6 +106,7 @@ async function init(options: Options): Promise<Outcome> {
   const parts = dryRun
     ? ["Nothing was written. To write it:", again]
     : [
+        GATE_SETTINGS,
         ...(isGuided ? ["These flags give the same result:", again] : []),
         "The database has not been changed. Read db/R__api_whose_rows.sql, and db/api_v1/, whose every\ncolumn and comment partners will see. Then:",
         steps,

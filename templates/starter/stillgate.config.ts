@@ -8,4 +8,10 @@ export default {
     // Partners, at /v1/graphql: what test/contract/v1 promises, and nothing else.
     v1: { schemas: ["api_v1"], limits: { requestsPerMinute: 600, pageSize: 100 } },
   },
+  gate: {
+    // Rehearse migrations on a private copy, made on this machine, so the database runs each once.
+    copy: true,
+    // Refuse a migration that could not be checked in full. --no-strict lets one through.
+    strict: true,
+  },
 } satisfies UserConfig;

@@ -58,6 +58,8 @@ test.each([
 
 test("tables and the internal endpoint are added, and the user's edits stand", async () => {
   const scripts = filesOf(project).filter((path) => path.endsWith(".sql"));
+  const { key } = await project.createKey(1);
+  await project.createKey(2);
   const before = scripts.map(project.read);
   const flags = "--add parts,invoices --shared countries --writable parts --internal".split(" ");
   for (const command of [["init", ...flags], ["freeze"], ["migrate"]]) {
@@ -66,7 +68,6 @@ test("tables and the internal endpoint are added, and the user's edits stand", a
   expect(scripts.map(project.read)).toEqual(before);
   expect(project.read("stillgate.config.ts")).toMatch(/^\/\/ Mine/);
 
-  const { key } = await project.createKey(1);
   const gateway = await project.serve();
   const { body } = await gateway.partner(key)(`{
     parts { nodes { state unit order { id parts { totalCount } } } }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, describe, expect, test } from "@jest/globals";
 import fc from "fast-check";
 import pg from "pg";
+import { loadConfig } from "../../src/config/config.ts";
 import { auditProject } from "../../src/gate/audit.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { initStarter } from "../../src/init/starter.ts";
@@ -65,6 +66,7 @@ test("the starter migrates, passes the audit, serves, and ships the contract tha
   const project = await createProject();
   await initStarter(project.dir);
   expect(project.read(".gitignore")).toContain(".stillgate/");
+  expect((await loadConfig({ dir: project.dir })).gate).toMatchObject({ copy: true, strict: true });
   const shipped = project.read(CONTRACT);
   await migrate(project);
   await project.database.query(project.read("db/seed.sql"));
@@ -180,6 +182,7 @@ test("with no flag and nobody to ask, it writes a project that shows no table, a
     "db/api_v1/R__v1_10_schema.sql",
   ]);
   expect(project.read("db/R__api_whose_rows.sql")).not.toMatch(/samples|labs/);
+  expect((await loadConfig({ dir: project.dir })).gate).toMatchObject({ copy: true, strict: true });
   await migrate(project);
   expect(await openFindings(project)).toEqual([]);
   await expect(queryAs(project, "1", "table public.samples")).rejects.toThrow("permission denied");

@@ -16,7 +16,9 @@ export async function createExisting(sql, files = {}) {
 
 export const filesOf = ({ dir }) => readdirSync(dir, { recursive: true }).sort();
 
-export const configOf = ({ dir, env }) => loadConfig({ dir, environment: env });
+/** In place and not strict, as a copy takes seconds. `project.run` has the project's own settings. */
+export const configOf = ({ dir, env }) =>
+  loadConfig({ dir, environment: env, overrides: { gate: { copy: false, strict: false } } });
 
 export const adopt = ({ dir, env }, choices = {}) =>
   initFromSchema({ dir, environment: env, schema: "public", naming: "simple", ...choices });

@@ -38,6 +38,12 @@ export default {
       naming: ${text(naming)},
 ${hasMutations ? PRESETS : ""}    },
   },
+  gate: {
+    // Rehearse migrations on a private copy, made on this machine, so the database runs each once.
+    copy: true,
+    // Refuse a migration that could not be checked in full. --no-strict lets one through.
+    strict: true,
+  },
   migrations: { schema: ${text(historySchema)} },
 ${exemptions.length > 0 ? renderAudit(exemptions) : ""}} satisfies UserConfig;
 `;
