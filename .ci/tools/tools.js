@@ -1,9 +1,9 @@
 // Each tool gets a migration that must commit, then one that must be refused. Both work on the
-// starter project, whose v1 serves internal.parcels.
+// starter project, whose v1 serves internal.parcels. Some also get two with --copy.
 import { calculateHash } from "graphile-migrate/dist/hash.js";
 
-const DOUBLE = "update internal.parcels set weight_grams = weight_grams * 2";
-const addColumn = (name) => `alter table internal.parcels add column ${name} text`;
+export const DOUBLE = "update internal.parcels set weight_grams = weight_grams * 2";
+export const addColumn = (name) => `alter table internal.parcels add column ${name} text`;
 
 const journal = (...tags) =>
   JSON.stringify({
@@ -25,7 +25,52 @@ class Migration(migrations.Migration):
     operations = [${operations}]
 `;
 
+const prismaSchema = (models = "") => `
+generator client {
+  provider   = "prisma-client"
+  output     = "../client"
+  engineType = "client"
+}
+datasource db {
+  provider = "postgresql"
+  url      = env("DATABASE_URL")
+}
+${models}`;
+
+/** The files of a Prisma project that has these models. */
+export const prismaProject = (models) => ({
+  "prisma.config.mjs": `export { default } from "${import.meta.resolve("./prisma.config.js")}";`,
+  "prisma/schema.prisma": prismaSchema(models),
+});
+
+const dbmate = (sql) => `-- migrate:up\n${sql};\n-- migrate:down\n`;
+
 export const tools = {
+  prisma: {
+    command: ["prisma", "migrate", "deploy"],
+    // Prisma migrates through DIRECT_URL.
+    environment: (url) => ({
+      DIRECT_URL: `${url.replace(/^postgres:/, "postgresql:").replace("127.0.0.1", "localhost")}?schema=shop`,
+    }),
+    history: "shop._prisma_migrations",
+    accepted: {
+      ...prismaProject(),
+      "prisma/migrations/1_accepted/migration.sql": `${addColumn("by_prisma")};`,
+    },
+    refused: { "prisma/migrations/2_refused/migration.sql": `${DOUBLE};` },
+    newColumn: { "prisma/migrations/3_column/migration.sql": `${addColumn("prisma_town")};` },
+    backfill: {
+      "prisma/migrations/4_backfill/migration.sql":
+        "update internal.parcels set prisma_town = destination;",
+    },
+  },
+  dbmate: {
+    command: ["dbmate", "--no-dump-schema", "up"],
+    environment: (url) => ({ DATABASE_URL: `${url}?search_path=depot,internal` }),
+    history: "depot.schema_migrations",
+    accepted: { "db/migrations/1_accepted.sql": dbmate("alter table parcels add by_dbmate text") },
+    refused: { "db/migrations/2_refused.sql": dbmate(DOUBLE) },
+  },
   knex: {
     command: ["knex", "migrate:latest"],
     history: "knex_migrations",
@@ -43,6 +88,18 @@ export const tools = {
         exports.up = async (knex) => {
           for (const { id, weight_grams } of await knex("internal.parcels").orderBy("id"))
             await knex("internal.parcels").where({ id }).update({ weight_grams: weight_grams * 2 });
+        };`,
+    },
+    newColumn: {
+      "migrations/3_column.cjs": `exports.down = () => {};
+        exports.up = (knex) => knex.schema.alterTable("internal.parcels", (table) => table.text("knex_town"));`,
+    },
+    // It reads rows and then writes, so it runs again for good, where the others are replayed.
+    backfill: {
+      "migrations/4_backfill.cjs": `exports.down = () => {};
+        exports.up = async (knex) => {
+          for (const { id, destination } of await knex("internal.parcels").orderBy("id"))
+            await knex("internal.parcels").where({ id }).update({ knex_town: destination });
         };`,
     },
   },
@@ -121,6 +178,19 @@ DATABASES = {"default": {"ENGINE": "django.db.backends.postgresql", "NAME": os.e
         `migrations.AddField("Shelf", "name", models.TextField(default="")),
         migrations.RunSQL("alter table internal.parcels rename destination to town")`,
         `("shop", "0001_accepted")`,
+      ),
+    },
+    newColumn: {
+      "shop/migrations/0003_column.py": django(
+        `migrations.AddField("Shelf", "name", models.TextField(null=True)),
+        migrations.RunSQL("${addColumn("django_town")}")`,
+        `("shop", "0001_accepted")`,
+      ),
+    },
+    backfill: {
+      "shop/migrations/0004_backfill.py": django(
+        `migrations.RunSQL("update internal.parcels set django_town = destination")`,
+        `("shop", "0003_column")`,
       ),
     },
   },
