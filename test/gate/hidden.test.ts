@@ -152,7 +152,8 @@ test.each([
 // prettier-ignore
 test.each([
   ["a hidden tariff that no call draws on", "update internal.tariffs set price = 6 where day = 1", "internal.tariffs.price"],
-  ["a hidden counter that is no longer kept", edited(LEND, "update internal.coupons set uses = uses + 1;", ""), "internal.coupons.uses, which it no longer updates"],
+  ["a hidden counter that is no longer kept", edited(LEND, "update internal.coupons set uses = uses + 1;", ""), "other values in internal.coupons.uses"],
+  ["a hidden counter that is kept in another way", edited(LEND, "uses + 1", "uses + length(card)"), "other values in internal.coupons.uses"],
   ["a hidden row that goes", "delete from internal.tariffs where day = 1", "reads internal.tariffs, where"],
   ["a unique index that comes to cover deleted rows", "drop index internal.one_card; create unique index every_card on internal.loans (branch, card)", "every_card covers"],
 ])("%s is unchecked", async (_, sql, words) => {

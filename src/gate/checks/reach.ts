@@ -12,7 +12,14 @@ import { memo } from "../../common/memo.ts";
 import { flatten } from "../../limits/selection.ts";
 import { gather, type ServedApi } from "../compare/api.ts";
 import { selectAsOwner } from "../compare/as-caller.ts";
-import { type Answer, type Call, coordinateOf, type Row, selectionIn } from "../compare/call.ts";
+import {
+  type Answer,
+  type Call,
+  coordinateOf,
+  OUT_OF_SIGHT,
+  type Row,
+  selectionIn,
+} from "../compare/call.ts";
 import type { Comparison, Options } from "../compare/compare.ts";
 import { differingField } from "../compare/describe.ts";
 import type { Difference } from "../compare/differences.ts";
@@ -61,7 +68,15 @@ export class Reach {
     if (!aim) return undefined;
     const isOwn = ({ call }: Difference): boolean =>
       coordinatesOf(this.#api, call).includes(coordinate);
-    const differs = comparisons.some(({ differences }) => differences.some(isOwn));
+    const own = comparisons.flatMap(({ differences }) => differences).filter(isOwn);
+    const differs = own.some(({ effect }) => effect?.row !== OUT_OF_SIGHT);
+    if (own.length > 0 && !differs) {
+      const columns = listed([...new Set(own.map(differingField))]);
+      return new Uncheckable(
+        "HIDDEN_DATA",
+        `it stores other values in ${columns}, which no view shows and later calls read`,
+      );
+    }
     const missed = aim.targets.filter(({ key, isReachedBy }) =>
       isReachedBy ? !this.#reached.has(key) : !differs,
     );

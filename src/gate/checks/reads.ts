@@ -190,12 +190,12 @@ async function callsOfEach(
   callsOf: (asker: Asker, other: Asker, turn: Turn) => Promise<Call[]>,
 ): Promise<Call[]> {
   const { served, partners, run } = api;
-  const many = ownArguments(field).length === 0 ? partners : callersOf(api);
-  const askers = (aim ? many : callersOf(api).slice(0, run.config.gate.partners)).map((caller) => ({
-    api,
-    served,
-    caller,
-  }));
+  const isFunction =
+    aim !== undefined ||
+    functionBehind(fieldOf(served.built.schema, queryName(served.schema), field.name));
+  const some = callersOf(api).slice(0, isFunction ? undefined : run.config.gate.partners);
+  const callers = aim && ownArguments(field).length === 0 ? partners : some;
+  const askers = callers.map((caller) => ({ api, served, caller }));
   return gather(askers.entries(), ([at, asker]) =>
     callsOf(asker, askers[(at + 1) % askers.length] ?? asker, {
       at,

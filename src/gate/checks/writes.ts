@@ -1,6 +1,7 @@
 import { isEnumType } from "graphql";
+import type { CatalogObject } from "../../catalog/objects/model.ts";
 import { gather, type ServedApi, unchecked } from "../compare/api.ts";
-import { type Answer, type Call, chainOf, leavesIn } from "../compare/call.ts";
+import { type Answer, type Call, chainOf, leavesIn, OUT_OF_SIGHT } from "../compare/call.ts";
 import { compareCalls, compared, type Comparison } from "../compare/compare.ts";
 import { describeDifferences, differingField } from "../compare/describe.ts";
 import type { Difference } from "../compare/differences.ts";
@@ -17,6 +18,9 @@ import { type Check, forEachServed } from "./check.ts";
 import { eventsAmong } from "./events/channels.ts";
 import { coordinatesOf, Reach } from "./reach.ts";
 import { differingRows } from "./rows/index.ts";
+
+/** For one mutation, in one table, after the first call. */
+const PAGES_TO_SCAN = 4000;
 
 /** Each affected mutation gives the same answer or error, and leaves the same rows behind. */
 export const writes: Check = forEachServed(async (api) => {
@@ -51,7 +55,10 @@ export const writes: Check = forEachServed(async (api) => {
   const comparisons = tried.map(({ comparison }) => comparison);
   const all = comparisons.flatMap(({ differences }) => differences);
   const known = all.length > 0 ? await differingRows(api) : new Set<string>();
-  const news = all.filter((each) => !isEcho(api, each, known) && !isCarriedOver(each, all));
+  const news = all.filter(
+    (each) =>
+      each.effect?.row !== OUT_OF_SIGHT && !isEcho(api, each, known) && !isCarriedOver(each, all),
+  );
   const causesOf = (part: string): string[] =>
     aimed.find(({ mutation }) => mutation.coordinate === part)?.aim.causes ?? [];
   return [
@@ -98,9 +105,16 @@ async function compare(
     (call) => call.isMutation && coordinatesOf(api, call).includes(coordinate),
   );
   const calls = [...madeUp.slice(0, 1), ...operations, ...madeUp.slice(1)];
+  // Each look at a hidden column scans its table, so the larger that is, the fewer calls get one.
+  const hiddenFor = (call: Call): CatalogObject[] =>
+    aim.stored.filter(
+      ({ parent }) =>
+        calls.indexOf(call) * (api.sides.before.objects.byId.get(parent ?? "")?.pages ?? 0) <=
+        PAGES_TO_SCAN,
+    );
   const comparison = await compareCalls(calls, {
     ...reach.optionsFor([coordinate]),
-    observe: observeWrite,
+    observe: (side, call, terms) => observeWrite(side, call, { ...terms, hidden: hiddenFor(call) }),
   });
   return { ...comparison, gap: comparison.gap ?? gaps[0] };
 }

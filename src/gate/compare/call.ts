@@ -10,6 +10,9 @@ export type Row = Record<string, unknown>;
 /** Stands in a call's variables for the key of the row that the call before it created. */
 export const NEW_ROW = "(the new row)";
 
+/** The row of an effect in a column that no view shows. */
+export const OUT_OF_SIGHT = "rows that no view shows";
+
 /** One GraphQL request, which the gate makes and undoes. */
 export interface Call {
   api: Api;

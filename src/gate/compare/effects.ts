@@ -1,5 +1,7 @@
 // What a call changed, as the version's views show it. Reading a large view whole for each call
 // would take too long, so only the rows are read among which a change is to be expected.
+import pg from "pg";
+import { type CatalogObject, qualifiedName } from "../../catalog/objects/model.ts";
 import { markNumbers, parseExactJson } from "../../common/exact-json.ts";
 import { NOT_PERMITTED } from "../../postgres/sqlstate.ts";
 import { isLarge } from "../impact/impact.ts";
@@ -212,4 +214,32 @@ function changesIn(
 
 function parsed(json: unknown): unknown {
   return typeof json === "string" ? markNumbers(parseExactJson(json, "spellings")) : undefined;
+}
+
+/** For each column, a sum of its values' hashes. What a call adds to that tells what it stored. */
+export async function sumsOf(
+  { side, api }: Seat,
+  columns: CatalogObject[],
+): Promise<Map<string, bigint>> {
+  const sums = new Map<string, bigint>();
+  for (const parent of new Set(columns.map((column) => column.parent ?? ""))) {
+    const table = side.objects.byId.get(parent);
+    const own = columns.filter((column) => column.parent === parent);
+    const list = own.map(({ id }, at) => {
+      const name = pg.escapeIdentifier(side.objects.byId.get(id)?.name ?? "");
+      return `coalesce(sum(pg_catalog.hashtext(${name}::text)), 0) as "${at}"`;
+    });
+    const [row] =
+      (table &&
+        (await selectAsOwner<Record<number, string>>(
+          api,
+          `select ${list.join()} from ${sqlName(table)}`,
+        ))) ??
+      [];
+    const old = qualifiedName(
+      api.sides.before.objects.byId.get(parent) ?? { schema: "", name: "" },
+    );
+    for (const [at, { name }] of own.entries()) sums.set(`${old}.${name}`, BigInt(row?.[at] ?? 0));
+  }
+  return sums;
 }

@@ -1,5 +1,6 @@
 // Makes a call in the open transaction, notes what it did, and undoes it.
 import { getNamedType } from "graphql";
+import type { CatalogObject } from "../../catalog/objects/model.ts";
 import { memo } from "../../common/memo.ts";
 import { flatten } from "../../limits/selection.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
@@ -13,11 +14,12 @@ import {
   coordinateOf,
   leavesIn,
   NEW_ROW,
+  OUT_OF_SIGHT,
   type Row,
   selectionIn,
   valuesIn,
 } from "./call.ts";
-import { effectsOf, type TableWrite, watchRows } from "./effects.ts";
+import { effectsOf, sumsOf, type TableWrite, watchRows } from "./effects.ts";
 import { execute } from "./execute.ts";
 import { sequencesBeneath, withSequencesHeld } from "./sequences.ts";
 import { assertStaysInside, buildOn, isPlugins, objectBehind } from "./sources.ts";
@@ -51,6 +53,8 @@ export interface Terms {
   timeoutMs?: number | undefined;
   /** Those through whose eyes a mutation's changes are watched. */
   onlookers?: Caller[];
+  /** Columns that no view shows, in which a mutation's changes are watched too. */
+  hidden?: CatalogObject[];
   /** For random(). It is the same on both sides. */
   seed?: number;
   /** How many values of each sequence to skip first. */
@@ -81,8 +85,10 @@ export async function observe(side: Side, call: Call, terms: Terms): Promise<Ans
       let [answer, counted] = [undefined as Answer | undefined, rows as TableWrite[]];
       for (const each of chainOf(call)) {
         if (answer) counted = [await client.query<TableWrite>(START)].flat().at(-1)?.rows ?? [];
-        const onlookers = each === call ? (terms.onlookers ?? []) : undefined;
-        answer = { ...(await answerTo(seat, each, answer, counted, onlookers)), positions };
+        answer = {
+          ...(await answerTo(seat, each, answer, counted, each === call ? terms : undefined)),
+          positions,
+        };
       }
       return answer as Answer;
     });
@@ -112,13 +118,13 @@ const needsOf = memo(
   },
 );
 
-/** `counted` are the writes so far. `onlookers` is undefined for a call that another follows. */
+/** `counted` are the writes so far. A call that another follows has no `terms`. */
 async function answerTo(
   seat: Seat,
   given: Call,
   earlier: Answer | undefined,
   counted: TableWrite[],
-  onlookers: Caller[] | undefined,
+  terms: Terms | undefined,
 ): Promise<Omit<Answer, "positions">> {
   const { client } = seat.api.run;
   const key = earlier && given.takes && (await newKey(seat, given.takes, earlier));
@@ -129,18 +135,30 @@ async function answerTo(
   const { closing, ...result } = await execute(
     seat,
     call,
-    `${onlookers ? COMMIT : TRY_COMMIT}; ${WRITES}`,
+    `${terms ? COMMIT : TRY_COMMIT}; ${WRITES}`,
   ).finally(() => client.off("notice", hear));
 
   const writes = (closing as TableWrite[]).flatMap((now) => {
     const old = counted.find(({ verb, name }) => verb === now.verb && name === now.name);
     return now.count === old?.count ? [] : { ...now, count: now.count - (old?.count ?? 0) };
   });
-  const sightings = await watchRows(seat, onlookers ?? [], { call, data: result.data, writes });
+  const sums = await sumsOf(seat, writes.length > 0 ? (terms?.hidden ?? []) : []);
+  const sightings = await watchRows(seat, terms?.onlookers ?? [], {
+    call,
+    data: result.data,
+    writes,
+  });
+  if (sums.size > 0) await client.query("rollback to stillgate_call");
+  const stored = [...(await sumsOf(seat, sums.size > 0 ? (terms?.hidden ?? []) : []))].flatMap(
+    ([coordinate, old]) => {
+      const added = (sums.get(coordinate) ?? old) - old;
+      return added === 0n ? [] : { coordinate, row: OUT_OF_SIGHT, value: String(added) };
+    },
+  );
   return {
     ...result,
     ...sightings,
-    effects: effectsOf(sightings.seen[0] ?? [], key),
+    effects: [...effectsOf(sightings.seen[0] ?? [], key), ...stored],
     writes: new Set(
       result.errors.length > 0 ? [] : writes.map(({ verb, name }) => `${verb} ${name}`),
     ),

@@ -168,3 +168,12 @@ export function spellingFor(sides: Both<Beneath>): Spell {
       return kind === "name" ? (names.get(text) ?? text) : text.replace("!=", "<>");
     });
 }
+
+/** Those of each list that have no like in the other, the second's first. */
+export function lacking<T>(was: T[], is: T[], keyOf: (item: T) => string): T[] {
+  const [old, fresh] = [was, is].map((items) => new Set(items.map(keyOf)));
+  return [
+    ...is.filter((each) => !old?.has(keyOf(each))),
+    ...was.filter((each) => !fresh?.has(keyOf(each))),
+  ];
+}

@@ -12,7 +12,6 @@ import {
   messageOf,
   type Step,
   stepsOf,
-  variablesSetBy,
   writesIn,
 } from "../../sql/steps.ts";
 import { type Token, wordAt } from "../../sql/tokens.ts";
@@ -21,14 +20,8 @@ import { type Mark, type Signal, signalFor } from "../compare/trace.ts";
 import type { Both } from "../impact/changes.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { shortened } from "../report/words.ts";
-import type { Beneath, Spell } from "./beneath.ts";
-
-const OPERATORS = [/^([<>]=?|=|<>)$/, /^(and|or)$/, /^'/, /^\.?\d/];
-const SIZED_TYPE = /^(varchar|char|character|varying|numeric|decimal)$/;
-const CHANCE =
-  /^(gen_random_\w+|gen_salt|uuid_generate_v[14]\w*|uuidv[47]|random\w*|clock_timestamp|timeofday)$/;
-/** What an expression in a statement ends at, outside its own brackets. */
-const BETWEEN_VALUES = /^(,|:?=|select|values|into|from|set|where|return|returning)$/;
+import { type Beneath, lacking, type Spell } from "./beneath.ts";
+import { chanceIn, movedBounds } from "./bounds.ts";
 
 /** Something that has changed, and what a call must do to have reached it. */
 export interface Target {
@@ -49,6 +42,8 @@ export interface Target {
 interface Body {
   routine: CatalogObject;
   firings: string;
+  /** TG_OP and TG_TABLE_NAME, for each write that fires it. */
+  events: string[][];
   steps: Step[];
 }
 
@@ -91,24 +86,17 @@ export function changedCode(
   };
 }
 
-/** Those of each list that have no like in the other, the second's first. */
-export function lacking<T>(was: T[], is: T[], keyOf: (item: T) => string): T[] {
-  const [old, fresh] = [was, is].map((items) => new Set(items.map(keyOf)));
-  return [
-    ...is.filter((each) => !old?.has(keyOf(each))),
-    ...was.filter((each) => !fresh?.has(keyOf(each))),
-  ];
-}
-
 function bodiesIn({ functions, rules, side }: Beneath, spell: Spell): Body[] {
   return functions.map((routine) => {
-    const firings = rules
-      .filter(
-        ({ object }) =>
-          object.kind === "trigger" && functionsOf(side.objects, object).includes(routine),
-      )
-      .map(({ tokens }) => spell(tokens).join(" "));
-    return { routine, firings: firings.sort().join(), steps: stepsOf(routine.code) };
+    const triggers = rules.filter(
+      ({ object }) =>
+        object.kind === "trigger" && functionsOf(side.objects, object).includes(routine),
+    );
+    const firings = triggers.map(({ tokens }) => spell(tokens).join(" "));
+    const events = triggers.flatMap(({ verbs, table }) =>
+      verbs.map((verb) => [verb.toUpperCase(), table.name]),
+    );
+    return { routine, firings: firings.sort().join(), events, steps: stepsOf(routine.code) };
   });
 }
 
@@ -210,16 +198,11 @@ export function entryMarks(routine: CatalogObject, signal: Signal, condition = "
   ];
 }
 
-/** Whether partners could not tell if it ran, or it runs whenever its trigger fires for that kind of write. */
+/** Whether partners could not tell if it ran, or cannot make it run. */
 function isInert(under: Beneath, body: Body, step: Step): boolean {
   const { tokens, conditions, skips } = step;
   const word = wordAt(tokens, 0);
-  const isOfTrigger = (head: Token[]): boolean =>
-    head.every(
-      ({ kind, text }) =>
-        kind !== "name" || /^(tg_\w+|if|els\w+|case|when|in|not|and|or)$/.test(text),
-    );
-  if (body.firings !== "" && conditions.length > 0 && conditions.every(isOfTrigger)) return true;
+  if (isForOtherWrites(body, conditions, word === "")) return true;
   if (word === "") return skips.every((each) => isInert(under, body, each));
   if (word === "null" || (word === "raise" && !isRaise(step))) return true;
   const written = writesIn(tokens).flatMap((each) =>
@@ -232,6 +215,18 @@ function isInert(under: Beneath, body: Body, step: Step): boolean {
   const isLate = !/(^|,)(before|instead)/.test(body.firings);
   if (word === "return") return isLate || wordAt(tokens, 1) !== "null";
   return isLate && written.length === 0 && !/^(perform|raise|assert|execute|call)$/.test(word);
+}
+
+/** Whether a trigger function's branch goes by TG_OP or the like alone, and is for none of these writes. */
+function isForOtherWrites({ events }: Body, conditions: Token[][], isElse: boolean): boolean {
+  const isOfTrigger = ({ kind, text }: Token): boolean =>
+    kind !== "name" || /^(tg_\w+|if|els\w+|case|when|in|and|or)$/.test(text);
+  const last = conditions.at(-1);
+  if (events.length === 0 || !last || !conditions.flat().every(isOfTrigger)) return false;
+  const names = (tokens: Token[], event: string[]): boolean =>
+    tokens.some(({ text }) => event.includes(text));
+  const isRest = isElse || last.some(({ text }) => /^(else|<>|!=)$/.test(text));
+  return events.every((event) => (isRest ? names(conditions.flat(), event) : !names(last, event)));
 }
 
 /** The bodies of the functions that these parts of a body call, at any depth. */
@@ -271,76 +266,4 @@ function piecesIn(under: Beneath, spell: Spell): string[][] {
     ]),
     ...rules.map(({ tokens }) => tokens),
   ].map(spell);
-}
-
-/** If one constant or comparison has taken the place of another, calls that agree did not lie between the two. */
-function movedBounds([was = [], is = []]: string[][][]): Target[] {
-  const changed = lacking(was, is, (piece) => piece.join(" "));
-  const [lost = [], gained = []] = [was, is].map((side) =>
-    side.filter((piece) => changed.includes(piece)),
-  );
-  const isSize = (piece: string[], at: number): boolean =>
-    [2, 4].some((back) => SIZED_TYPE.test(piece[at - back] ?? ""));
-  const edits = lost.flatMap((old) =>
-    gained.flatMap((now) => {
-      const [at = -1, other] = old.flatMap((word, index) => (word === now[index] ? [] : index));
-      const [from = "", to = ""] = [old[at], now[at]];
-      const isOneEdit = old.length === now.length && other === undefined && !isSize(old, at);
-      return isOneEdit && OPERATORS.some((kind) => kind.test(from) && kind.test(to))
-        ? [[from, to, now.join(" ")]]
-        : [];
-    }),
-  );
-  // However the code around them was rewritten.
-  const [old = [], fresh = []] = [was, is].map((side) =>
-    side
-      .flatMap((piece) => piece.filter((word, at) => !isSize(piece, at)).map(Number))
-      .filter((each) => each > 0 && each !== 1),
-  );
-  const [from, to] = [
-    old.find((each) => !fresh.includes(each)),
-    fresh.find((each) => !old.includes(each)),
-  ];
-  const names = edits.map(
-    ([a = "", b = "", text = ""]) =>
-      `the cases in which ${a} and ${b} differ in \`${shortened(text)}\``,
-  );
-  if (names.length === 0 && from !== undefined && to !== undefined)
-    names.push(`the cases in which ${from} and ${to} differ`);
-  return names.map((name) => ({ name, key: name, side: "after" }));
-}
-
-/** The expressions whose values come by chance, directly or through a variable. */
-function chanceIn({ functions, rules, side, isShown }: Beneath, spell: Spell): string[] {
-  const defaults = rules.filter(
-    ({ object }) =>
-      object.kind === "default" && isShown(side.objects.byId.get(object.uses[0] ?? "") ?? object),
-  );
-  return [...functions, ...defaults.map(({ object }) => object)].flatMap(({ code }) => {
-    const variables: string[] = [];
-    const isChance = ({ kind, text }: Token): boolean =>
-      kind === "name" && (CHANCE.test(text) || variables.includes(text));
-    return stepsOf(code).flatMap((step) => {
-      if (step.tokens.some(isChance) && writesIn(step.tokens).length === 0)
-        variables.push(...variablesSetBy(step).filter((name) => name !== "new"));
-      return expressionsIn(step.tokens)
-        .filter((each) => each.some(isChance))
-        .map((each) => spell(each).join(" "));
-    });
-  });
-}
-
-function expressionsIn(tokens: Token[]): Token[][] {
-  const expressions: Token[][] = [[]];
-  let depth = 0;
-  for (const [at, token] of tokens.entries()) {
-    const word = wordAt(tokens, at);
-    const isList = (word === "(" && wordAt(tokens, at - 1) === "values") || word === ")";
-    if (depth === 0 && (isList || BETWEEN_VALUES.test(word))) expressions.push([]);
-    else {
-      depth += Number(word === "(") - Number(word === ")");
-      expressions.at(-1)?.push(token);
-    }
-  }
-  return expressions;
 }

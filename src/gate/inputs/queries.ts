@@ -15,13 +15,7 @@ import {
   totalOrder,
 } from "../compare/fields.ts";
 import { makeCall } from "../compare/observe.ts";
-import {
-  fieldOf,
-  functionBehind,
-  isSorted,
-  objectBehind,
-  staysInside,
-} from "../compare/sources.ts";
+import { fieldOf, isSorted, objectBehind, staysInside } from "../compare/sources.ts";
 import type { Aim } from "./aim.ts";
 import { argumentSets, setsAtLiterals } from "./arguments.ts";
 import { type Asker, type Extent, lastPage, queryCall, variableFor } from "./documents.ts";
@@ -48,9 +42,8 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
   const { rows } = api.run.config.gate;
   const query = queryName(served.schema);
   const order = totalOrder(field);
-  const isFunction = functionBehind(fieldOf(served.built.schema, query, field.name)) !== undefined;
   const pages = [
-    pageOf(asker, field, isLead && isFunction),
+    pageOf(asker, field, false),
     ...lastPage(field, rows),
     ...(order.length > 0 && isSorted(api, query, field.name)
       ? [{ first: rows, orderBy: undefined }]
@@ -138,15 +131,11 @@ export async function argumentCalls(
   const extent = listingsOf(asker.served).has(rowTypeOf(field).name)
     ? "columns"
     : extentOf(asker, field);
+  // The start of a sorted list is evidence already, so few of those are read to their end.
+  const isOrdered = isSorted(asker.api, queryName(asker.served.schema), field.name);
+  const whole = turn.isLead ? own.slice(0, isOrdered ? 1 : undefined) : [];
   return [...setsFor(turn, field, own), ...foreign.slice(0, 1)].map((set) =>
-    queryCall(asker, field, extent, {
-      ...pageOf(
-        asker,
-        field,
-        turn.isLead || !isSorted(asker.api, queryName(asker.served.schema), field.name),
-      ),
-      ...set,
-    }),
+    queryCall(asker, field, extent, { ...pageOf(asker, field, whole.includes(set)), ...set }),
   );
 }
 
