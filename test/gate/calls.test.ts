@@ -1,7 +1,18 @@
 // Calls are aimed at what has changed, must reach it, and leave no trace.
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { withClient } from "../../src/postgres/client.ts";
-import { ADD_ROOM, BOOK, createRentals, INVOICE, MOVE, NUMBERS, PRICE, QUOTE } from "./rentals.ts";
+import { createLibrary } from "./library.ts";
+import {
+  routine,
+  ADD_ROOM,
+  BOOK,
+  createRentals,
+  INVOICE,
+  MOVE,
+  NUMBERS,
+  PRICE,
+  QUOTE,
+} from "./rentals.ts";
 import { edited, gateOf, idsOf } from "./support.ts";
 
 let rentals;
@@ -86,6 +97,48 @@ test.each([
 
 test("none of those calls has moved a sequence", async () => {
   expect(await positions()).toEqual(positionsAtFirst);
+});
+
+test("a sequence that the migration user may not alter is not drawn on", async () => {
+  const library = await createLibrary({ asOwner: true });
+  await library.database
+    .query(`create sequence public.tickets; grant usage on public.tickets to public;
+    alter table internal.books add ticket int default nextval('public.tickets')`);
+  const [drawn] = await library.database.query("select last_value from public.tickets");
+  library.write({ "db/V2.sql": "alter table internal.books add check (branch > 0)" });
+  expect((await gateOf(library, library.overrides).check()).unchecked).toContainEqual(
+    expect.objectContaining({ id: "v1:Mutation.addBook", code: "SEQUENCE_NOT_OWNED" }),
+  );
+  expect(await library.database.query("select last_value from public.tickets")).toEqual([drawn]);
+});
+
+test("a row of another kind with an equal number is no leak, and gate.claims reach calls", async () => {
+  const retag = (title) =>
+    routine(
+      "tag_book(id int) returns text",
+      `begin
+    if current_setting('jwt.claims.user_id', true) is distinct from 'ann' then raise 'Who?'; end if;
+    update internal.books set title = ${title} where books.id = tag_book.id;
+    return (select title from internal.books where books.id = tag_book.id);
+  end`,
+    );
+  const library = await createLibrary();
+  library.write({
+    "db/V2.sql": `grant update on internal.books to library_owner;
+      create view api_v1.tag_books as select id as book_id, 11 - id as tag_id from internal.books;
+      comment on view api_v1.tag_books is '@primaryKey book_id,tag_id';
+      alter view api_v1.tag_books owner to library_owner;
+      grant select on api_v1.tag_books to api_partner;
+      ${retag("title")}
+      alter function api_v1.tag_book owner to library_owner;
+      revoke execute on function api_v1.tag_book from public;
+      grant execute on function api_v1.tag_book to api_partner;`,
+  });
+  const gate = gateOf(library, { gate: { claims: { "*": { user_id: "ann" } } } });
+  expect(await gate.freeze()).toMatchObject({ state: "updated" });
+  await gate.migrate();
+  library.write({ "db/V3.sql": retag("books.title") });
+  expect(await gate.check({ strict: true })).toMatchObject({ unchecked: [], notes: [] });
 });
 
 describe("beside an application that draws on the same sequences", () => {

@@ -104,12 +104,12 @@ async function compare(
   const operations = operationCalls(api).filter(
     (call) => call.isMutation && coordinatesOf(api, call).includes(coordinate),
   );
-  const calls = [...madeUp.slice(0, 1), ...operations, ...madeUp.slice(1)];
+  const calls = [...operations, ...madeUp];
   // Each look at a hidden column scans its table, so the larger that is, the fewer calls get one.
   const hiddenFor = (call: Call): CatalogObject[] =>
     aim.stored.filter(
       ({ parent }) =>
-        calls.indexOf(call) * (api.sides.before.objects.byId.get(parent ?? "")?.pages ?? 0) <=
+        madeUp.indexOf(call) * (api.sides.before.objects.byId.get(parent ?? "")?.pages ?? 0) <=
         PAGES_TO_SCAN,
     );
   const comparison = await compareCalls(calls, {

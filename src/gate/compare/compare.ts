@@ -74,7 +74,9 @@ export async function compareCalls(calls: Call[], options: Options): Promise<Com
     return places;
   };
 
-  const compare = async (call: Call, at: number): Promise<Difference[]> => {
+  const compare = async (call: Call): Promise<Difference[]> => {
+    // The first call of each kind is repeated on both sides, whatever it gets.
+    const isFirst = calls.find(({ source }) => source === call.source) === call;
     const halves: Partial<Both<Answer>> = {};
     const random: Partial<Both<string[]>> = {};
     const answers = await call.api.sides.readBoth(async (side) => {
@@ -88,7 +90,7 @@ export async function compareCalls(calls: Call[], options: Options): Promise<Com
           (repeats.get(place) ?? 0) < MAX_REPEATED,
       );
       for (const place of new Set(open)) repeats.set(place, (repeats.get(place) ?? 0) + 1);
-      if (open.length > 0 || (at === 0 && !hasTimedOut(answer))) {
+      if (open.length > 0 || (isFirst && !hasTimedOut(answer))) {
         random[side.name] = await varying(
           side,
           call,
@@ -122,7 +124,7 @@ export async function compareCalls(calls: Call[], options: Options): Promise<Com
   };
 
   const orGap = orNothing((reason) => (comparison.gap ??= reason));
-  const found = await Promise.all(calls.map((call, at) => compare(call, at).catch(orGap)));
+  const found = await Promise.all(calls.map((call) => compare(call).catch(orGap)));
   for (const difference of found.flat()) {
     const place = placeOf(difference);
     const isNoise = Object.values(noise).some((known) => known.has(place));
