@@ -77,8 +77,9 @@ export class Reach {
         `it stores other values in ${columns}, which no view shows and later calls read`,
       );
     }
-    const missed = aim.targets.filter(({ key, isReachedBy }) =>
-      isReachedBy ? !this.#reached.has(key) : !differs,
+    // A difference may be a constraint's doing, but it says nothing of a branch that did not run.
+    const missed = aim.targets.filter(
+      ({ key, marks }) => !this.#reached.has(key) && (marks !== undefined || !differs),
     );
     if (missed.length > 0) return notReached(missed);
     const unstable = comparisons

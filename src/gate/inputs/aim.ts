@@ -5,7 +5,7 @@ import type { ServedApi } from "../compare/api.ts";
 import type { Both } from "../impact/changes.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Impact } from "../impact/impact.ts";
-import { beneath, type Beneath, spellingFor } from "./beneath.ts";
+import { beneath, type Beneath, type Rule, spellingFor } from "./beneath.ts";
 import { changedCode, type Target } from "./branches.ts";
 import { changedRules, targetsOf } from "./rules.ts";
 import { changedNumbers, changedWords } from "./values.ts";
@@ -81,7 +81,7 @@ export async function aimAt(api: ServedApi, routine = "", free: string[] = []): 
       ]),
     ],
     lost: rules.filter((each) => each.own === before).map(({ object }) => object.name),
-    columns: isNarrow ? rules.flatMap(({ columns }) => columns) : undefined,
+    columns: isNarrow ? rules.flatMap((rule) => columnsFed(rule, { before, after })) : undefined,
     code,
     numbers: changedNumbers(code),
     words: changedWords(code),
@@ -90,6 +90,17 @@ export async function aimAt(api: ServedApi, routine = "", free: string[] = []): 
     stored: mayStoreAnew ? storedBy({ before, after }, impact) : [],
     isOfAnyPartner: hidden.size > lookups.size,
   };
+}
+
+/** Code that has not changed puts no argument into a new column, unless that is generated. */
+function columnsFed({ object, table, columns }: Rule, { before, after }: Both<Beneath>): string[] {
+  const fresh = partsOf(after.side.objects, table, "column")
+    .filter(
+      ({ id, uses }) =>
+        !before.side.objects.byId.has(id) && !uses.some((used) => used.startsWith("c")),
+    )
+    .map(({ name }) => name);
+  return columns.filter((name) => object.parent !== table.id || !fresh.includes(name));
 }
 
 /** Data that changed code names is taken to have been converted for it, and calls decide. */
