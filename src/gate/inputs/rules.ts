@@ -2,7 +2,7 @@
 import pg from "pg";
 import { functionsOf } from "../../catalog/objects/mentions.ts";
 import { partsOf, qualifiedName } from "../../catalog/objects/model.ts";
-import { stepsOf } from "../../sql/steps.ts";
+import { stepsOf, writesIn } from "../../sql/steps.ts";
 import { wordAt } from "../../sql/tokens.ts";
 import type { Answer, Call } from "../compare/call.ts";
 import { sqlName } from "../compare/tables.ts";
@@ -165,9 +165,9 @@ function ofCheck(rule: ChangedRule, target: Target): Target {
   const { object, columns, own, other, peers, free } = rule;
   const steps = other.functions.flatMap(({ code }) => stepsOf(code));
   const tests = steps.flatMap(({ tokens, conditions }) => {
-    const start = tokens.findIndex((_, at) =>
-      /^(where|assert|perform|select)$/.test(wordAt(tokens, at)),
-    );
+    // What an INSERT selects is stored, not tested.
+    const head = writesIn(tokens).length > 0 ? /^where$/ : /^(assert|perform|select)$/;
+    const start = tokens.findIndex((_, at) => head.test(wordAt(tokens, at)));
     return [...conditions.flat(), ...(start === -1 ? [] : tokens.slice(start))].map(
       ({ text }) => text,
     );
