@@ -98,7 +98,7 @@ async function compare(
 ): Promise<Comparison> {
   const { coordinate } = mutation;
   const gaps: Uncheckable[] = [];
-  const madeUp = await madeUpCalls(api, mutation, aim).catch(
+  const madeUp: Call[] = await madeUpCalls(api, mutation, aim).catch(
     orNothing((reason) => gaps.push(reason)),
   );
   const operations = operationCalls(api).filter(

@@ -146,7 +146,9 @@ function compareValues(
     if (before.length !== after.length) return [difference];
     const page = unorderedPage(call, trail);
     if (page && isFull(call, page, before)) return [];
-    const [old = [], fresh = []] = [before, after].map((rows) => (page ? sorted(rows) : rows));
+    const [old = [], fresh = []] = [before, after].map((rows: unknown[]) =>
+      page ? sorted(rows) : rows,
+    );
     const hasOtherRows = old.some(
       (row, at) => !isSame(identityOf(row), identityOf(fresh[at]), pair),
     );
