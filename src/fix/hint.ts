@@ -1,5 +1,6 @@
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import type { Config } from "../config/config.ts";
+import { OVERRIDES } from "../guard/report.ts";
 import { draftsOf } from "./drafts.ts";
 import { readProspect } from "./prospect.ts";
 import { explainLosses, explainOwnership } from "./ways.ts";
@@ -36,6 +37,7 @@ async function adviceOn(
     explainOwnership(prospect),
     paths && `To try edits to ${paths} that hide this from partners: stillgate fix${command}`,
     losses?.hint ?? hint,
+    losses?.hint && tool && OVERRIDES,
   ];
   return {
     message: [message, losses?.message ?? []].flat().join("\n\n"),

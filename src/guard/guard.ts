@@ -11,6 +11,7 @@ import { awaitAnswers } from "../reload/answers.ts";
 import type { Publication } from "../reload/publish.ts";
 import type { CommandOptions } from "./command.ts";
 import { commandLine, type GuardReport, withVerdict } from "./report.ts";
+import { withResetAdvice } from "./reset.ts";
 import { excerpt, type Statement } from "./statements.ts";
 import { Tool } from "./tool.ts";
 
@@ -79,7 +80,7 @@ export async function guardCommand(
         committed: gate.committed,
       };
     } catch (error) {
-      throw withVerdict(error, gate.committed, run.cost);
+      throw withVerdict(withResetAdvice(error, tool.statements, command), gate.committed, run.cost);
     } finally {
       await tool.stop();
       options.onStatements?.(sent());

@@ -42,7 +42,7 @@ export function formatGuardReport(report: GuardReport): string {
   ].join("\n");
 }
 
-const OVERRIDES = "This verdict overrides what the command printed.";
+export const OVERRIDES = "This verdict overrides what the command printed.";
 
 /** The tool may have printed its success, so each failure says what has become of its work. */
 export function withVerdict(error: unknown, committed: string[], { traces }: Cost): StillgateError {

@@ -21,7 +21,8 @@ let copy;
 beforeAll(async () => (copy = await libraryCopies()));
 afterAll(stopServices);
 
-const moreBooks = (count) => `insert into internal.books (branch, title) select n % 2 + 1, 'Volume ' || n from generate_series(1, ${count}) n`;
+const moreBooks = (count) =>
+  `insert into internal.books (branch, title) select n % 2 + 1, 'Volume ' || n from generate_series(1, ${count}) n`;
 const OUTBOX = `
   create extension dblink; create table public.outbox (id int);
   create function public.announce() returns trigger language plpgsql as $$
@@ -59,6 +60,7 @@ describe("before a statement runs", () => {
     ],
     [true, "select version(), count(*) from pg_class; insert into knex_migrations values (now())"],
     [false, "alter table internal.books add column token uuid default gen_random_uuid()"],
+    [true, "with raw as (select * from pg_index) select current_setting('role') from raw"],
     [false, "alter table internal.books add column number serial"],
     [false, "alter table internal.books add column length pages"],
     [false, "alter table internal.books add column code int unique"],

@@ -63,10 +63,14 @@ export class CatalogOnly {
     const writes = (["InsertStmt", "UpdateStmt", "DeleteStmt", "MergeStmt"] as const).flatMap(
       (each) => nodesOf(each, node),
     );
+    const subqueries = nodesOf("CommonTableExpr", node).map(({ ctename }) => ctename);
+    const tables = nodesOf("RangeVar", node).filter(
+      ({ schemaname, relname }) => schemaname ?? !subqueries.includes(relname),
+    );
     return (
       !statement.intoClause &&
       writes.every(({ relation }) => isBookkeeping(relation)) &&
-      nodesOf("RangeVar", node).every((table) => isSystem(table) || isBookkeeping(table)) &&
+      tables.every((table) => isSystem(table) || isBookkeeping(table)) &&
       callsIn(node).every(
         (name) => this.#isBuiltIn(name) && !/^(nextval|setval|lo_|pg_sleep)/.test(name),
       )
@@ -100,7 +104,10 @@ export class CatalogOnly {
 
   #isBuiltIn(name: string): boolean {
     const known = this.#objects.byName.get(name) ?? [];
-    return !this.#defined.has(name) && !known.some(({ kind }) => kind === "function");
+    return (
+      !this.#defined.has(name) &&
+      !known.some(({ kind, schema }) => kind === "function" && schema !== "pg_catalog")
+    );
   }
 }
 
