@@ -69,10 +69,11 @@ export class Shadows {
   /** A tool that fails or is stopped leaves them behind. */
   async dropAll(): Promise<void> {
     for (const name of this.#names) {
-      this.#names.delete(name);
       await withClient(this.#url, (own) =>
         own.query(`drop database if exists ${pg.escapeIdentifier(name)} with (force)`),
       );
+      // Only now, so that a second caller also waits until it has gone.
+      this.#names.delete(name);
     }
   }
 }
