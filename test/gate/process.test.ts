@@ -5,7 +5,7 @@ import { eventually, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 import { startTraffic } from "../support/traffic.ts";
 import { DROP_TITLE, libraryCopies, VIEWS } from "./library.ts";
-import { checksOf, gateOf, historyOf } from "./support.ts";
+import { checksOf, gateOf, historyOf, idsOf } from "./support.ts";
 
 let copy;
 beforeAll(async () => (copy = await libraryCopies()));
@@ -332,4 +332,33 @@ test.each([
     applied: ["db/V2.sql"],
     unchecked: [],
   });
+});
+
+test.each([
+  [
+    "a new policy",
+    "create policy lost on internal.books for select using (title = 'lost')",
+    ["v1:internal.books:filter"],
+  ],
+  [
+    "an alternative",
+    "alter policy own on internal.books using (branch::text = current_setting('jwt.claims.partner_id') or title = 'lost')",
+    ["v1:internal.books:filter"],
+  ],
+  [
+    "a policy for others",
+    "create policy lost on internal.books to pg_monitor using (title = 'lost')",
+    undefined,
+  ],
+])("rows that do not exist yet cannot be shown to all partners by %s", async (_, sql, ids) => {
+  const outcome = await gateOf(await copy({ "db/V2.sql": sql })).check();
+  expect(outcome.facts ? idsOf(outcome) : outcome.unchecked).toEqual(ids ?? []);
+});
+
+test("a broken body is refused beside a change that may run only twice", async () => {
+  const project = await copy({
+    "db/V2.sql":
+      "update internal.books set title = title; alter table internal.books rename branch to office",
+  });
+  expect(idsOf(await gateOf(project).check())).toContain("v1:api_v1.add_book");
 });

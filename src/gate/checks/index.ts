@@ -3,6 +3,7 @@ import { audit } from "./audit.ts";
 import { bodies } from "./bodies/index.ts";
 import type { Check } from "./check.ts";
 import { events } from "./events/index.ts";
+import { filters } from "./filters.ts";
 import { isolation } from "./isolation.ts";
 import { labels } from "./labels.ts";
 import { promises } from "./promises.ts";
@@ -15,6 +16,7 @@ import { writes } from "./writes.ts";
 export const CHECKS: Check[] = [
   shape,
   promises,
+  filters,
   access,
   audit,
   events,

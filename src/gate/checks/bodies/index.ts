@@ -55,11 +55,14 @@ async function check(api: Api, routine: CatalogObject, after: Side): Promise<Fin
       labels.map(({ name }) => name),
     );
   };
-  const { faults, uncompiled } = await sides.readAfter(compile);
   const wasReached = [...dependenciesOf(sides.before.objects, version.settings).all].some(
     (object) => qualifiedName(object) === name,
   );
-  const known = wasReached && faults.length > 0 ? (await sides.readBefore(compile)).faults : [];
+  const knownFaults = async (): Promise<string[]> =>
+    wasReached ? (await sides.readBefore(compile)).faults : [];
+  const early = sides.isOneWay ? await knownFaults() : undefined;
+  const { faults, uncompiled } = await sides.readAfter(compile);
+  const known = early ?? (faults.length > 0 ? await knownFaults() : []);
   const [fault] = faults.filter((each) => !known.includes(each));
   if (fault === undefined) {
     const doubt = uncompiled.map((each) => doubtAbout(api, routine, each, after)).find(Boolean);

@@ -78,11 +78,11 @@ export async function keepsItsMeaning({ sides, version }: Api, name: string): Pr
   return essence(was) === essence(is);
 }
 
-function mayReadClaims(object: CatalogObject): boolean {
+export function mayReadClaims(object: CatalogObject): boolean {
   return (
     has(object, "opaque") ||
     has(object, "outside") ||
-    object.uses.some((id) => SETTING_READERS.includes(id)) ||
+    [object.id, ...object.uses].some((id) => SETTING_READERS.includes(id)) ||
     /current_setting|settings|\bshow\b/i.test(object.code)
   );
 }
