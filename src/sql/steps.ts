@@ -106,7 +106,8 @@ export function writesIn(
 ): { schema: string | undefined; name: string; verbs: Verb[] }[] {
   return tokens.flatMap((_, at) => {
     const [before, word] = [wordAt(tokens, at - 1), wordAt(tokens, at)];
-    const isUpdate = word === "update" && !/^(for|key|do|then)$/.test(before);
+    const isUpdate =
+      word === "update" && !/^(for|key)$/.test(before) && wordAt(tokens, at + 1) !== "set";
     const verb = isUpdate
       ? word
       : /^(insert into|delete from|merge into)$/.test(`${before} ${word}`) && before;

@@ -68,6 +68,7 @@ test.each([
   ["a branch that no row leads to", edited(MOVE, "    select *", "if stay_id = length(current_user) * 1000 then return null; end if; select *"), "Mutation.moveStay", "NOT_REACHED", "return null"],
   ["an arm of a CASE that no row leads to", edited(QUOTE, "then 2", "then rate"), "Query.quote", "NOT_REACHED", "when rate > 9000"],
   ["a bound that no row lies near", edited(QUOTE, "9000", "8000"), "Query.quote", "NOT_REACHED", "9000 and 8000"],
+  ["a function around a value that it never alters", edited(QUOTE, "select rate *", "select abs(rate) *"), "Query.quote", "NOT_REACHED", "abs() matters"],
   ["a trigger that no call fires", `${PRICE} create trigger again before update on internal.stays for each row when (old.guests > 50) execute function internal.price()`, "Mutation.moveStay", "NOT_REACHED", "the new trigger again"],
   ["a check on an argument that nothing guards", "alter table internal.rooms add constraint odd check (reverse(postal_code::text) <> '54321')", "Mutation.addRoom", "NOT_REACHED", "constraint odd"],
   ["the way that a random value is made", edited(INVOICE, "gen_random_uuid()", "md5(random()::text)"), "Mutation.invoice", "UNSTABLE_VALUE", "Stay.keyCard"],
@@ -139,6 +140,15 @@ test("a row of another kind with an equal number is no leak, and gate.claims rea
   await gate.migrate();
   library.write({ "db/V3.sql": retag("books.title") });
   expect(await gate.check({ strict: true })).toMatchObject({ unchecked: [], notes: [] });
+});
+
+test("with one partner, isolation is tried by a stranger", async () => {
+  const library = await createLibrary();
+  await library.database.query("delete from stillgate.api_keys where partner = '2'");
+  library.write({ "db/V2.sql": "alter table internal.books add check (branch > 0)" });
+  expect(await gateOf(library).check({ strict: true })).toMatchObject({
+    coverage: [{ compared: expect.arrayContaining(["Mutation.addBook:isolation"]) }],
+  });
 });
 
 describe("beside an application that draws on the same sequences", () => {

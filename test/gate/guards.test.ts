@@ -1,7 +1,8 @@
 // A changed guard is refused if a call shows the change, and unchecked if no call runs into it.
 import { beforeAll, describe, expect, test } from "@jest/globals";
 import { loadModule } from "libpg-query";
-import { stepsOf, variablesSetBy } from "../../src/sql/steps.ts";
+import { stepsOf, variablesSetBy, writesIn } from "../../src/sql/steps.ts";
+import { tokensOf } from "../../src/sql/tokens.ts";
 import { CONTRACT, createLibrary } from "./library.ts";
 import { edited, gateOf, idsOf } from "./support.ts";
 
@@ -128,9 +129,7 @@ test("an accepted difference hides no untried guard, and a guard that made it is
   );
   library.write({ "db/V3.sql": stricter });
   const { unchecked } = await gateOf(library).check({ accept: ["v1:Mutation.shelve"] });
-  expect(unchecked.map(({ reason }) => reason)).toEqual([
-    `no call reached ${FULL}`,
-  ]);
+  expect(unchecked.map(({ reason }) => reason)).toEqual([`no call reached ${FULL}`]);
 });
 
 test("the operation that the report asks for settles it", async () => {
@@ -165,6 +164,15 @@ describe("the steps of a body", () => {
     expect(
       stepsOf(body).map(({ conditions, tokens }) => `${conditions.map(textOf).join(", ")}: ${textOf(tokens)}`),
     ).toEqual(steps);
+  });
+
+  test.each([
+    ["if a then update t set b = 1; end if", ["update t"]],
+    ["insert into s.t values (1) on conflict (a) do update set b = 1", ["insert,update t"]],
+    ["merge into t using u on a when matched then update set b = 1", ["update t"]],
+    ["select from t for update", []],
+  ])("%s writes %j", (sql, writes) => {
+    expect(writesIn(tokensOf(sql)).map(({ verbs, name }) => `${verbs} ${name}`)).toEqual(writes);
   });
 
   test.each([

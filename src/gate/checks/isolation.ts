@@ -21,8 +21,9 @@ import { type Crossing, crossingsBy, seesAny } from "../inputs/crossings.ts";
 import type { Asker } from "../inputs/documents.ts";
 import { type Mutation, mutationsOf, neverWrote } from "../inputs/mutation.ts";
 import { workingInput } from "../inputs/search.ts";
+import { unusedLike } from "../inputs/values.ts";
 import { partHeld } from "../rehearsal/builds.ts";
-import { partnerIdOf } from "../rehearsal/partners.ts";
+import { callerFor, partnerIdOf } from "../rehearsal/partners.ts";
 import { isServing, type Side } from "../rehearsal/side.ts";
 import { orNothing, Uncheckable } from "../rehearsal/uncheckable.ts";
 import type { Finding } from "../report/findings.ts";
@@ -152,7 +153,16 @@ async function pairFor(api: Api, served: Served, mutation: Mutation): Promise<As
   for (const asker of askers) {
     if (working.length < 2 && (await workingInput(asker, mutation)).works) working.push(asker);
   }
-  return [...new Set([...working, ...askers])].slice(0, 2);
+  const strangers = askers.slice(0, 1).flatMap((asker) => strangerTo(asker));
+  return [...new Set([...working, ...askers, ...strangers])].slice(0, 2);
+}
+
+/** For want of a second partner: one who has an id of the same form, and no rows. */
+function strangerTo(asker: Asker): Asker[] {
+  const id = partnerIdOf(asker.caller);
+  if (id === undefined) return [];
+  const claims = { ...asker.caller.claims, partner_id: unusedLike(id, 2) };
+  return [{ ...asker, caller: callerFor(claims, asker.api.version) }];
 }
 
 /** Whether it is a published mutation whose own code has not changed, so that a fault may be an old one. */

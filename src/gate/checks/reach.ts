@@ -118,7 +118,7 @@ export function coordinatesOf({ served }: ServedApi, call: Call): string[] {
   return flatten(selectionIn(served.schema, call)).map(coordinateOf);
 }
 
-function notReached(targets: Target[]): Uncheckable {
+export function notReached(targets: Target[]): Uncheckable {
   const names = [...new Set(targets.map(({ name }) => name))];
   return new Uncheckable("NOT_REACHED", `no call reached ${listed(names)}`);
 }

@@ -27,7 +27,7 @@ import { argumentCalls, computedCalls, listingCalls, type Turn } from "../inputs
 import { listingsOf } from "../inputs/samples.ts";
 import { orNothing, Uncheckable } from "../rehearsal/uncheckable.ts";
 import { type Check, forEachServed } from "./check.ts";
-import { Reach } from "./reach.ts";
+import { notReached, Reach } from "./reach.ts";
 import { differingRows } from "./rows/index.ts";
 
 /** The calls for one part of a version, and the fields that they are meant to show. */
@@ -41,19 +41,20 @@ export const reads: Check = forEachServed(async (api) => {
   const { impact, served } = api;
   const roots = rootFields(served.schema).filter((field) => isInDoubt(api, field));
   if (roots.length + impact.data.size + impact.definition.size === 0) return [];
-  const functions = functionsToCall(api);
+  const functions = await gather(affectedFunctions(api), async (each) => {
+    const aim = await aimAt(api, each.routine);
+    // One that takes no argument meets all the rows that there are, so no other call could reach more.
+    const targets = aim.targets.filter(({ isReachedBy }) => !isReachedBy);
+    return [
+      {
+        ...each,
+        aim: ownArguments(each.field).length > 0 ? aim : { ...aim, targets, lookups: new Map() },
+      },
+    ];
+  });
   const aims = new Map(
-    await gather(functions, async ({ coordinate, routine }) => [
-      [coordinate, await aimAt(api, routine)] as const,
-    ]),
+    functions.flatMap(({ coordinate, aim, isWithRows }) => (isWithRows ? [] : [[coordinate, aim]])),
   );
-  // One that takes no argument has met all the rows that there are.
-  const withArguments = functions
-    .filter(({ field }) => ownArguments(field).length > 0)
-    .map(({ coordinate }) => coordinate);
-  for (const [coordinate, aim] of aims)
-    if (!withArguments.includes(coordinate))
-      aims.set(coordinate, { ...aim, targets: [], lookups: new Map() });
   const reach = new Reach(api, aims);
   const operations = operationCalls(api).filter(({ isMutation }) => !isMutation);
   const plans: Plan[] = [
@@ -81,7 +82,11 @@ export const reads: Check = forEachServed(async (api) => {
     if (gap) gaps.set(coordinate, gap);
   }
   const differences = tried.flatMap((each) => each.differences);
-  const known = differences.length > 0 ? await differingRows(api) : new Set<string>();
+  const unshown = functions.filter(({ isWithRows, aim }) => isWithRows && aim.targets.length > 0);
+  const known =
+    differences.length + unshown.length > 0 ? await differingRows(api) : new Set<string>();
+  for (const { coordinate, aim } of unshown)
+    if (!known.has(coordinate)) gaps.set(coordinate, notReached(aim.targets));
   return [
     ...(await describeDifferences(
       differences.filter((each) => !isEcho(each, known)),
@@ -97,8 +102,10 @@ export const reads: Check = forEachServed(async (api) => {
   ];
 });
 
-/** The affected query functions and computed columns whose values the check of rows does not compare. */
-function functionsToCall(api: ServedApi): { coordinate: string; field: Field; routine: string }[] {
+/** The query functions and computed columns, and whether the check of rows compares their values. */
+function affectedFunctions(
+  api: ServedApi,
+): { coordinate: string; field: Field; routine: string; isWithRows: boolean }[] {
   const { schema, built } = api.served;
   const types = Object.values(schema.getTypeMap()).filter(
     (type) => type !== schema.getMutationType(),
@@ -111,11 +118,11 @@ function functionsToCall(api: ServedApi): { coordinate: string; field: Field; ro
         type === schema.getQueryType() ? isListing(field) : viewsOf(built.schema).has(type.name);
       const isWithRows =
         hasRows &&
-        functionOf(live) &&
+        functionOf(live) !== undefined &&
         ownArguments(field).length === 0 &&
         staysInside(api, type.name, field.name);
-      return isAffected(api.impact, routine) && !isWithRows
-        ? { coordinate: `${type.name}.${field.name}`, field, routine }
+      return isAffected(api.impact, routine)
+        ? { coordinate: `${type.name}.${field.name}`, field, routine, isWithRows }
         : [];
     }),
   );

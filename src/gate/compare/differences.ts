@@ -82,9 +82,12 @@ function compareErrors({ call, before, after }: Pair): Difference[] {
 function isKept(old: CallError, error: CallError, answers: Both<Answer>): boolean {
   if (old.isDeliberate)
     return old.code === error.code && isSame(old.message, error.message, answers);
-  // A call that was broken has nothing to keep, and which of two faults PostgreSQL meets first is not promised.
+  // A value that is now accepted may get as far as any other objection, short of faulty code.
+  const getsFurther = old.state.startsWith("22") && !/^42(?!501)/.test(error.state);
+  // Which of two faults PostgreSQL meets first is not promised.
   const isOtherFault = [old, error].every(({ state }) => REJECTION.test(state));
-  return old.code === MASKED.code || old.code === error.code || isOtherFault;
+  // A call that was broken has nothing to keep.
+  return old.code === MASKED.code || old.code === error.code || getsFurther || isOtherFault;
 }
 
 function compareEffects({ call, before, after }: Pair): Difference[] {

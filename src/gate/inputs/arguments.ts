@@ -134,7 +134,9 @@ function momentsBeneath({ api, served }: Asker, owner: string, field: Field): So
 /** From the first and the last set, each number and text through the literals in the code that changed. */
 export function setsAtLiterals(aim: Aim, field: Field, sets: Row[]): Row[] {
   const bases = sets.filter((_, at) => at === 0 || at === sets.length - 1);
-  const numbers = around(aim.numbers).filter(Number.isSafeInteger).slice(0, MAX_NUMBERS);
+  const numbers = [-1, 0, ...aim.numbers.flatMap((number) => [...around([number]), 2 * number])]
+    .filter(Number.isSafeInteger)
+    .slice(0, MAX_NUMBERS);
   const words = aim.words.slice(0, MAX_WORDS);
   return ownArguments(field).flatMap(({ name, type }) => {
     const wanted = String(getNullableType(type));
