@@ -53,7 +53,9 @@ async function expectMended(sql, options = {}) {
   const fixed = await fix(sql, options);
   expect(fixed.message).toBeUndefined();
   if (options.strict) expect(fixed.unchecked).toEqual([]);
-  expect((await guard(sql, { strict: options.strict })).message).toBeUndefined();
+  expect(
+    (await guard(sql, { strict: options.strict, accept: options.accept })).message,
+  ).toBeUndefined();
   return fixed;
 }
 
@@ -180,7 +182,10 @@ test("a dropped parent takes one edit, of the whose-rows file", async () => {
 });
 
 test("a tenant column's new name and type reach the policy and the mutations", async () => {
-  await expectMended(`alter table orders drop constraint orders_shop_id_fkey;
-    alter table orders rename shop_id to owner; alter table orders alter owner type text`);
+  await expectMended(
+    `alter table orders drop constraint orders_shop_id_fkey;
+    alter table orders rename shop_id to owner; alter table orders alter owner type text`,
+    { accept: ["v1:Order.shopId:foreignKey"] },
+  );
   expect(await queryAs(project, "2", "select id from api_v1.orders")).toEqual([{ id: 2 }]);
 });
