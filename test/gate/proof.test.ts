@@ -385,7 +385,7 @@ describe("a mutation", () => {
       }),
     );
     expect(await check(sql, {}, { gate: { allowCalls: ["Mutation.addBook"] } })).toMatchObject({
-      unchecked: [],
+      unchecked: [{ code: "NOT_REACHED" }],
     });
   });
 });

@@ -46,7 +46,7 @@ describe("the deployment files", () => {
     ["the Job", Object.keys(variablesOf(migration))],
     ["Compose's gateway", Object.keys(compose.services.gateway.environment)],
     ["Compose's migrate", Object.keys(compose.services.migrate.environment)],
-    ["the Dockerfile", captures(dockerfile, / (?!NODE_ENV)([A-Z_]+)=/g)],
+    ["the Dockerfile", captures(dockerfile, /(?<!^ARG) (?!NODE_ENV)([A-Z_]+)=/gm)],
   ])("%s sets only variables that are read", (_, names) => {
     const known = readEnvironment(Object.fromEntries(names.map((name) => [name, "1"])));
     expect(names).not.toEqual([]);

@@ -127,7 +127,10 @@ function promisesOf(api: ServedApi, side: Side, type: string): Promised[] {
     .flatMap(([column]) =>
       promised("notNull", [column], worst(view.termsOf([column]).map(({ notNull }) => notNull))),
     );
-  const uniques = resource.uniques.flatMap(({ attributes }) =>
+  const uniques = resource.uniques
+    // The lookup by a key goes with any field of it that is retired.
+    .filter(({ isPrimary, attributes }) => isPrimary === true || attributes.every((each) => fields.has(each)))
+    .flatMap(({ attributes }) =>
     promised("unique", attributes, uniqueBacking(side.guarantees, view, view.termsOf(attributes))),
   );
   const references = [...view.comment.matchAll(FOREIGN_KEY)].flatMap(

@@ -32,14 +32,10 @@ interface Rehearsed {
 
 /** Applies a stage inside the open transaction. `earlier` are the stages that it already holds. */
 export async function rehearseStage(
-  given: Application | Run,
+  application: Application,
   stage: Stage,
   earlier: Stage[],
 ): Promise<Rehearsed> {
-  const application: Application =
-    "admit" in given
-      ? given
-      : applicationOf(given, await readObjects(given.client), { commits: "never" });
   const { run } = application;
   const uncommitted = earlier.flatMap(({ migrations }) => migrations);
   const gaps: Gap[] = [];

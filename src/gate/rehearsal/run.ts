@@ -93,4 +93,3 @@ export function explained(error: unknown): unknown {
   );
 }
 
-export { joinCallerRoles } from "./connection.ts";
