@@ -28,11 +28,21 @@ const layers = [
   ["common"],
 ].map((layer) => layer.map((name) => `./src/${name}`));
 
-const zones = layers.slice(1).map((target, index) => ({
-  target,
-  from: layers.slice(0, index + 1).flat(),
-  message: "Imports point one way; see docs/architecture.md.",
-}));
+/** The same within the gate, and among the folders that build on it. */
+const stacks = [
+  ["files", "checks", "inputs", "compare", "report", "rehearsal", "impact"].map((name) => [
+    `./src/gate/${name}`,
+  ]),
+  ["fix", "guard", "gate"].map((name) => [`./src/${name}`]),
+];
+
+const zones = [layers, ...stacks].flatMap((stack) =>
+  stack.slice(1).map((target, index) => ({
+    target,
+    from: stack.slice(0, index + 1).flat(),
+    message: "Imports point one way; see docs/architecture.md.",
+  })),
+);
 
 export default defineConfig(
   { ignores: ["**/dist/", "**/.stillgate/"] },

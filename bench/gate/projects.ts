@@ -4,7 +4,7 @@ import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { createKey } from "../../src/auth/keys.ts";
 import { loadConfig } from "../../src/config/config.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";

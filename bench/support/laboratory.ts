@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { createKey } from "../../src/auth/keys.ts";
 import { loadConfig } from "../../src/config/config.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { withClient } from "../../src/postgres/client.ts";
 
 export const REPOSITORY = join(import.meta.dirname, "../..");

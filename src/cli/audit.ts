@@ -9,7 +9,7 @@ export function addAudit(program: Command): void {
     .action(
       action(async ({ config }) => {
         const { formatFindings } = await import("../audit/index.ts");
-        const { auditProject, isOpenError } = await import("../gate/audit.ts");
+        const { auditProject, isOpenError } = await import("../audit/project.ts");
         const findings = await auditProject(config);
         const exitCode = findings.some(isOpenError) ? ExitCode.refused : undefined;
         return { json: { findings }, text: formatFindings(findings), exitCode };

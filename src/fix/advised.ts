@@ -1,9 +1,9 @@
 // The gate's commands as people run them: with what `fix` could do about a refusal, and with the
 // files that a rename has left behind.
 import type { Config } from "../config/config.ts";
-import { checkProject } from "../gate/check.ts";
+import { checkProject } from "../gate/files/check.ts";
 import type { GateOptions } from "../gate/gate.ts";
-import { type MigrateOptions, migrateProject } from "../gate/migrate.ts";
+import { type MigrateOptions, migrateProject } from "../gate/files/migrate.ts";
 import type { GateFindings } from "../gate/report/ledger.ts";
 import type { CheckReport, MigrateReport } from "../gate/report/report.ts";
 import { guardCommand, type GuardOptions } from "../guard/guard.ts";

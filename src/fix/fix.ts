@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join, relative, resolve, sep } from "node:path";
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import type { Config } from "../config/config.ts";
-import { checkProject } from "../gate/check.ts";
+import { checkProject } from "../gate/files/check.ts";
 import type { GateOptions } from "../gate/gate.ts";
 import type { Gap } from "../gate/report/findings.ts";
 import type { GateFindings } from "../gate/report/ledger.ts";

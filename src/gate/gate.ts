@@ -4,19 +4,18 @@ import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
 import { NotHere } from "./rehearsal/admission.ts";
 import { attempt } from "./rehearsal/attempt.ts";
+import { type Baseline, readBaseline } from "./rehearsal/baseline.ts";
 import { CatalogOnly } from "./rehearsal/catalog-only.ts";
 import { type Change, noteTrace } from "./rehearsal/change.ts";
 import { assertUnchanged, type Clearance } from "./rehearsal/clearance.ts";
 import { type Copy, fingerprintsOf } from "./rehearsal/copies.ts";
-import { type Baseline, readBaseline } from "./rehearsal/read.ts";
 import type { Run, RunOptions } from "./rehearsal/run.ts";
 import { isServing } from "./rehearsal/side.ts";
 import { Uncheckable } from "./rehearsal/uncheckable.ts";
-import { assertId } from "./report/accept.ts";
 import type { Finding } from "./report/findings.ts";
 import { type GateFindings, Ledger } from "./report/ledger.ts";
 import { refusal } from "./report/refusal.ts";
-import { Verdict, type VerdictOptions } from "./report/verdict.ts";
+import { assertId, Verdict, type VerdictOptions } from "./report/verdict.ts";
 import { commitCleared, type Outcome, tryChange } from "./steps.ts";
 import type { TrialTerms } from "./trial.ts";
 
@@ -82,7 +81,8 @@ export class Gate {
   /** Whether these statements may be rehearsed more often than a change that touches rows may in place. */
   async mayRepeat(sql: string[]): Promise<boolean> {
     const { objects } = (await this.#readBaseline()).side;
-    if (sql.every(new CatalogOnly(objects).admits) || (await this.copy())) return true;
+    if (sql.every(new CatalogOnly(objects, this.#run.versions).admits) || (await this.copy()))
+      return true;
     return (
       (await attempt(this.#run, () => this.#run.client.query(HAS_ROWS, [TRIFLING_BYTES])))
         .rowCount === 0
@@ -96,20 +96,25 @@ export class Gate {
   async check(change: Change, { isIdle = false, runsAgain = false } = {}): Promise<boolean> {
     const isRepeatable = !runsAgain || (await this.mayRepeat(change.sql()));
     const { findings, clearance } = await this.#judge(change, { isIdle, isRepeatable });
-    if (clearance && !this.#cleared.has(change.names.join()))
-      this.#cleared.set(change.names.join(), clearance);
+    if (clearance && !this.#cleared.has(keyOf(change))) this.#cleared.set(keyOf(change), clearance);
     return !findings.some(isUnrehearsed);
   }
 
   /** Commits the change, with whatever `finish` adds to its transaction. */
   async commit(change: Change, finish: () => Promise<void>): Promise<void> {
+    const progress = { hasFinished: false };
+    const noting = async (): Promise<void> => {
+      await finish();
+      progress.hasFinished = true;
+    };
     const clearance =
-      this.#cleared.get(change.names.join()) ??
-      (await this.#judge(change, { finish, isIdle: false })).clearance;
+      this.#cleared.get(keyOf(change)) ??
+      (await this.#judge(change, { finish: noting, isIdle: false })).clearance;
     if (clearance) {
       if (this.#run.copies.current) assertUnchanged(await fingerprintsOf(this.#run), clearance);
-      await commitCleared(this.#run, await this.#readBaseline(), change, clearance, finish);
+      await commitCleared(this.#run, await this.#readBaseline(), change, clearance, noting);
     }
+    if (!progress.hasFinished) throw new Error("The change passed, and was not committed.");
     this.noteCommitted(change.names);
   }
 
@@ -123,7 +128,7 @@ export class Gate {
 
   /** For a part of a change that could not be tried, and whose commit is still to be judged. */
   forget(change: Change): void {
-    this.#cleared.delete(change.names.join());
+    this.#cleared.delete(keyOf(change));
   }
 
   async #readBaseline(): Promise<Baseline> {
@@ -211,4 +216,9 @@ export class Gate {
 
 function isUnrehearsed(finding: Finding): boolean {
   return finding.state === "unchecked" && finding.code === "NOT_REHEARSED";
+}
+
+/** The stages that open and close a run may both have no file. */
+function keyOf({ names, isFinal }: Change): string {
+  return JSON.stringify([names, isFinal]);
 }

@@ -1,9 +1,9 @@
 import { applicationOf, type ApplicationTerms } from "./rehearsal/admission.ts";
 import { attemptChange } from "./rehearsal/attempt.ts";
+import type { Baseline } from "./rehearsal/baseline.ts";
 import { type Application, applyChange, type Change } from "./rehearsal/change.ts";
 import { assertCleared, type Clearance, clearanceOf } from "./rehearsal/clearance.ts";
 import { type Applied, applyAndCount, measure } from "./rehearsal/measure.ts";
-import type { Baseline } from "./rehearsal/read.ts";
 import type { Run } from "./rehearsal/run.ts";
 import { othersWait } from "./rehearsal/watch.ts";
 import type { Finding } from "./report/findings.ts";
@@ -11,7 +11,7 @@ import { Trial, type TrialTerms } from "./trial.ts";
 
 export interface Outcome {
   findings: Finding[];
-  /** Set unless it has committed, or needs no more than a check. */
+  /** What the run that commits must match, if that run is still to come. */
   clearance?: Clearance | undefined;
 }
 
@@ -23,10 +23,19 @@ export async function tryChange(
   terms: TrialTerms,
 ): Promise<Outcome> {
   const { verdict, finish, isIdle, isProof = false, mayActOutside = false, origins } = terms;
-  const application = (commits: ApplicationTerms["commits"]): Application =>
-    applicationOf(run, baseline.side.objects, { commits, isCatalogOnly: isProof, mayActOutside });
-  const apply = (): Promise<Applied> =>
-    applyAndCount(change, application(finish ? "if it passes" : "never"), baseline.side.objects);
+  const application = (commits: ApplicationTerms["commits"], isLast = false): Application =>
+    applicationOf(run, baseline.side.objects, {
+      commits,
+      isLast,
+      isCatalogOnly: isProof,
+      mayActOutside,
+    });
+  const apply = (isLast = false): Promise<Applied> =>
+    applyAndCount(
+      change,
+      application(finish ? "if it passes" : "never", isLast),
+      baseline.side.objects,
+    );
   const conclude = async (applied: Applied, findings: Finding[]): Promise<Outcome> => {
     if (finish && verdict.passes(findings)) await commit(run, applied, finish);
     return { findings };
@@ -39,7 +48,7 @@ export async function tryChange(
       const applied = await apply();
       const trial = new Trial(run, change, baseline, await measure(run, applied, isIdle), terms);
       const findings = await trial.finishAtOnce();
-      const mayRunAgain = origins !== undefined || (finish !== undefined && !findings && !isProof);
+      const mayRunAgain = origins !== undefined || (finish !== undefined && !findings);
       const clearance = mayRunAgain ? await clearanceOf(run, applied, origins) : undefined;
       return { trial, clearance, outcome: findings && (await conclude(applied, findings)) };
     },
@@ -52,14 +61,14 @@ export async function tryChange(
 
   const rehearse = (): Promise<unknown> => applyChange(change, application("never"));
   await trial.buildIfPutOff(rehearse);
-  if (isProof) return { findings: await trial.finishAsBroken() };
+  if (isProof) return { findings: await trial.finishWithoutReading(), clearance };
   if (!trial.isOneWay) return { findings: await trial.finishInSlices(rehearse), clearance };
 
   // Its second run is both its rehearsal and, if it passes, the run that commits.
   await trial.prepare();
   return attemptChange(run, async () => {
     await trial.readAhead();
-    const applied = await apply();
+    const applied = await apply(true);
     if (clearance) await assertCleared(run, applied, clearance);
     return conclude(applied, await trial.finishApplied(othersWait()));
   });
@@ -76,7 +85,10 @@ export function commitCleared(
   return attemptChange(run, async () => {
     const applied = await applyAndCount(
       change,
-      applicationOf(run, side.objects, { commits: "for sure" }),
+      applicationOf(run, side.objects, {
+        commits: "for sure",
+        isLast: clearance.origins !== undefined,
+      }),
       side.objects,
     );
     await assertCleared(run, applied, clearance);

@@ -1,18 +1,20 @@
-import { apisOf } from "./apis.ts";
 import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
 import { type Api, gather } from "./compare/api.ts";
+import { Secrets } from "./compare/secrets.ts";
 import { lackOfEvidence, lackOfPartners } from "./evidence.ts";
+import { type Impact, noImpact } from "./impact/impact.ts";
 import { NotHere } from "./rehearsal/admission.ts";
 import { attemptChange } from "./rehearsal/attempt.ts";
-import type { Build } from "./rehearsal/builds.ts";
+import { type Baseline, buildAfter, transcribeAfter } from "./rehearsal/baseline.ts";
+import { type Build, partHeld } from "./rehearsal/builds.ts";
 import type { Change } from "./rehearsal/change.ts";
-import { claimLocks } from "./rehearsal/claim.ts";
 import type { Origins } from "./rehearsal/clearance.ts";
 import { joinCallerRoles } from "./rehearsal/connection.ts";
+import { claimLocks } from "./rehearsal/locks.ts";
 import type { Measured } from "./rehearsal/measure.ts";
+import { callerFor } from "./rehearsal/partners.ts";
 import { ReadingQueue } from "./rehearsal/queue.ts";
-import { type Baseline, buildAfter, transcribeAfter } from "./rehearsal/read.ts";
 import type { Run } from "./rehearsal/run.ts";
 import { isServing, type Side } from "./rehearsal/side.ts";
 import { HOLD_MS, serveBefore, serveInSlices } from "./rehearsal/slices.ts";
@@ -117,8 +119,8 @@ export class Trial {
     await this.#setAfter((await this.#buildLater()) ?? (await attemptChange(run, underLocks)));
   }
 
-  /** A broken shape needs no copy to be refused. */
-  async finishAsBroken(): Promise<Finding[]> {
+  /** Throws NotHere if that takes a copy. A broken shape needs none to be refused. */
+  async finishWithoutReading(): Promise<Finding[]> {
     const hasMore = await this.#queue.hasMore(this.#findings);
     if (hasMore && !this.#obstacles.some(({ kind }) => kind === "shape")) throw new NotHere();
     this.#queue.stop(refusedFirst());
@@ -190,4 +192,30 @@ export class Trial {
 
 function refusedFirst(): Uncheckable {
   return new Uncheckable("REFUSED_FIRST", "the gate stopped at its first refusal");
+}
+
+/** Each live version, as the checks take it. */
+export function apisOf(
+  { side, partners }: Baseline,
+  impacts: Impact[],
+  common: Pick<Api, "run" | "sides" | "isObstacle" | "isIdle">,
+): Promise<Api[]> {
+  const apis = side.builds.map(async (build, at): Promise<Api> => {
+    const { version, built } = build;
+    const [impact = noImpact(), known = []] = [impacts[at], partners[at]];
+    const schema = await partHeld(build, version.current.sdl);
+    const secrets = new Secrets();
+    for (const each of [schema, version.nextSchema, built?.schema])
+      if (each) secrets.addFieldsOf(each);
+    return {
+      ...common,
+      version,
+      impact: schema ? impact : { ...noImpact(), anything: impact.anything, bodies: impact.bodies },
+      partners: known.length > 0 ? known : [callerFor({}, version)],
+      secrets,
+      served: schema &&
+        built && { schema, built, side, read: (reading) => common.sides.readBefore(reading) },
+    };
+  });
+  return Promise.all(apis);
 }

@@ -1,7 +1,7 @@
 import { type Config, ownerUrl } from "../config/config.ts";
 import { applyStage, pathsOf, type Stage, stagesOf, statementsOf } from "../gate/files/stages.ts";
 import { Gate, type GateOptions } from "../gate/gate.ts";
-import { commitStages, publish } from "../gate/migrate.ts";
+import { commitStages, publish } from "../gate/files/migrate.ts";
 import { type Change, noteApplied } from "../gate/rehearsal/change.ts";
 import { type Run, withRun } from "../gate/rehearsal/run.ts";
 import { fileGap, type Gap } from "../gate/report/findings.ts";

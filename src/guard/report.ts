@@ -1,5 +1,5 @@
 import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
-import type { Cost } from "../gate/rehearsal/cost.ts";
+import type { Cost } from "../gate/rehearsal/connection.ts";
 import { explained } from "../gate/rehearsal/run.ts";
 import { costLines, whatIsLeft } from "../gate/report/cost.ts";
 import type { GateFindings } from "../gate/report/ledger.ts";

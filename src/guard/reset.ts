@@ -1,6 +1,6 @@
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
-import { type MigrateOptions, migrateProject } from "../gate/migrate.ts";
+import { type MigrateOptions, migrateProject } from "../gate/files/migrate.ts";
 import { fileGap } from "../gate/report/findings.ts";
 import { namesOf } from "../sql/parser.ts";
 import { type CommandOptions, startCommand } from "./command.ts";

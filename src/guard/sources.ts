@@ -1,7 +1,7 @@
 import { type Node, parseSync, type RangeVar } from "libpg-query";
 import pg from "pg";
-import { nodesOf } from "../common/sql-tree.ts";
-import { classify } from "../migrate/sql/classify.ts";
+import { nodesOf } from "../sql/parser.ts";
+import { classify } from "../sql/script/classify.ts";
 
 /** A table whose rows a statement copies into another. */
 export interface Source {

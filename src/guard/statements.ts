@@ -2,8 +2,8 @@ import { isUtf8 } from "node:buffer";
 import { hasSqlDetails, type Node, parseSync } from "libpg-query";
 import { LRUCache } from "lru-cache";
 import { messageOf } from "../common/errors.ts";
-import { namesOf, nodesOf } from "../common/sql-tree.ts";
-import { classify, type Traits } from "../migrate/sql/classify.ts";
+import { namesOf, nodesOf } from "../sql/parser.ts";
+import { classify, type Traits } from "../sql/script/classify.ts";
 import { type Source, sourcesOf } from "./sources.ts";
 import { databaseError } from "./wire/messages.ts";
 

@@ -84,15 +84,12 @@ export class Tool {
   /** Applies its work up to the next split, in the open transaction. */
   async apply(application: Application): Promise<void> {
     const backend = this.#backend;
-    const wasOnCopy =
-      this.#isPartComplete && this.#application.run.isCopy && !application.run.isCopy;
     this.#moveTo(application);
     await backend.queries.query("savepoint stillgate_guard");
-    // The real database has moved on since the copy, and is not to run half of the work twice.
-    const read =
-      wasOnCopy && this.#isFirstPart ? this.#launch.shared.recording.readMidway : undefined;
-    if (read)
-      await this.#startAgain(`this may have another answer than on the copy: ${excerpt(read)}`);
+    // A replay that met another answer midway would have run half of the work in vain.
+    const isLast = application.isLast && application.purpose === "real" && this.#isFirstPart;
+    const read = isLast ? this.#launch.shared.recording.readMidway : undefined;
+    if (read) await this.#startAgain(`this may have another answer by now: ${excerpt(read)}`);
     for (;;) {
       try {
         await this.#replayAndServe();

@@ -1,15 +1,15 @@
 import { join } from "node:path";
 import type { Catalog } from "../catalog/model.ts";
+import { readCatalog } from "../catalog/objects/read.ts";
 import { holds } from "../catalog/privileges.ts";
-import { readCatalog } from "../catalog/read.ts";
 import { usageError } from "../common/errors.ts";
 import { writeWhole } from "../common/folders.ts";
-import { loadParser } from "../common/sql-parser.ts";
 import { compareVersions } from "../common/versions.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { internalSettings, versionSettings } from "../config/endpoints.ts";
 import { readContracts } from "../contract/files.ts";
 import { withClient } from "../postgres/client.ts";
+import { loadParser } from "../sql/parser.ts";
 import { editConfig } from "./config-edits.ts";
 import { measureViews } from "./coverage.ts";
 import { designApi } from "./design/design.ts";

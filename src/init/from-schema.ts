@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import type { Catalog } from "../catalog/model.ts";
-import { readCatalog } from "../catalog/read.ts";
+import { readCatalog } from "../catalog/objects/read.ts";
 import { usageError } from "../common/errors.ts";
-import { loadParser } from "../common/sql-parser.ts";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
 import { contractFolder } from "../contract/files.ts";
 import { withClient } from "../postgres/client.ts";
+import { loadParser } from "../sql/parser.ts";
 import { measureViews } from "./coverage.ts";
 import { designApi } from "./design/design.ts";
 import type { Choices } from "./design/model.ts";

@@ -1,7 +1,7 @@
 import type pg from "pg";
 import { auditCatalog, type Finding, formatFindings } from "../audit/index.ts";
 import type { Catalog } from "../catalog/model.ts";
-import { readCatalog } from "../catalog/read.ts";
+import { readCatalog } from "../catalog/objects/read.ts";
 import { ExitCode, StillgateError } from "../common/errors.ts";
 import type { Config } from "../config/config.ts";
 import type { VersionSettings } from "../config/endpoints.ts";

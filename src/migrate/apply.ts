@@ -1,5 +1,7 @@
 import { basename } from "node:path";
 import type { Queryable } from "../postgres/client.ts";
+import { parseScript } from "../sql/script/script.ts";
+import { plainSource } from "../sql/script/source.ts";
 import type { CallbackEvent } from "./files/names.ts";
 import { readScriptFile } from "./files/script-file.ts";
 import { appendRow, markLastSucceeded } from "./history/table.ts";
@@ -7,8 +9,6 @@ import type { Migration } from "./migration.ts";
 import type { Callback, Plan } from "./plan.ts";
 import { executeScript } from "./run/execute.ts";
 import { type RunOptions, withOwnSession } from "./run/session.ts";
-import { parseScript } from "./sql/script.ts";
-import { plainSource } from "./sql/source.ts";
 
 /**
  * Runs the migration and records it, in the caller's transaction if one is open. The row is

@@ -1,7 +1,7 @@
 import { escapeRegExp } from "../common/regexp.ts";
+import { lineAt } from "../sql/script/source.ts";
+import type { Statement } from "../sql/script/split.ts";
 import type { Migration } from "./migration.ts";
-import { lineAt } from "./sql/source.ts";
-import type { Statement } from "./sql/split.ts";
 
 /** Files that share one transaction, or a single file that runs outside any. */
 export interface Batch {

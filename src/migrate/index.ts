@@ -9,4 +9,4 @@ export { gapsIn, type Migration, rehearsalOf } from "./migration.ts";
 export { type Plan, planMigrations } from "./plan.ts";
 export { repair } from "./repair.ts";
 export type { MigrationSettings } from "./settings.ts";
-export type { Script } from "./sql/script.ts";
+export type { Script } from "../sql/script/script.ts";

@@ -1,8 +1,8 @@
+import { parseScript, requireTransactional, type Script } from "../sql/script/script.ts";
+import type { Statement } from "../sql/script/split.ts";
 import type { MigrationName } from "./files/names.ts";
 import { replacePlaceholders } from "./files/placeholders.ts";
 import type { MigrationFile } from "./history/reconcile.ts";
-import { parseScript, requireTransactional, type Script } from "./sql/script.ts";
-import type { Statement } from "./sql/split.ts";
 
 /** A pending file, parsed and ready to run. */
 export interface Migration extends MigrationName, Script {

@@ -1,7 +1,7 @@
 import { type AlterEnumStmt, type Node, parseSync } from "libpg-query";
 import pg from "pg";
-import { namesOf } from "../common/sql-tree.ts";
 import { majorVersion, type Queryable } from "../postgres/client.ts";
+import { namesOf } from "../sql/parser.ts";
 import type { Migration } from "./migration.ts";
 
 /**

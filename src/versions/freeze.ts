@@ -11,7 +11,7 @@ import { operationWarnings } from "../contract/operations.ts";
 import { printContract } from "../contract/print.ts";
 import { lessRetired, withoutRetired } from "../contract/retirements.ts";
 import { schemaOf } from "../contract/schema.ts";
-import { versionsInDatabase } from "../gate/audit.ts";
+import { versionsInDatabase } from "../audit/project.ts";
 import { withPendingFiles } from "../gate/files/rehearsal.ts";
 import type { GateOptions } from "../gate/gate.ts";
 import { rootFields } from "../gate/inputs/documents.ts";

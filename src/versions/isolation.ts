@@ -1,7 +1,7 @@
 import type { Contract } from "../contract/contract.ts";
 import { faultOf } from "../contract/operations.ts";
 import { schemaOf } from "../contract/schema.ts";
-import { isolation } from "../gate/checks/isolation/index.ts";
+import { isolation } from "../gate/checks/isolation.ts";
 import { rehearseStages } from "../gate/files/changes.ts";
 import { stagesOf } from "../gate/files/stages.ts";
 import { Gate, type GateOptions } from "../gate/gate.ts";

@@ -15,7 +15,7 @@ import type { ContractOperation } from "../contract/contract.ts";
 import { contractFolder } from "../contract/files.ts";
 import type { Field } from "../gate/compare/fields.ts";
 import { parenthesized, payloadSelection } from "../gate/inputs/documents.ts";
-import { exampleOf } from "../gate/inputs/examples.ts";
+import { exampleOf } from "../gate/inputs/values.ts";
 
 /** Writes an operation for each mutation that none calls, and gives the paths. No file is replaced. */
 export async function writeStarters(

@@ -127,6 +127,37 @@ test("a new column makes no copy, and where none can be made the gate says why a
   });
 });
 
+test("a change that is proved harmless commits also if someone waits for it meanwhile", async () => {
+  const project = await copy({
+    "db/V2.sql": `alter table internal.books add note text; lock public.gate;
+      comment on column api_v1.books.title is 'The title.'`,
+  });
+  const { query, url } = project.database;
+  await query("create table public.gate ()");
+  const waiters = (count) =>
+    eventually(
+      async () =>
+        (
+          await query(
+            "select from pg_stat_activity where datname = current_database() and wait_event = 'relation'",
+          )
+        ).length === count,
+    );
+  await withClient(url, async (referee) => {
+    await referee.query("begin; lock public.gate");
+    const migration = gateOf(project, { migrations: { lockTimeoutMs: 60_000 } }).migrate({
+      copy: true,
+    });
+    await waiters(1);
+    const read = query("select from api_v1.books");
+    await waiters(2);
+    await referee.query("select pg_sleep(0.1); commit");
+    await read;
+    expect(await migration).toMatchObject({ applied: ["db/V2.sql"], rehearsed: "in place" });
+  });
+  expect(await query("select note from internal.books")).toHaveLength(10);
+});
+
 describeWithDump("on a private copy", () => {
   /** A folder for the copies of one test, and what is in it. */
   function temporary() {
@@ -181,6 +212,19 @@ describeWithDump("on a private copy", () => {
     expect(await gateOf(project).migrate({ copy: true, strict: true })).toMatchObject({
       applied: ["db/V2.sql", "db/V3.sql"],
       applications: 1,
+    });
+  });
+
+  test("a publication is there to be altered, and callbacks may surround a concurrent index", async () => {
+    const project = await copy({
+      "db/beforeMigrate.sql": "select 1",
+      "db/V2.sql": "create index concurrently on internal.books (title)",
+      "db/V3.sql": "alter publication changes add table internal.books",
+      "db/V4.sql": "create index concurrently on internal.books (branch)",
+    });
+    await project.database.query("create publication changes");
+    expect(await gateOf(project).migrate({ copy: true })).toMatchObject({
+      applied: ["db/V2.sql", "db/V3.sql", "db/V4.sql"],
     });
   });
 

@@ -72,12 +72,14 @@ describe("before a statement runs", () => {
     [false, "insert into knex_migrations select title from internal.books"],
     [false, "with gone as (delete from loans) select 1"],
     [false, "select extend()"],
+    [false, "delete from immigration_books"],
+    [false, "delete from migrations.birds"],
     [false, "create function f() returns void language sql as 'delete from loans'; select f()"],
     [false, "select nextval('ids')"],
     [false, "do $$ begin end $$"],
     [false, "truncate loans"],
   ])("it is known to touch the catalog alone: %s, of %s", (expected, sql) => {
-    expect(new CatalogOnly(objects).admits(sql)).toBe(expected);
+    expect(new CatalogOnly(objects, []).admits(sql)).toBe(expected);
   });
 
   test.each([

@@ -1,17 +1,10 @@
 import { beforeAll, expect, test } from "@jest/globals";
-import { auditProject } from "../../src/gate/audit.ts";
+import { auditProject } from "../../src/audit/project.ts";
 import { addToProject } from "../../src/init/add.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { internalToken } from "../support/gateway.ts";
 import { createStarter } from "../support/starter.ts";
-import {
-  adopt,
-  configOf,
-  createExisting,
-  filesOf,
-  migrate,
-  queryAs,
-} from "./support.ts";
+import { adopt, configOf, createExisting, filesOf, migrate, queryAs } from "./support.ts";
 
 const SCHEMA = `
   create type state as enum ('open', 'paid');

@@ -5,7 +5,7 @@ import { afterAll, describe, expect, test } from "@jest/globals";
 import fc from "fast-check";
 import pg from "pg";
 import { loadConfig } from "../../src/config/config.ts";
-import { auditProject } from "../../src/gate/audit.ts";
+import { auditProject } from "../../src/audit/project.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { initStarter } from "../../src/init/starter.ts";
 import { withClient } from "../../src/postgres/client.ts";

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { audit } from "../../src/audit/index.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { internalSettings, rolesOf, versionSettings } from "../../src/config/endpoints.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { initFromSchema } from "../../src/init/from-schema.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { createProject } from "../support/project.ts";

@@ -1,7 +1,7 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { loadConfig } from "../../src/config/config.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { repository } from "./files.ts";
 import { createProject } from "./project.ts";
 

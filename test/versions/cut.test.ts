@@ -1,6 +1,6 @@
 import { expect, test } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
-import { migrateProject } from "../../src/gate/migrate.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { cutVersion } from "../../src/versions/cut.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";
 import { createProject } from "../support/project.ts";

@@ -83,7 +83,7 @@ function check(api: Api, served: Served, mutation: Mutation): Promise<Finding[]>
   return orUnchecked(api, part, async () => {
     const askers = await pairFor(api, served, mutation);
     const [one, other] = askers;
-    if (!one || !other) throw new Uncheckable("ONE_PARTNER", "that takes two partners");
+    if (!one || !other) throw new Uncheckable("NO_PARTNERS", "that takes a partner who has rows");
     const crossings = [
       ...(await crossingsBy(one, other, mutation)),
       ...(await crossingsBy(other, one, mutation)),

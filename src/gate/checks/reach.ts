@@ -9,6 +9,7 @@ import {
 } from "../../catalog/objects/model.ts";
 import { readReach } from "../../catalog/objects/reach.ts";
 import { memo } from "../../common/memo.ts";
+import { listed } from "../../common/words.ts";
 import { flatten } from "../../limits/selection.ts";
 import { gather, type ServedApi } from "../compare/api.ts";
 import { selectAsOwner } from "../compare/as-caller.ts";
@@ -31,7 +32,6 @@ import type { Target } from "../inputs/branches.ts";
 import { partnerIdOf } from "../rehearsal/partners.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
-import { listed } from "../report/words.ts";
 
 /** A larger table that functions look up is not read to see how it changed. */
 const MAX_LOOKUP_ROWS = 50_000;

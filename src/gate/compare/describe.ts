@@ -1,6 +1,6 @@
+import { listed } from "../../common/words.ts";
 import { OPERATIONS } from "../../store/usage.ts";
 import type { Problem } from "../report/findings.ts";
-import { listed } from "../report/words.ts";
 import { type Call, chainOf, coordinateOf } from "./call.ts";
 import { type Difference, type Outcome, ownerOf } from "./differences.ts";
 import { findSecretsIn, HIDDEN } from "./secrets.ts";

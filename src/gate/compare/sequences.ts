@@ -5,12 +5,12 @@ import pg from "pg";
 import { type CatalogObject, has, qualifiedName } from "../../catalog/objects/model.ts";
 import { writeReach } from "../../catalog/objects/reach.ts";
 import { memo } from "../../common/memo.ts";
+import { listed } from "../../common/words.ts";
 import { LOCK_TIMEOUT, sqlStateOf } from "../../postgres/sqlstate.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Run } from "../rehearsal/run.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
-import { listed } from "../report/words.ts";
 import type { Api } from "./api.ts";
 import type { Answer } from "./call.ts";
 

@@ -2,9 +2,8 @@
 import { createHash } from "node:crypto";
 import { getNamedType } from "graphql";
 import { ExactNumber, restoreNumbers } from "../../common/exact-json.ts";
-import { counted } from "../../common/words.ts";
+import { counted, shortened } from "../../common/words.ts";
 import { flatten, type Selected } from "../../limits/selection.ts";
-import { shortened } from "../report/words.ts";
 import { type Call, type CallError, chainOf, coordinateOf, NEW_ROW, type Row } from "./call.ts";
 import { identityOf, type Outcome } from "./differences.ts";
 import { HIDDEN, type Secrets } from "./secrets.ts";

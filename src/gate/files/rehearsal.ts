@@ -13,7 +13,7 @@ import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sq
 import { applicationOf, NotHere } from "../rehearsal/admission.ts";
 import { attemptChange } from "../rehearsal/attempt.ts";
 import type { Application } from "../rehearsal/change.ts";
-import { claimLocks } from "../rehearsal/claim.ts";
+import { claimLocks } from "../rehearsal/locks.ts";
 import type { Run } from "../rehearsal/run.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
 import { fileGap, type Gap } from "../report/findings.ts";

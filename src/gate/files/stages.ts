@@ -10,7 +10,7 @@ import { gapsIn, rehearsalOf } from "../../migrate/migration.ts";
 import { underSavepoint } from "../../migrate/new-enums.ts";
 import type { Queryable } from "../../postgres/client.ts";
 import { type Application, noteApplied } from "../rehearsal/change.ts";
-import { lockReplacedTables } from "../rehearsal/replaced.ts";
+import { lockReplacedTables } from "../rehearsal/locks.ts";
 import type { Run } from "../rehearsal/run.ts";
 import { fileGap, type Gap } from "../report/findings.ts";
 

@@ -1,7 +1,7 @@
 // Kinds of edit that calls can run through and still not show.
+import { shortened } from "../../common/words.ts";
 import { stepsOf, variablesSetBy, writesIn } from "../../sql/steps.ts";
 import { type Token, wordAt } from "../../sql/tokens.ts";
-import { shortened } from "../report/words.ts";
 import { type Beneath, lacking, type Spell } from "./beneath.ts";
 import type { Target } from "./branches.ts";
 

@@ -3,6 +3,7 @@ import { functionsOf, resolve } from "../../catalog/objects/mentions.ts";
 import { type CatalogObject, isRelation, qualifiedName } from "../../catalog/objects/model.ts";
 import { readReach } from "../../catalog/objects/reach.ts";
 import { escapeRegExp } from "../../common/regexp.ts";
+import { shortened } from "../../common/words.ts";
 import { readCode } from "../../sql/code.ts";
 import {
   armsIn,
@@ -19,7 +20,6 @@ import type { Answer, Call } from "../compare/call.ts";
 import { type Mark, type Signal, signalFor } from "../compare/trace.ts";
 import type { Both } from "../impact/changes.ts";
 import type { Side } from "../rehearsal/side.ts";
-import { shortened } from "../report/words.ts";
 import { type Beneath, lacking, type Spell } from "./beneath.ts";
 import { chanceIn, movedBounds } from "./bounds.ts";
 

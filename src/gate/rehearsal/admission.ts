@@ -3,8 +3,8 @@ import type { Queryable } from "../../postgres/client.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { CatalogOnly } from "./catalog-only.ts";
 import type { Application } from "./change.ts";
-import { claimLocks, viewsAbove } from "./claim.ts";
 import { type Footprint, Footprints } from "./footprint.ts";
+import { claimLocks, viewsAbove } from "./locks.ts";
 import type { Run } from "./run.ts";
 import { holdSequences } from "./sequences.ts";
 
@@ -24,13 +24,17 @@ export interface ApplicationTerms {
   commits: "never" | "if it passes" | "for sure";
   /** A copy is there for all else. */
   isCatalogOnly?: boolean;
+  isLast?: boolean;
   mayActOutside?: boolean;
 }
 
 /** For one application of a change to the database whose catalog is `objects`. */
 export function applicationOf(run: Run, objects: Objects, terms: ApplicationTerms): Application {
   const { commits, isCatalogOnly = false, mayActOutside = false } = terms;
-  const [catalogOnly, footprints] = [new CatalogOnly(objects), new Footprints(objects)];
+  const [catalogOnly, footprints] = [
+    new CatalogOnly(objects, run.versions),
+    new Footprints(objects),
+  ];
   const held = new Set<CatalogObject>();
   let hasTouchedRows = false;
   const isServed = (object: CatalogObject): boolean =>
@@ -65,6 +69,7 @@ export function applicationOf(run: Run, objects: Objects, terms: ApplicationTerm
   const application: Application = {
     run,
     purpose: commits === "never" ? "rehearsal" : "real",
+    isLast: terms.isLast ?? false,
     admit,
     hasTouchedRows: () => hasTouchedRows,
     reruns: 0,

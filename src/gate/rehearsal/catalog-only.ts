@@ -1,12 +1,30 @@
 // Which statements touch no row, and so may be tried on the real database. Any other kind may.
 import { type Node, parseSync, type RangeVar } from "libpg-query";
-import { nodesOf } from "../../common/sql-tree.ts";
-import { type Objects, partsOf } from "../../catalog/objects/model.ts";
-import { namesOf, type NodeOf } from "../../common/sql-tree.ts";
+import {
+  type CatalogObject,
+  type Objects,
+  partsOf,
+  qualifiedName,
+} from "../../catalog/objects/model.ts";
+import { namesOf, type NodeOf, nodesOf } from "../../sql/parser.ts";
+import { dependenciesOf } from "../impact/dependencies.ts";
+import type { LiveVersion } from "./versions.ts";
 
 /** The tables in which migration tools keep their history and their locks. */
 export const BOOKKEEPING =
-  /migration|schema_(version|history)|alembic_version|databasechangelog|sqitch/;
+  /(^|[\s._"]|pg)(migrations(_lock|_history)?|schema_(version|history)|(alembic|goose_db)_version|ar_internal_metadata|sequelizemeta|databasechangelog(lock)?)(?![\w.])|\b(sqitch|graphile_migrate)\./i;
+
+/** A table that a version reaches is the project's own, whatever it is called. */
+export function isBookkeeping(
+  table: CatalogObject,
+  objects: Objects,
+  versions: LiveVersion[],
+): boolean {
+  return (
+    BOOKKEEPING.test(qualifiedName(table)) &&
+    !versions.some(({ settings }) => dependenciesOf(objects, settings).all.has(table))
+  );
+}
 
 const KINDS = new Set(
   `AlterDatabaseSet AlterDefaultPrivileges AlterEnum AlterFunction AlterObjectSchema AlterOwner
@@ -31,7 +49,10 @@ export class CatalogOnly {
   readonly #empty = new Set<string | undefined>();
   readonly #defined = new Set<string | undefined>();
 
-  constructor(objects: Objects) {
+  readonly #versions: LiveVersion[];
+
+  constructor(objects: Objects, versions: LiveVersion[]) {
+    this.#versions = versions;
     this.#objects = objects;
   }
 
@@ -69,8 +90,8 @@ export class CatalogOnly {
     );
     return (
       !statement.intoClause &&
-      writes.every(({ relation }) => isBookkeeping(relation)) &&
-      tables.every((table) => isSystem(table) || isBookkeeping(table)) &&
+      writes.every(({ relation }) => this.#isBookkeeping(relation)) &&
+      tables.every((table) => isSystem(table) || this.#isBookkeeping(table)) &&
       callsIn(node).every(
         (name) => this.#isBuiltIn(name) && !/^(nextval|setval|lo_|pg_sleep)/.test(name),
       )
@@ -78,7 +99,16 @@ export class CatalogOnly {
   }
 
   #isFree(table: RangeVar | undefined): boolean {
-    return this.#empty.has(table?.relname) || isBookkeeping(table);
+    return this.#empty.has(table?.relname) || this.#isBookkeeping(table);
+  }
+
+  #isBookkeeping({ schemaname = "", relname = "" }: RangeVar = {}): boolean {
+    const tables = (this.#objects.byName.get(relname) ?? []).filter(
+      ({ kind, schema }) => kind === "table" && [schema, ""].includes(schemaname),
+    );
+    return tables.length === 0
+      ? BOOKKEEPING.test(`${schemaname}.${relname}`)
+      : tables.every((table) => isBookkeeping(table, this.#objects, this.#versions));
   }
 
   #isQuick({ subtype = "AT_AddColumn", def }: NodeOf<"AlterTableCmd">): boolean {
@@ -117,8 +147,4 @@ function callsIn(tree: unknown): string[] {
 
 function isSystem({ schemaname, relname = "" }: RangeVar): boolean {
   return /^(pg_|information_schema$)/.test(schemaname ?? relname);
-}
-
-function isBookkeeping({ schemaname = "", relname = "" }: RangeVar = {}): boolean {
-  return BOOKKEEPING.test(`${schemaname}.${relname}`.toLowerCase());
 }

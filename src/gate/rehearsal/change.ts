@@ -1,6 +1,6 @@
 import type { Queryable } from "../../postgres/client.ts";
 import { NotHere } from "./admission.ts";
-import { claimLocks } from "./claim.ts";
+import { claimLocks } from "./locks.ts";
 import type { Run } from "./run.ts";
 import { unheldSequences } from "./sequences.ts";
 
@@ -24,6 +24,8 @@ export interface Application {
   run: Run;
   /** A rehearsal is rolled back whatever it shows. */
   purpose: "real" | "rehearsal";
+  /** It touches rows, and has been rehearsed, so it must not get halfway and start again. */
+  isLast: boolean;
   /** Must hear of statements before they run. It throws if they may not run here. */
   admit: (sql: string[], client?: Queryable) => Promise<void>;
   /** Whether a statement that it has admitted is not known to touch the catalog alone. */

@@ -1,8 +1,7 @@
 import { qualifiedName } from "../../catalog/objects/model.ts";
 import { StillgateError } from "../../common/errors.ts";
-import { printable } from "../../common/words.ts";
+import { listed, printable } from "../../common/words.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
-import { listed } from "../report/words.ts";
 import { differing, type Fingerprints, readFingerprints } from "./fingerprints.ts";
 import type { Applied } from "./measure.ts";
 import type { Run } from "./run.ts";

@@ -1,12 +1,11 @@
 import { randomInt } from "node:crypto";
 import { ExitCode, messageOf, StillgateError, usageError } from "../../common/errors.ts";
-import { printable } from "../../common/words.ts";
+import { listed, printable } from "../../common/words.ts";
 import { withClient } from "../../postgres/client.ts";
 import { makePrivateCopy } from "../../postgres/copy/copy.ts";
 import { NoCopy } from "../../postgres/copy/programs.ts";
 import { noCopyFor } from "../../postgres/copy/transfer.ts";
 import { DISK_FULL, isConnectionLost, sqlStateOf } from "../../postgres/sqlstate.ts";
-import { listed } from "../report/words.ts";
 import { attempt } from "./attempt.ts";
 import type { Origins } from "./clearance.ts";
 import {

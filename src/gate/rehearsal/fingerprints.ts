@@ -1,9 +1,8 @@
 // The catalog by names and text. Its model goes by oids, which differ in a copy, and for whatever a
 // change creates each time that it runs.
 import { type Node, parseSync } from "libpg-query";
-import { nodesOf } from "../../common/sql-tree.ts";
-import { namesOf } from "../../common/sql-tree.ts";
 import { type Queryable, withRollback } from "../../postgres/client.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
 
 interface Fingerprint {
   /** The qualified name of the table, function or type that it is a part of. Null if all depend on it. */

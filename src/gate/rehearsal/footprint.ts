@@ -1,8 +1,6 @@
 // What a statement can reach, told before it runs. It errs towards more.
-import { resolve } from "../../catalog/objects/mentions.ts";
 import { parseSync } from "libpg-query";
-import { nodesOf } from "../../common/sql-tree.ts";
-import { readCode } from "../../catalog/objects/code.ts";
+import { resolve } from "../../catalog/objects/mentions.ts";
 import {
   type CatalogObject,
   ENVIRONMENT,
@@ -11,7 +9,8 @@ import {
   qualifiedName,
 } from "../../catalog/objects/model.ts";
 import { writeReach, type WriteReach } from "../../catalog/objects/reach.ts";
-import { namesOf } from "../../common/sql-tree.ts";
+import { readCode } from "../../sql/code.ts";
+import { namesOf, nodesOf } from "../../sql/parser.ts";
 
 /** Ways out that the catalog does not show while the change that brings them is pending. */
 const DOOR = /^(dblink\w*|pl(python3|perl|tcl)u|program)$/;

@@ -5,11 +5,11 @@ import type { Both } from "../impact/changes.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import { type Impact, impactOf, noImpact } from "../impact/impact.ts";
 import { readWriteCounts, writtenBy } from "../impact/written.ts";
-import { BOOKKEEPING } from "./catalog-only.ts";
+import { readCatalogState, type State } from "./baseline.ts";
+import { isBookkeeping } from "./catalog-only.ts";
 import { type Application, applyChange, type Change } from "./change.ts";
 import { joinCallerRoles } from "./connection.ts";
 import type { Run } from "./run.ts";
-import { readCatalogState, type State } from "./state.ts";
 import type { Lock } from "./watch.ts";
 
 /** What a change has done in the open transaction. */
@@ -41,8 +41,7 @@ const ROWS_TOUCHED = `
     -- A server that does not count may have touched any.
     + case when current_setting('track_counts')::bool then 0 else random() end as count
   from pg_catalog.pg_class
-  where relkind in ('r', 'm') and oid >= 16384 and relname <> $1
-    and concat(relnamespace::regnamespace, '.', relname) !~* $2`;
+  where relkind in ('r', 'm') and oid >= 16384 and relname <> $1 and oid <> all ($2)`;
 
 /** `before` is the catalog without the change. */
 export async function applyAndCount(
@@ -52,14 +51,14 @@ export async function applyAndCount(
 ): Promise<Applied> {
   const { run } = application;
   const { client, watch } = run;
-  const [earlier, touched] = [await readWriteCounts(client), await rowsTouched(run)];
+  const [earlier, touched] = [await readWriteCounts(client), await rowsTouched(run, before)];
   const applying = applyChange(change, application);
   const firstLocks = Promise.race([applying, sleep(FIRST_LOCKS_MS)])
     .then(() => watch.held())
     .catch(() => []);
   const ms = await applying;
   const counts = { before: earlier, after: await readWriteCounts(client) };
-  const isCostly = (await rowsTouched(run)) !== touched;
+  const isCostly = (await rowsTouched(run, before)) !== touched;
   // The change may have made the callers' roles, or taken them from the gateways.
   await joinCallerRoles(run, run.versions);
   const objects = { before, after: await readObjects(client) };
@@ -83,7 +82,13 @@ export async function measure(run: Run, applied: Applied, isIdle: boolean): Prom
   return { ...applied, state: await readCatalogState(run, objects.after), impacts };
 }
 
-async function rowsTouched({ client, plan }: Run): Promise<number | undefined> {
-  const values = [plan.table.name, BOOKKEEPING.source];
+async function rowsTouched(
+  { client, plan, versions }: Run,
+  objects: Objects,
+): Promise<number | undefined> {
+  const kept = [...objects.byId.values()].filter(
+    (each) => each.kind === "table" && isBookkeeping(each, objects, versions),
+  );
+  const values = [plan.table.name, kept.map(({ oid }) => oid)];
   return (await client.query<{ count: number }>(ROWS_TOUCHED, values)).rows[0]?.count;
 }

@@ -2,12 +2,12 @@
 // under a change's locks and the building after them, and the same reads need no second build.
 import { LRUCache } from "lru-cache";
 import type pg from "pg";
+import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import { hasPlugins, type VersionSettings } from "../../config/endpoints.ts";
 import { withRollback } from "../../postgres/client.ts";
 import { sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
-import { buildEndpointSchema, type BuiltSchema } from "../../schema/build.ts";
+import { buildEndpointSchema, type BuiltSchema, withinTransaction } from "../../schema/build.ts";
 import type { Run } from "./run.ts";
-import { type Query, standIn } from "./stand-in.ts";
 
 /** Each statement of a build with its result, in order. */
 export type Transcript = { query: Query; result: pg.QueryResult }[];
@@ -134,4 +134,12 @@ function rememberedFor(version: VersionSettings): Rebuilt[] {
   if (hasPlugins(version)) return [];
   const settings = JSON.stringify(version);
   return [...remembered.entries()].flatMap(([rebuilt, each]) => (each === settings ? rebuilt : []));
+}
+
+export type Query = pg.QueryConfig | string;
+
+/** Sends PostGraphile's statements to `query`, and prepares none that a migration would leave stale. */
+export function standIn(query: (query: Query) => Promise<unknown>): WithPgClient {
+  const client = { query, addListener: () => undefined, removeListener: () => undefined };
+  return withinTransaction(client as unknown as pg.ClientBase);
 }

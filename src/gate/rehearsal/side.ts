@@ -1,6 +1,6 @@
 import type { Both } from "../impact/changes.ts";
+import type { State } from "./baseline.ts";
 import type { Build } from "./builds.ts";
-import type { State } from "./state.ts";
 
 /** The database without the change, or with it. */
 export interface Side extends State {

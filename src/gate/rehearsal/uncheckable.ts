@@ -13,7 +13,6 @@ const OR_ACCEPT = "If none can, accept it by its id.";
 
 export const REMEDIES = {
   NO_PARTNERS: () => "Create a key for a partner who has rows: stillgate keys create --partner ID",
-  ONE_PARTNER: () => "Create a key for a second partner who has rows.",
   NO_ROWS: () =>
     "Give a known partner rows there. If they show only with more claims than partner_id, set gate.claims.",
   CANNOT_READ: () => "Mend the view. If it needs more claims than partner_id, set gate.claims.",

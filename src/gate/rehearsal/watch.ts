@@ -9,7 +9,7 @@ import {
   SERIALIZATION_FAILURE,
   sqlStateOf,
 } from "../../postgres/sqlstate.ts";
-import type { Cost } from "./cost.ts";
+import type { Cost } from "./connection.ts";
 import { Uncheckable } from "./uncheckable.ts";
 
 const POLL_MS = 20;

@@ -1,6 +1,5 @@
-import { printable } from "../../common/words.ts";
-import type { Cost } from "../rehearsal/cost.ts";
-import { duration, listed } from "./words.ts";
+import { duration, listed, printable } from "../../common/words.ts";
+import type { Cost } from "../rehearsal/connection.ts";
 
 /** Where the change was rehearsed, and what the real database has paid. */
 export function costLines(cost: Partial<Cost>): string[] {

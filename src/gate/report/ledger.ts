@@ -1,5 +1,5 @@
 import type { Change } from "../rehearsal/change.ts";
-import type { Cost } from "../rehearsal/cost.ts";
+import type { Cost } from "../rehearsal/connection.ts";
 import type { Run } from "../rehearsal/run.ts";
 import type { Side } from "../rehearsal/side.ts";
 import {

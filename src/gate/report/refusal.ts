@@ -1,10 +1,11 @@
 import { basename } from "node:path";
 import { ExitCode, StillgateError } from "../../common/errors.ts";
-import { counted, printable } from "../../common/words.ts";
+import { counted, listed, printable } from "../../common/words.ts";
+import type { Queryable } from "../../postgres/client.ts";
+import { hasStore } from "../../store/schema.ts";
 import type { Change } from "../rehearsal/change.ts";
-import type { Cost } from "../rehearsal/cost.ts";
+import type { Cost } from "../rehearsal/connection.ts";
 import type { Run } from "../rehearsal/run.ts";
-import { type AffectedPartner, affectedPartners } from "./affected.ts";
 import { costLines, whatIsLeft } from "./cost.ts";
 import {
   type Finding,
@@ -17,7 +18,6 @@ import {
 } from "./findings.ts";
 import { formatGaps, formatProblems, reported, type ReportedProblem } from "./problem.ts";
 import type { Verdict } from "./verdict.ts";
-import { listed } from "./words.ts";
 
 const MAX_PARTNERS = 10;
 
@@ -179,4 +179,38 @@ function versionsIn(problems: { version?: string | undefined }[]): string[] {
 
 function idsOf(findings: (Problem | Unchecked)[]): string[] {
   return [...new Set(findings.flatMap((each) => idOf(each) ?? []))];
+}
+
+export interface AffectedPartner {
+  version: string;
+  partner: string;
+  /** Of whichever broken field it called most. */
+  calls: number;
+  lastCalledAt: Date;
+}
+
+/** Who has called what the problems break, most recent first. */
+export async function affectedPartners(
+  client: Queryable,
+  problems: Problem[],
+): Promise<AffectedPartner[]> {
+  if (!(await hasStore(client))) return [];
+  const broken = problems.flatMap(({ version, coordinates, partners }) =>
+    coordinates.map((coordinate) => ({ version, coordinate, partners })),
+  );
+  const { rows } = await client.query<AffectedPartner>(
+    `select version, partner, max(calls)::float8 as calls, max(last) as "lastCalledAt"
+     from (
+       select version, partner, sum(calls) as calls, max(last_called_at) as last
+       from stillgate.usage used
+       where exists (
+         select from json_to_recordset($1) as broken (version text, coordinate text, partners text[])
+         where (broken.version, broken.coordinate) = (used.version, used.coordinate)
+           and (partners is null or partner = any (partners)))
+       group by version, partner, coordinate
+     ) as by_coordinate
+     group by version, partner order by "lastCalledAt" desc, partner`,
+    [JSON.stringify(broken)],
+  );
+  return rows;
 }

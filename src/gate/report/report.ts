@@ -1,9 +1,8 @@
-import { counted, printable } from "../../common/words.ts";
+import { counted, listed, printable } from "../../common/words.ts";
 import { formatAnswers, type GatewayAnswer } from "../../reload/answers.ts";
 import { costLines, whatIsLeft } from "./cost.ts";
 import type { Coverage, GateFindings } from "./ledger.ts";
 import { formatGaps, formatProblems } from "./problem.ts";
-import { listed } from "./words.ts";
 
 const MAX_UNEXERCISED = 20;
 

@@ -90,7 +90,7 @@ export class Recording {
 }
 
 function isBookkeeping({ sql }: Statement): boolean {
-  return BOOKKEEPING.test(sql.toLowerCase());
+  return BOOKKEEPING.test(sql);
 }
 
 /** OIDs and the serial numbers of history rows differ each time, and no tool acts on them. */

@@ -1,9 +1,9 @@
 import type { TransactionStmt } from "libpg-query";
 import pg from "pg";
 import { StillgateError } from "../../common/errors.ts";
-import { nodesOf } from "../../common/sql-tree.ts";
 import { isOwnFault } from "../../migrate/aside/aside.ts";
 import { checkDeferredConstraints } from "../../migrate/run/session.ts";
+import { nodesOf } from "../../sql/parser.ts";
 import type { Backend } from "../wire/backend.ts";
 import { databaseError } from "../wire/messages.ts";
 import type { Recording } from "./recording.ts";

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
-import { errorAt, plainSource, type Source } from "../sql/source.ts";
+import type { Source } from "../../sql/script/source.ts";
+import { errorAt, plainSource } from "../../sql/script/source.ts";
 import type { ScriptFile } from "./script-file.ts";
 
 /** As in Flyway, a `$$` is passed over first, so that a dollar-quoted string may begin with `{`. */

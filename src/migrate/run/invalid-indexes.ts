@@ -1,6 +1,6 @@
 import pg from "pg";
 import type { Queryable } from "../../postgres/client.ts";
-import type { Statement } from "../sql/split.ts";
+import type { Statement } from "../../sql/script/split.ts";
 
 type Index = NonNullable<Statement["concurrentIndex"]>;
 

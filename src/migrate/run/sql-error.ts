@@ -1,7 +1,8 @@
 import type pg from "pg";
 import { messageOf, type StillgateError } from "../../common/errors.ts";
-import { errorAt, offsetOfCharacter, type Source } from "../sql/source.ts";
-import type { Statement } from "../sql/split.ts";
+import type { Source } from "../../sql/script/source.ts";
+import { errorAt, offsetOfCharacter } from "../../sql/script/source.ts";
+import type { Statement } from "../../sql/script/split.ts";
 
 type Fields = Partial<pg.DatabaseError>;
 

@@ -12,13 +12,8 @@ import { messageOf } from "../../common/errors.ts";
 import { type DatabaseUrl, parseDatabaseUrl } from "../url.ts";
 import { NoCopy, type Programs } from "./programs.ts";
 
-/** The copy must not replicate, and has neither the tablespaces nor the label providers. */
-const LEFT_OUT = [
-  "--no-subscriptions",
-  "--no-publications",
-  "--no-tablespaces",
-  "--no-security-labels",
-];
+/** The copy must subscribe to nothing, and has neither the tablespaces nor the label providers. */
+const LEFT_OUT = ["--no-subscriptions", "--no-tablespaces", "--no-security-labels"];
 
 const VARIABLES = {
   options: "PGOPTIONS",

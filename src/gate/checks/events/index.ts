@@ -3,12 +3,12 @@
 import { functionsOf } from "../../../catalog/objects/mentions.ts";
 import { has, partsOf } from "../../../catalog/objects/model.ts";
 import { readReach } from "../../../catalog/objects/reach.ts";
+import { listed } from "../../../common/words.ts";
 import { readCode } from "../../../sql/code.ts";
 import { type Api, gather, unchecked } from "../../compare/api.ts";
 import type { Side } from "../../rehearsal/side.ts";
 import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding } from "../../report/findings.ts";
-import { listed } from "../../report/words.ts";
 import type { Check } from "../check.ts";
 import { type Subscription, subscriptionsOf } from "./channels.ts";
 import { notificationsIn, patternsIn } from "./patterns.ts";

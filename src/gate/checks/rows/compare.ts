@@ -1,8 +1,8 @@
 import { counted } from "../../../common/words.ts";
 import { gather, unchecked } from "../../compare/api.ts";
+import { hasTimedOut, rowsTooSlow } from "../../compare/as-caller.ts";
 import type { CallError } from "../../compare/call.ts";
 import { tableOn } from "../../compare/tables.ts";
-import { hasTimedOut, rowsTooSlow } from "../../compare/timeouts.ts";
 import type { Both } from "../../impact/changes.ts";
 import { partnerIdOf } from "../../rehearsal/partners.ts";
 import { orNothing, Uncheckable } from "../../rehearsal/uncheckable.ts";

@@ -1,4 +1,4 @@
-import { counted } from "../../../common/words.ts";
+import { counted, listed } from "../../../common/words.ts";
 import { unchecked } from "../../compare/api.ts";
 import type { CallError } from "../../compare/call.ts";
 import { fieldsServing } from "../../compare/sources.ts";
@@ -6,7 +6,6 @@ import { errorText } from "../../compare/texts.ts";
 import { type Caller, partnerIdOf } from "../../rehearsal/partners.ts";
 import { Uncheckable } from "../../rehearsal/uncheckable.ts";
 import type { Finding, Problem } from "../../report/findings.ts";
-import { listed } from "../../report/words.ts";
 import type { Digest } from "./digests.ts";
 import { coordinateOf, examplesOf, partOf, rowText, shown, type Subject } from "./subject.ts";
 import {

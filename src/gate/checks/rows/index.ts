@@ -2,8 +2,14 @@ import { qualifiedName } from "../../../catalog/objects/model.ts";
 import { memo } from "../../../common/memo.ts";
 import { gather, orUnchecked, type ServedApi, unchecked } from "../../compare/api.ts";
 import { type Field, fieldsOf, queryName, rowTypeOf } from "../../compare/fields.ts";
-import { staysInside } from "../../compare/outside.ts";
-import { columnOf, fieldOf, nameOf, objectBehind, viewsOf } from "../../compare/sources.ts";
+import {
+  columnOf,
+  fieldOf,
+  nameOf,
+  objectBehind,
+  staysInside,
+  viewsOf,
+} from "../../compare/sources.ts";
 import { columnFieldsOf, computedFieldsOf, functionOf } from "../../compare/tables.ts";
 import { isAffected } from "../../impact/impact.ts";
 import { isListing, rootFields } from "../../inputs/documents.ts";

@@ -5,6 +5,7 @@ import pg from "pg";
 import { memo } from "../../../common/memo.ts";
 import { type Api, gather } from "../../compare/api.ts";
 import {
+  hasTimedOut,
   type Seat,
   selectAs,
   selectEachAs,
@@ -12,7 +13,6 @@ import {
   settingsOf,
 } from "../../compare/as-caller.ts";
 import { asJson, literalRow, type RowSet, type Table, tableOn } from "../../compare/tables.ts";
-import { hasTimedOut } from "../../compare/timeouts.ts";
 import type { Caller } from "../../rehearsal/partners.ts";
 
 /** Every so many rows, the key is noted as a place to cut. */

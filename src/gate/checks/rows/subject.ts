@@ -1,10 +1,9 @@
 // The rows that are compared, and how a report names and shows them.
+import { shortened } from "../../../common/words.ts";
 import type { ServedApi } from "../../compare/api.ts";
-import { findSecretsIn } from "../../compare/find-secrets.ts";
-import { HIDDEN } from "../../compare/secrets.ts";
+import { findSecretsIn, HIDDEN } from "../../compare/secrets.ts";
 import { columnOf, fieldOf } from "../../compare/sources.ts";
 import { type RowSet, tableOn } from "../../compare/tables.ts";
-import { shortened } from "../../report/words.ts";
 import { SEPARATORS } from "./digests.ts";
 import { keyOf, type RowChange, valuesOf } from "./tally.ts";
 

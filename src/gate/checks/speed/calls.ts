@@ -11,16 +11,21 @@ import {
   queryName,
   rowTypeOf,
 } from "../../compare/fields.ts";
-import { assertStaysInside } from "../../compare/outside.ts";
-import { fieldOf, objectBehind } from "../../compare/sources.ts";
+import { assertStaysInside, fieldOf, objectBehind } from "../../compare/sources.ts";
 import { argumentSets } from "../../inputs/arguments.ts";
-import { carrying, isListing, keySelection, rootFields } from "../../inputs/documents.ts";
-import { type Asker, queryCall } from "../../inputs/generated.ts";
+import {
+  type Asker,
+  carrying,
+  isListing,
+  keySelection,
+  queryCall,
+  rootFields,
+} from "../../inputs/documents.ts";
+import { mutationCall, mutationsOf } from "../../inputs/mutation.ts";
 import { listingsOf, samplesOf } from "../../inputs/samples.ts";
+import { workingInput } from "../../inputs/search.ts";
 import { sizesIn } from "../rows/index.ts";
 import { largestOf } from "../rows/pieces.ts";
-import { mutationCall, mutationsOf } from "../writes/mutation.ts";
-import { workingInput } from "../writes/search.ts";
 
 const PAGE = 20;
 /** The rows whose relations are read. */

@@ -1,4 +1,4 @@
-import { audit, type AuditScope, type Finding, ruleNames } from "../audit/index.ts";
+import { audit, type AuditScope, type Finding, ruleNames } from "./index.ts";
 import { compareVersions, VERSION_NAME } from "../common/versions.ts";
 import { type Config, invalidConfig, ownerUrl } from "../config/config.ts";
 import {

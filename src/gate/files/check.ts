@@ -1,11 +1,11 @@
-import type { Config } from "../config/config.ts";
-import { rehearseStages } from "./files/changes.ts";
-import { pathsOf, stagesOf, unrehearsableIn } from "./files/stages.ts";
-import { Gate, type GateOptions } from "./gate.ts";
-import { withRun } from "./rehearsal/run.ts";
-import { fileGap } from "./report/findings.ts";
-import { strictRefusal } from "./report/refusal.ts";
-import type { CheckReport } from "./report/report.ts";
+import type { Config } from "../../config/config.ts";
+import { rehearseStages } from "./changes.ts";
+import { pathsOf, stagesOf, unrehearsableIn } from "./stages.ts";
+import { Gate, type GateOptions } from "../gate.ts";
+import { withRun } from "../rehearsal/run.ts";
+import { fileGap } from "../report/findings.ts";
+import { strictRefusal } from "../report/refusal.ts";
+import type { CheckReport } from "../report/report.ts";
 
 /** The gate of `migrate`, always rolled back. A refusal is thrown in the same way. */
 export function checkProject(config: Config, options: GateOptions = {}): Promise<CheckReport> {

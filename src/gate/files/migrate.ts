@@ -1,21 +1,21 @@
-import { StillgateError } from "../common/errors.ts";
-import { type Config, ownerUrl } from "../config/config.ts";
-import { withClient } from "../postgres/client.ts";
-import { awaitAnswers } from "../reload/answers.ts";
-import { type Publication, publishAndNotify } from "../reload/publish.ts";
-import { rehearseStages, stageChange } from "./files/changes.ts";
+import { StillgateError } from "../../common/errors.ts";
+import { type Config, ownerUrl } from "../../config/config.ts";
+import { withClient } from "../../postgres/client.ts";
+import { awaitAnswers } from "../../reload/answers.ts";
+import { type Publication, publishAndNotify } from "../../reload/publish.ts";
+import { rehearseStages, stageChange } from "./changes.ts";
 import {
   applyOutsideTransaction,
   pathsOf,
   stagesOf,
   statementsOf,
   unrehearsableIn,
-} from "./files/stages.ts";
-import { Gate, type GateOptions } from "./gate.ts";
-import { explained, type Run, withRun } from "./rehearsal/run.ts";
-import type { Gap } from "./report/findings.ts";
-import { GateRefusal, strictRefusal } from "./report/refusal.ts";
-import type { MigrateReport } from "./report/report.ts";
+} from "./stages.ts";
+import { Gate, type GateOptions } from "../gate.ts";
+import { explained, type Run, withRun } from "../rehearsal/run.ts";
+import type { Gap } from "../report/findings.ts";
+import { GateRefusal, strictRefusal } from "../report/refusal.ts";
+import type { MigrateReport } from "../report/report.ts";
 
 export interface MigrateOptions extends GateOptions {
   /** Hears what is pending. */

@@ -1,3 +1,0 @@
-// SHIM
-export * from "../../sql/code.ts";
-export { wordAt } from "../../sql/tokens.ts";

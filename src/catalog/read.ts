@@ -1,2 +1,0 @@
-// SHIM
-export { readCatalog } from "./objects/read.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export * from "../sql/parser.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { isolation } from "../isolation.ts";

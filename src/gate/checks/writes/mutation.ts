@@ -1,2 +1,0 @@
-// SHIM
-export { mutationCall, mutationsOf } from "../../inputs/mutation.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { workingInput } from "../../inputs/search.ts";

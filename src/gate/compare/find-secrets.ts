@@ -1,2 +1,0 @@
-// SHIM
-export { findSecretsIn } from "./secrets.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { assertStaysInside, staysInside } from "./sources.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { callTooSlow, hasTimedOut, rowsTooSlow } from "./as-caller.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { exampleOf } from "./values.ts";

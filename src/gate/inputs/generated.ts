@@ -1,2 +1,0 @@
-// SHIM
-export { type Asker, queryCall } from "./documents.ts";
