@@ -12,6 +12,7 @@ export default {
   globalSetup: "<rootDir>/test/support/global-setup.js",
   testSequencer: "<rootDir>/test/support/sequencer.js",
   testTimeout: 120_000,
-  maxWorkers: 2,
+  // One more than the cores, as the gate's tests mostly wait for PostgreSQL.
+  maxWorkers: 3,
   workerIdleMemoryLimit: "1GB",
 };

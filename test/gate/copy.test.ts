@@ -129,22 +129,21 @@ test("a new column makes no copy, and where none can be made the gate says why a
 
 test("a change that is proved harmless commits also if someone waits for it meanwhile", async () => {
   const project = await copy({
-    "db/V2.sql": `alter table internal.books add note text; lock public.gate;
+    "db/V2.sql": `alter table internal.books add note text; select pg_advisory_xact_lock(7);
       comment on column api_v1.books.title is 'The title.'`,
   });
   const { query, url } = project.database;
-  await query("create table public.gate ()");
   const waiters = (count) =>
     eventually(
       async () =>
         (
           await query(
-            "select from pg_stat_activity where datname = current_database() and wait_event = 'relation'",
+            "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'",
           )
         ).length === count,
     );
   await withClient(url, async (referee) => {
-    await referee.query("begin; lock public.gate");
+    await referee.query("begin; select pg_advisory_xact_lock(7)");
     const migration = gateOf(project, { migrations: { lockTimeoutMs: 60_000 } }).migrate({
       copy: true,
     });

@@ -124,8 +124,12 @@ test("the gate agrees with full dumps on random changes to data, views, policies
       await client.query(SHOP);
       return changed.join() !== original.join();
     });
+    // A policy that would open rows to all is refused before there are any.
+    const isForesight =
+      outcome.facts?.problems[0] &&
+      outcome.facts.problems.every(({ id }) => id?.endsWith(":filter"));
     expect({ isRefused: outcome.exitCode === 3, said: outcome.message }).toMatchObject({
-      isRefused: differs,
+      isRefused: differs || (Boolean(isForesight) && change.includes("permissive")),
     });
     verdicts[differs ? "refused" : "passed"]++;
   });

@@ -147,7 +147,8 @@ function runnable(
   const named = (names: Set<string>): CatalogObject[] =>
     [...names].flatMap((name) => side.byName.get(name) ?? []);
   // A statement's trigger fires even if it writes no row.
-  const tables = new Set([...pick(side.byId, written), ...beneath(side, named(targets))]);
+  const targeted = beneath(side, named(targets));
+  const tables = new Set([...pick(side.byId, written), ...targeted]);
   for (const key of written.flatMap((id) => side.referrers.get(id) ?? [])) {
     if (!has(key, "cascades")) continue;
     for (const child of pick(side.byId, [key.parent ?? ""])) tables.add(child);
@@ -157,7 +158,9 @@ function runnable(
   const isIdle = (part: CatalogObject): boolean =>
     has(part, "beforeRow") &&
     !has(part, "onUpdate") &&
-    written.includes(part.parent ?? "") &&
+    // A cascade inserts nothing.
+    (written.includes(part.parent ?? "") ||
+      (!has(part, "onDelete") && !targeted.some(({ id }) => id === part.parent))) &&
     (has(part, "onInsert") || has(part, "onDelete")) &&
     !moved.includes(part.parent ?? "");
   const parts = [...tables]

@@ -42,14 +42,19 @@ export function reported(problems: Problem[]): ReportedProblem[] {
 }
 
 export function formatProblems(problems: ReportedProblem[]): string {
-  return KINDS.flatMap((kind) => {
-    const own = problems.filter((problem) => problem.kind === kind);
-    const more = own.length - MAX_PER_KIND;
-    return [
-      ...own.slice(0, MAX_PER_KIND).flatMap((problem) => linesOf(problem, problems)),
-      ...(more > 0 ? [`${INDENT}and ${more} more, which --json lists`] : []),
-    ];
-  })
+  const groups = new Map<string, ReportedProblem[]>();
+  for (const problem of problems) {
+    const key = `${problem.kind} ${problem.version ?? ""}`;
+    groups.set(key, [...(groups.get(key) ?? []), problem]);
+  }
+  return [...groups.values()]
+    .flatMap((own) => {
+      const more = own.length - MAX_PER_KIND;
+      return [
+        ...own.slice(0, MAX_PER_KIND).flatMap((problem) => linesOf(problem, problems)),
+        ...(more > 0 ? [`${INDENT}and ${more} more, which --json lists`] : []),
+      ];
+    })
     .map(printable)
     .join("\n");
 }
