@@ -86,7 +86,8 @@ test("a release of PostGraphile that renames what the steps use is built by its 
 
 test("a build that fails for want of a type says why the type is missing", async () => {
   await client.query(`
-    create type api_v1.spot as (x int, "X" int);
+    create type api_v1.spot as (x int, y int);
+    comment on column api_v1.spot.y is '@name x';
     create view api_v1.racks as select 1 as id, null::api_v1.spot as spot;
     comment on view api_v1.racks is E'@primaryKey id\\n@subscription rackChanged racks';
     grant select on api_v1.racks to ${settings.v1.roles[0]}`);
