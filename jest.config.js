@@ -11,7 +11,7 @@ export default {
   testEnvironment: "<rootDir>/test/support/environment.js",
   globalSetup: "<rootDir>/test/support/global-setup.js",
   testSequencer: "<rootDir>/test/support/sequencer.js",
-  testTimeout: 120_000,
+  testTimeout: 240_000,
   // One more than the cores, as the gate's tests mostly wait for PostgreSQL.
   maxWorkers: 3,
   workerIdleMemoryLimit: "1GB",

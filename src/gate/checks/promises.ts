@@ -129,10 +129,17 @@ function promisesOf(api: ServedApi, side: Side, type: string): Promised[] {
     );
   const uniques = resource.uniques
     // The lookup by a key goes with any field of it that is retired.
-    .filter(({ isPrimary, attributes }) => isPrimary === true || attributes.every((each) => fields.has(each)))
+    .filter(
+      ({ isPrimary, attributes }) =>
+        isPrimary === true || attributes.every((each) => fields.has(each)),
+    )
     .flatMap(({ attributes }) =>
-    promised("unique", attributes, uniqueBacking(side.guarantees, view, view.termsOf(attributes))),
-  );
+      promised(
+        "unique",
+        attributes,
+        uniqueBacking(side.guarantees, view, view.termsOf(attributes)),
+      ),
+    );
   const references = [...view.comment.matchAll(FOREIGN_KEY)].flatMap(
     ([, own = "", path = "", theirs]) => {
       const [name = "", schema = nameOf(resource).schema] = identifiersIn(path).reverse();

@@ -32,7 +32,7 @@ export async function migrateProject(
   const { generation, ...report } = await withRun(config, options, async (run) => {
     const gate = await Gate.open(run, options);
     options.onStatements?.(statementsOf(run, stagesOf(run.plan)));
-    const outcome = await commitStages(run, gate).catch(async (error: unknown) => {
+    const outcome = await commitStages(run, gate).catch((error: unknown) => {
       throw withCommitted(explained(error), gate.committed);
     });
     const { findings } = gate;

@@ -92,4 +92,3 @@ export function explained(error: unknown): unknown {
     },
   );
 }
-

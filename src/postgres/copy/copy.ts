@@ -116,7 +116,7 @@ async function measure(client: Queryable, maxMegabytes: number): Promise<number>
       "Raise that, or set GATE_COPY_URL to a branch or a restored backup.",
     );
   }
-  const { bavail = 0, bsize = 0 } = await statfs(tmpdir()).catch(() => ({}) as Partial<StatsFs>);
+  const { bavail = 0, bsize = 0 } = await statfs(tmpdir()).catch((): Partial<StatsFs> => ({}));
   const [free, needed] = [Math.floor((bavail * bsize) / 1e6), TIMES_SIZE * size + EMPTY_SERVER_MB];
   if (free >= needed) return size;
   throw new NoCopy(
