@@ -51,9 +51,9 @@ test("the mutations that the gate tries leave no job", async () => {
   );
   for (const command of ["check", "migrate"]) {
     const before = await queue();
-    await project.run("stillgate", command, "--dir", copy);
-    const { waiting, added } = await queue();
-    assert.ok(added > before.added, `${command} runs the contract's mutation`);
-    assert.equal(waiting, 0);
+    const stdout = await project.run("stillgate", command, "--json", "--dir", copy);
+    const [{ compared, unexercised }] = JSON.parse(stdout).coverage;
+    assert.ok(compared.includes("Mutation.requestReports"), `${command} calls the mutation`);
+    assert.deepEqual([unexercised, await queue()], [[], before]);
   }
 });
