@@ -43,6 +43,11 @@ const CLAIMS = `
     else c.relkind in ('r', 'p') and mode is not null end
   order by c.relkind <> 'v', c.oid`;
 
+/** Whether someone who holds one of these relations waits for this session. */
+const IS_HELD_BY_A_WAITER = `
+  select from pg_locks
+  where granted and relation = any ($1) and pg_backend_pid() = any (pg_blocking_pids(pid))`;
+
 /**
  * Takes all of `locks` or none. A migration that alters a table and then replaces the view above
  * it would otherwise meet, on every attempt, a partner who holds the view and waits for the table.
@@ -66,9 +71,11 @@ export async function claimLocks(
       return;
     } catch (error) {
       if (tries === TRIES || !(await watch.isContention(error))) throw error;
-      const [wanted] = watch.takeCycle(error) ?? [];
-      if (!wanted) throw error;
       await client.query("rollback to stillgate_claim");
+      // They wait for a lock from before the claim. Each try would be the same deadlock, until they lost one.
+      const { rowCount } = await client.query(IS_HELD_BY_A_WAITER, [claims.map(({ oid }) => oid)]);
+      const [wanted] = rowCount === 0 ? (watch.takeCycle(error) ?? []) : [];
+      if (!wanted) throw error;
       // Waiting for the contested one while holding nothing cannot deadlock.
       claims.sort((a, b) => Number(b.oid === wanted.oid) - Number(a.oid === wanted.oid));
     }
