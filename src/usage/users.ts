@@ -1,17 +1,12 @@
 // Who would miss a part of a contract.
-import {
-  getNamedType,
-  type GraphQLNamedType,
-  type GraphQLSchema,
-  isInputObjectType,
-  isObjectType,
-} from "graphql";
+import { getNamedType, type GraphQLNamedType, type GraphQLSchema, isObjectType } from "graphql";
 import { counted } from "../common/words.ts";
 import { fieldsBehindInputs } from "../contract/inputs.ts";
 import { lostBetween } from "../contract/retirements.ts";
 import type { Queryable } from "../postgres/client.ts";
 import { readUsage, withInputs } from "../store/usage.ts";
 import { coordinatesIn } from "./coordinates.ts";
+import { holds } from "./holds.ts";
 
 export interface User {
   partner: string;
@@ -68,19 +63,13 @@ function argumentsHolding(schema: GraphQLSchema, members: string[]): string[] {
   const owners = new Set(
     members.flatMap((name) => (name.includes(".") && name.split(".")[0]) || []),
   );
-  const holds = (type: GraphQLNamedType, seen = new Set<GraphQLNamedType>()): boolean =>
-    owners.has(type.name) ||
-    (isInputObjectType(type) &&
-      !seen.has(type) &&
-      Object.values(type.getFields()).some((each) =>
-        holds(getNamedType(each.type), seen.add(type)),
-      ));
+  const isOwner = ({ name }: GraphQLNamedType): boolean => owners.has(name);
   return Object.values(schema.getTypeMap())
     .filter(isObjectType)
     .flatMap((owner) =>
       Object.values(owner.getFields()).flatMap(({ name, args }) =>
         args.flatMap((each) =>
-          holds(getNamedType(each.type)) ? `${owner.name}.${name}(${each.name}:)` : [],
+          holds(getNamedType(each.type), isOwner) ? `${owner.name}.${name}(${each.name}:)` : [],
         ),
       ),
     );

@@ -1,12 +1,7 @@
-import {
-  getNamedType,
-  type GraphQLNamedType,
-  type GraphQLSchema,
-  isInputObjectType,
-  isObjectType,
-} from "graphql";
+import { getNamedType, type GraphQLNamedType, type GraphQLSchema, isObjectType } from "graphql";
 import { isRelation, named, qualifiedName, servedIn } from "../../catalog/objects/model.ts";
 import { OPERATIONS } from "../../store/usage.ts";
+import { holds } from "../../usage/holds.ts";
 import { fieldsServing } from "../compare/sources.ts";
 import type { Build } from "../rehearsal/builds.ts";
 import type { Side } from "../rehearsal/side.ts";
@@ -98,13 +93,7 @@ function coordinatesOf(path: string, schema: GraphQLSchema): string[] {
     const isKnown = changed.getFields()[field]?.args.some(({ name }) => name === argument);
     return [isKnown ? `${typeName}.${field}(${argument ?? ""}:)` : `${typeName}.${field}`];
   }
-  const contains = (type: GraphQLNamedType, seen = new Set<GraphQLNamedType>()): boolean =>
-    type === changed ||
-    (isInputObjectType(type) &&
-      !seen.has(type) &&
-      Object.values(type.getFields()).some((each) =>
-        contains(getNamedType(each.type), seen.add(type)),
-      ));
+  const isChanged = (type: GraphQLNamedType): boolean => type === changed;
 
   return Object.values(schema.getTypeMap())
     .filter(isObjectType)
@@ -112,7 +101,7 @@ function coordinatesOf(path: string, schema: GraphQLSchema): string[] {
       Object.values(owner.getFields()).flatMap(({ name, type, args }) => [
         ...(getNamedType(type) === changed ? [`${owner.name}.${name}`] : []),
         ...args
-          .filter((each) => contains(getNamedType(each.type)))
+          .filter((each) => holds(getNamedType(each.type), isChanged))
           .map((each) => `${owner.name}.${name}(${each.name}:)`),
       ]),
     );
