@@ -112,4 +112,7 @@ export const STORE_MIGRATIONS: readonly string[] = [
   grant select on stillgate.upgrades to stillgate_gateway;
   grant select, insert, update, delete on stillgate.idempotency_keys to stillgate_gateway;
   `,
+  `
+  -- Format 3 only adds tables, so the releases before it go on working.
+  `,
 ];

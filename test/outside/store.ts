@@ -4,6 +4,7 @@ import { revokeKey } from "../../src/auth/keys.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { runningGateways } from "../../src/store/gateways.ts";
 import { listKeys } from "../../src/store/keys.ts";
+import { STORE_MIGRATIONS } from "../../src/store/migrations.ts";
 import { withStore } from "../../src/store/owner.ts";
 import { ensureStore } from "../../src/store/schema.ts";
 import { addUsage, readUsage } from "../../src/store/usage.ts";
@@ -51,9 +52,9 @@ describe("a store in format 1", () => {
     expect((await gateway.partner(key)(PAY, { note: "early" }, keyed)).code).toBeUndefined();
     expect(
       await bank.database.query(
-        "select state.format as needed, upgrades.format from stillgate.state, stillgate.upgrades",
+        "select format as needed, (select max(format) from stillgate.upgrades) from stillgate.state",
       ),
-    ).toEqual([{ needed: 1, format: 2 }]);
+    ).toEqual([{ needed: 1, max: STORE_MIGRATIONS.length }]);
   });
 
   test("is refused only where a later release says that it must be", async () => {

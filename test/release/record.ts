@@ -41,7 +41,7 @@ async function record(commit) {
   execFileSync("tar", ["-x", "-C", source], { input: archive });
   symlinkSync(join(repository, "node_modules"), join(source, "node_modules"));
   const { version } = JSON.parse(readFileSync(join(source, "package.json"), "utf8"));
-  const target = join(here, version);
+  const target = join(here, `${version}-${commit}`);
   const save = (name, text) => writeFileSync(join(target, name), `${text}\n`);
   // Not recursive, so that it fails rather than replace a release's record.
   mkdirSync(target);
