@@ -1,20 +1,7 @@
-// A body's statements, each with the conditions under which it runs. PostgreSQL's own parser cannot
-// be asked: without a catalog it fails on many PL/pgSQL bodies.
+// What the statements of a body write, raise and set, and what decides whether one runs.
 import { readCode } from "./code.ts";
-import { type Token, wordAt } from "./tokens.ts";
-
-export interface Step {
-  /** Empty for an ELSE that an IF leaves out. */
-  tokens: Token[];
-  /** The heads of the branches, loops and handlers around it, and of the branches before those. */
-  conditions: Token[][];
-  /** Where it begins in the text, and where its semicolon ends. */
-  start: number;
-  end: number;
-  isDeclaration: boolean;
-  /** For such an ELSE, the steps that it passes by. */
-  skips: Step[];
-}
+import { parseBody, type Step, withoutInto } from "./plpgsql.ts";
+import { splitAt, type Token, wordAt } from "./tokens.ts";
 
 /** A WHEN or the ELSE of a CASE expression. */
 export interface Arm {
@@ -27,57 +14,15 @@ export interface Arm {
 
 export type Verb = "insert" | "update" | "delete";
 
-/** The word that ends the head which each of these begins. An empty one is a head by itself. */
-const HEAD_ENDS = new Map([
-  ...["if", "elsif", "elseif", "when"].map((word) => [word, "then"] as const),
-  ...["for", "foreach", "while"].map((word) => [word, "loop"] as const),
-  ...["begin", "loop", "else", "exception"].map((word) => [word, ""] as const),
-  ["case", "when"],
-]);
-const OPENS_BLOCK = /^(if|case|for|foreach|while|loop|begin)$/;
-
+/** Those of a body that is not PL/pgSQL all run, in order. */
 export function stepsOf(source: string): Step[] {
+  const body = parseBody(source);
+  if (body) return body.steps;
   const { tokens } = readCode(source);
-  const steps: Step[] = [];
-  const blocks: { heads: Token[][]; first: number }[] = [];
-  let isDeclaration = false;
-  const add = (from: number, to: number, more?: Partial<Step>): void => {
-    const [start = 0, end = source.length] = [tokens[from]?.start, tokens[to]?.end];
-    const conditions = blocks.flatMap(({ heads }) => heads);
-    steps.push({
-      tokens: tokens.slice(from, to),
-      conditions,
-      start,
-      end,
-      isDeclaration,
-      skips: [],
-      ...more,
-    });
-  };
-  for (let at = 0; at < tokens.length;) {
-    const word = wordAt(tokens, at);
-    const headEnd = HEAD_ENDS.get(word);
-    if (word === "declare" || word === "begin") isDeclaration = word === "declare";
-    if (word === "declare" || word === "atomic") at++;
-    // A label, or an option such as #variable_conflict.
-    else if (word === "<<" || word === "#") at += 3;
-    else if (headEnd === undefined) {
-      const [end, block] = [nextOf(tokens, at, ";"), blocks.at(-1)];
-      const lacksElse =
-        wordAt(tokens, at + 1) === "if" && block?.heads.at(-1)?.[0]?.text !== "else";
-      if (word !== "end") add(at, end);
-      else if (lacksElse) add(at, at, { skips: steps.slice(block?.first) });
-      if (word === "end") blocks.pop();
-      at = end + 1;
-    } else {
-      const end = headEnd === "" ? at : nextOf(tokens, at, headEnd);
-      if (OPENS_BLOCK.test(word)) blocks.push({ heads: [], first: steps.length });
-      if (word !== "begin") blocks.at(-1)?.heads.push(tokens.slice(at, Math.max(end, at + 1)));
-      // The WHEN that ends the head of a CASE begins the next head.
-      at = word === "case" ? end : end + 1;
-    }
-  }
-  return steps;
+  return splitAt(wordAt(tokens, 1) === "atomic" ? tokens.slice(2, -1) : tokens, ";").map((own) => {
+    const [start = 0, end = 0] = [own[0]?.start, own.at(-1)?.end];
+    return { tokens: own, conditions: [], start, end, isDeclaration: false, skips: [] };
+  });
 }
 
 export function armsIn(tokens: Token[]): Arm[] {
@@ -179,23 +124,12 @@ export function variablesSetBy({ tokens }: Step): string[] {
     return tokens.flatMap(({ text }, at) => (/^:?=$/.test(wordAt(tokens, at + 1)) ? text : []));
   // All else is an assignment or a declaration.
   if (!isQuery(tokens)) return [first];
-  return tokens.flatMap((_, at) =>
-    wordAt(tokens, at) === "into" && !/^(insert|merge)$/.test(wordAt(tokens, at - 1))
-      ? namesFrom(tokens, at + (wordAt(tokens, at + 1) === "strict" ? 2 : 1))
-      : [],
-  );
+  return withoutInto(tokens).into.map((target) => wordAt(target, 0));
 }
 
 /** Whether it sets FOUND and the row count. */
 function isQuery(tokens: Token[]): boolean {
   return /^(select|insert|update|delete|merge|with|perform|execute|fetch)$/.test(wordAt(tokens, 0));
-}
-
-/** `a` and `b` of `a, b.field`. */
-function namesFrom(tokens: Token[], at: number): string[] {
-  const after = at + (wordAt(tokens, at + 1) === "." ? 3 : 1);
-  const rest = wordAt(tokens, after) === "," ? namesFrom(tokens, after + 1) : [];
-  return [wordAt(tokens, at), ...rest];
 }
 
 /** The position of `word` after `start`, outside any CASE expression; or else the end. */

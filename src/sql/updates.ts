@@ -3,7 +3,7 @@
 import type { CreateFunctionStmt, DefElem, Node, RangeVar } from "libpg-query";
 import { isParsedBody } from "./code.ts";
 import { namesOf, nodesOf, parseStatements } from "./parser.ts";
-import { type Block, parseBody, stepsIn, variablesIn } from "./plpgsql.ts";
+import { type Block, parseBody, queriesIn, variablesIn } from "./plpgsql.ts";
 import { textOf, type Token, wordAt } from "./tokens.ts";
 
 /** They run nothing, and leave nothing behind that a later statement could run. */
@@ -74,7 +74,7 @@ export class Updates {
       )
     )
       this.isKnown = false;
-    for (const { verb, sql, into } of stepsIn(body)) {
+    for (const { verb, sql, into } of queriesIn(body)) {
       const returnsOther = verb === "return" && !/^select (new|old|null)$/i.test(textOf(sql));
       if (verb === "execute" || (storesRow && returnsOther)) this.isKnown = false;
       this.addSql(textOf(sql));

@@ -1,7 +1,7 @@
 import type { DeleteStmt, SelectStmt, UpdateStmt } from "libpg-query";
 import { type Code, readCode } from "./code.ts";
 import { namesOf, nodesOf, parseStatements } from "./parser.ts";
-import { parseBody, stepsIn, variablesIn } from "./plpgsql.ts";
+import { parseBody, queriesIn, variablesIn } from "./plpgsql.ts";
 import { textOf, type Token, wordAt } from "./tokens.ts";
 
 const BEFORE_RELATION = /^(from|join|update|into|using|only|,)$/;
@@ -45,12 +45,12 @@ export function withoutRowVariables(source: string): Token[] {
   const code = readCode(source);
   const known = narrowed.get(code);
   if (known) return known;
-  const body = parseBody(source) ?? { variables: [], steps: [] };
+  const body = parseBody(source) ?? { variables: [], parts: [] };
   const spared = variablesIn(body).flatMap(({ name, type }) => {
     const table = textOf(type)
       .toLowerCase()
       .replace(/ % rowtype$/, "");
-    const fills = stepsIn(body).flatMap(({ sql, into: [target = [], ...others] }) => {
+    const fills = queriesIn(body).flatMap(({ sql, into: [target = [], ...others] }) => {
       if (others.length > 0 || target.length !== 1 || target[0]?.text !== name.text) return [];
       const [star, from] = starIn(sql) ?? [];
       return star && (table === "record" || table === from) ? [star, ...target] : [];

@@ -153,7 +153,7 @@ describe("the steps of a body", () => {
   // prettier-ignore
   test.each([
     ["begin if a then x; elsif b then y; else z; end if; w; end", ["if a: x", "if a, elsif b: y", "if a, elsif b, else: z", ": w"]],
-    ["begin if case when a then b end then x; end if; end", ["if case when a then b end: x", "if case when a then b end: "]],
+    ["begin if (case when a then b end) then x; end if; end", ["if ( case when a then b end ): x", "if ( case when a then b end ): "]],
     ["begin case a when 1 then x; else y; end case; w; end", ["case a, when 1: x", "case a, when 1, else: y", ": w"]],
     ["begin case when a then x; end case; end", ["case, when a: x"]],
     ["<<top>> declare v int; begin for r in select 1 loop x; end loop; w; end top", [": v int", "for r in select 1: x", ": w"]],

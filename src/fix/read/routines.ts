@@ -1,5 +1,6 @@
 import type { CreateFunctionStmt, DefElem } from "libpg-query";
 import { namesOf, nodesOf } from "../../sql/parser.ts";
+import { parseBody, variablesIn } from "../../sql/plpgsql.ts";
 import { isString } from "../../sql/tokens.ts";
 import { findTable } from "../changes/tables.ts";
 import type { Fragment } from "./fragment.ts";
@@ -139,19 +140,11 @@ function readField(scope: Scope, at: number, { isTarget = false } = {}): void {
 }
 
 /** Each variable's name, followed by the parts of its type's. */
-function declarationsOf({ tokens }: Fragment): string[][] {
-  let isDeclaring = false;
-  return tokens.flatMap((token, at) => {
-    if (token.word === "declare" || token.word === "begin") isDeclaring = token.word === "declare";
-    const before = tokens[at - 1];
-    if (!isDeclaring || !(before?.word === "declare" || before?.text === ";")) return [];
-    const parts = [token.name ?? ""];
-    for (let next = at + 1; tokens[next]?.name; next += 2) {
-      parts.push(tokens[next]?.name ?? "");
-      if (!/^[.%]$/.test(tokens[next + 1]?.text ?? "")) break;
-    }
-    return [parts];
-  });
+function declarationsOf({ text }: Fragment): string[][] {
+  const body = parseBody(text);
+  return (body ? variablesIn(body) : []).map(({ name, type }) =>
+    [name, ...type].flatMap(({ kind, text }) => (kind === "name" ? text : [])),
+  );
 }
 
 /** A variable whose type is a table's. */

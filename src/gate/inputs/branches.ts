@@ -5,13 +5,13 @@ import { readReach } from "../../catalog/objects/reach.ts";
 import { escapeRegExp } from "../../common/regexp.ts";
 import { shortened } from "../../common/words.ts";
 import { readCode } from "../../sql/code.ts";
+import { parseBody, type Step } from "../../sql/plpgsql.ts";
 import {
   armsIn,
   decidersOf,
   isRaise,
   isRelay,
   messageOf,
-  type Step,
   stepsOf,
   writesIn,
 } from "../../sql/steps.ts";
@@ -105,6 +105,7 @@ function targetsIn(under: Beneath, body: Body, spell: Spell): (Target & { body: 
   const { routine, firings, steps } = body;
   const { code } = routine;
   const { tokens } = readCode(code);
+  const isProcedural = parseBody(code) !== undefined;
   const textOf = (some: Token[]): string => code.slice(some[0]?.start ?? 0, some.at(-1)?.end ?? 0);
   const target = (
     what: string,
@@ -140,7 +141,7 @@ function targetsIn(under: Beneath, body: Body, spell: Spell): (Target & { body: 
     // These run on every call, and have been reached when they raise.
     if ((callsRelay || word === "assert") && message !== undefined)
       return { ...target(`"${message}"`, parts, () => []), isReachedBy: raises(message) };
-    if (!isProcedural(tokens) || step.isDeclaration) return [];
+    if (!isProcedural || step.isDeclaration) return [];
     const heads = step.conditions.map(textOf).join(" … ");
     if (word === "")
       return target(`the way past ${heads}`, parts, ({ statement }) =>
@@ -175,19 +176,13 @@ function targetsIn(under: Beneath, body: Body, spell: Spell): (Target & { body: 
   return [...ofSteps, ...ofArms, ...(code === "" || firings !== "" ? [] : [entry])];
 }
 
-function isProcedural(tokens: Token[]): boolean {
-  return tokens.some(
-    (_, at) => wordAt(tokens, at) === "begin" && wordAt(tokens, at + 1) !== "atomic",
-  );
-}
-
 /** They give the signal whenever the function runs, or in PL/pgSQL only if `condition` holds. */
 export function entryMarks(routine: CatalogObject, signal: Signal, condition = "true"): Mark[] {
   const { tokens } = readCode(routine.code);
   const after = (word: string): number =>
     tokens.find((_, at) => wordAt(tokens, at) === word)?.end ?? 0;
   const select = `select ${signal.condition};`;
-  if (isProcedural(tokens))
+  if (parseBody(routine.code))
     return [
       { routine, at: after("begin"), sql: `if ${condition} then ${signal.statement} end if;` },
     ];

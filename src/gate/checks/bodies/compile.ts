@@ -4,7 +4,7 @@ import { messageOf } from "../../../common/errors.ts";
 import { withRollback } from "../../../postgres/client.ts";
 import { NOT_PERMITTED, sqlStateOf } from "../../../postgres/sqlstate.ts";
 import { readCode } from "../../../sql/code.ts";
-import { type Block, parseBody, type Step, stepsIn } from "../../../sql/plpgsql.ts";
+import { type Block, parseBody, type Query, queriesIn } from "../../../sql/plpgsql.ts";
 import { splitAt, type Token, wordAt } from "../../../sql/tokens.ts";
 import type { Run } from "../../rehearsal/run.ts";
 import { dryRunOf, ERRORS, isExplainable } from "./dry-run.ts";
@@ -136,9 +136,9 @@ async function compile(
   for (const table of tables.length > 0 ? tables : [undefined])
     runs.push(await dryRun(run, routine, body, table, newLabels));
 
-  for (const [at, step] of stepsIn(body).entries()) {
+  for (const [at, query] of queriesIn(body).entries()) {
     const outcomes = runs.map((each) => each[at] ?? "uncompiled");
-    const isDynamic = step.verb === "execute";
+    const isDynamic = query.verb === "execute";
     const fitsOtherTable = isBranching && !isDynamic && outcomes.includes("compiled");
     const faults = outcomes.flatMap((each, index) =>
       typeof each === "object"
@@ -148,14 +148,14 @@ async function compile(
     if (faults.length > 0 && !fitsOtherTable) found.faults.push(...faults);
     else if (isDynamic || outcomes.some((each) => each !== "compiled"))
       found.uncompiled.push({
-        tokens: [...step.sql, ...step.into.flat()],
+        tokens: [...query.sql, ...query.into.flat()],
         isDynamic,
         fitsOtherTable,
       });
   }
 }
 
-/** What becomes of each step of the body, as a function or as a trigger on `table`. */
+/** What becomes of each query of the body, as a function or as a trigger on `table`. */
 async function dryRun(
   run: Run,
   routine: Routine,
@@ -186,15 +186,15 @@ async function dryRun(
   const created = tablesCreatedBy(source);
   const unseen = [...untyped, ...created.names];
 
-  return stepsIn(body).map((step: Step, at): Outcome => {
-    if (!isExplainable(step)) return SELF_CONTAINED.test(step.verb) ? "compiled" : "uncompiled";
+  return queriesIn(body).map((query: Query, at): Outcome => {
+    if (!isExplainable(query)) return SELF_CONTAINED.test(query.verb) ? "compiled" : "uncompiled";
     if (
       failure?.[0] === SYNTAX_ERROR ||
-      step.sql.some((_, at) => unseen.includes(wordAt(step.sql, at)))
+      query.sql.some((_, at) => unseen.includes(wordAt(query.sql, at)))
     )
       return "uncompiled";
     const error = failure ?? errors[at];
-    if (error?.[0] === WRONG_KIND && step.verb === "call") return "compiled";
+    if (error?.[0] === WRONG_KIND && query.verb === "call") return "compiled";
     if (error?.[0] === NO_SUCH_TABLE && created.isAny) return "uncompiled";
     const outcome = outcomeOf(error, definer !== null);
     return failure && outcome === "compiled" ? "uncompiled" : outcome;

@@ -1,7 +1,7 @@
 // PL/pgSQL compiles a statement only when it first runs. To compile them all and run none, each is
 // put under EXPLAIN, in a DO block that has the body's own variables, labels and scopes.
 import pg from "pg";
-import { type Block, type Step, stepsIn, variablesIn } from "../../../sql/plpgsql.ts";
+import { type Block, type Query, queriesIn, variablesIn } from "../../../sql/plpgsql.ts";
 import { keywordAt, nextOf, splitAt, textOf } from "../../../sql/tokens.ts";
 
 /** What a body has without declaring it. */
@@ -17,18 +17,18 @@ export interface Scope {
   nulls: string[];
 }
 
-/** Where the block leaves a JSON object: `[sqlstate, message]` by the index of each failed step. */
+/** Where the block leaves a JSON object: `[sqlstate, message]` by the index of each failed query. */
 export const ERRORS = "stillgate.compile_errors";
 
 const EXPLAINABLE = /^(select|insert|update|delete|merge|with|values|table|call|\(|)$/;
 
-export function isExplainable({ sql }: Step): boolean {
+export function isExplainable({ sql }: Query): boolean {
   return EXPLAINABLE.test(keywordAt(sql, 0));
 }
 
 export function dryRunOf(body: Block, scope: Scope): string {
   const { name, option, variables, tables, nulls } = scope;
-  const steps = stepsIn(body);
+  const queries = queriesIn(body);
   const records = variablesIn(body).filter(({ type }) => /\brecord"?$/i.test(textOf(type)));
   const withTables = (sql: string): string =>
     tables.length === 0
@@ -37,19 +37,19 @@ export function dryRunOf(body: Block, scope: Scope): string {
           own ? `${own}${tables.join()}, ` : `with ${tables.join()} `,
         );
 
-  const ofStep = (step: Step): string => {
-    const { verb, into } = step;
-    const sql = step.sql.map((token) =>
+  const ofQuery = (query: Query): string => {
+    const { verb, into } = query;
+    const sql = query.sql.map((token) =>
       token.kind === "string" && nulls.includes(token.text) ? { ...token, raw: "null" } : token,
     );
     const fields = into.filter(({ length }) => length > 1).map((each) => `select ${textOf(each)}`);
     // EXPLAIN takes no CALL, but a SELECT looks for the procedure in the same way.
     const own =
-      sql.length > 0 && isExplainable(step) ? [textOf(sql).replace(/^call /i, "select ")] : [];
+      sql.length > 0 && isExplainable(query) ? [textOf(sql).replace(/^call /i, "select ")] : [];
     const explained = [...own, ...fields].map(
       (each) => `for stillgate_line in explain ${withTables(each)} loop end loop;`,
     );
-    const note = `jsonb_build_object(${steps.indexOf(step)}, array[sqlstate, sqlerrm])`;
+    const note = `jsonb_build_object(${queries.indexOf(query)}, array[sqlstate, sqlerrm])`;
     const compile = attempt(
       explained.join(" "),
       `stillgate_errors := stillgate_errors || ${note};`,
@@ -63,10 +63,10 @@ export function dryRunOf(body: Block, scope: Scope): string {
     const fill = `select * into ${record.raw} from (${withTables(rows ?? "")}) stillgate_rows limit 0;`;
     return compile + (rows === undefined ? forget : attempt(fill, forget));
   };
-  const ofBlock = ({ label, variables, steps }: Block): string => `
+  const ofBlock = ({ label, variables, parts }: Block): string => `
     ${label ? `<<${label.raw}>>` : ""}
     declare ${variables.map(({ name, type }) => `${name.raw} ${textOf(type)};`).join(" ")}
-    begin ${steps.map((step) => ("steps" in step ? ofBlock(step) : ofStep(step))).join("\n")} end;`;
+    begin ${parts.map((part) => ("parts" in part ? ofBlock(part) : ofQuery(part))).join("\n")} end;`;
 
   const given = Object.entries({ sqlstate: "text", sqlerrm: "text", ...variables });
   return `do ${pg.escapeLiteral(`${option}
@@ -80,10 +80,10 @@ function attempt(statements: string, otherwise: string): string {
     when lock_not_available or transaction_rollback then raise; when others then ${otherwise} end;`;
 }
 
-/** A query that writes nothing, and has the columns of the step's rows. */
-function rowsOf(step: Step): string | undefined {
-  const { verb, sql } = step;
-  if (verb === "execute" || sql.length === 0 || !isExplainable(step)) return undefined;
+/** SQL that writes nothing, and has the columns of the query's rows. */
+function rowsOf(query: Query): string | undefined {
+  const { verb, sql } = query;
+  if (verb === "execute" || sql.length === 0 || !isExplainable(query)) return undefined;
   if (verb === ":=") return `select (${textOf(sql.slice(1))}).*`;
   const [write = [], returned] = splitAt(sql, "returning");
   if (!returned) return /^(call|insert|update|delete|merge)$/.test(verb) ? undefined : textOf(sql);

@@ -10,7 +10,7 @@ import { readTextFile } from "../../../common/text-file.ts";
 import type { Config } from "../../../config/config.ts";
 import { scanLocation } from "../../../migrate/files/scan.ts";
 import { readCode } from "../../../sql/code.ts";
-import { parseBody, stepsIn } from "../../../sql/plpgsql.ts";
+import { parseBody, queriesIn } from "../../../sql/plpgsql.ts";
 import { isString, textOf, type Token } from "../../../sql/tokens.ts";
 import { OPERATIONS } from "../../../store/usage.ts";
 import { type Api, gather, orUnchecked } from "../../compare/api.ts";
@@ -107,8 +107,8 @@ function doubtAbout(
     : tokens;
   const isKept = named(was.objects, routine).some(({ code }) => {
     if (code === routine.code) return true;
-    const [steps, earlier] = [parseBody(code), readCode(code).tokens];
-    const texts = (steps ? stepsIn(steps) : []).map(({ sql, into }) =>
+    const [block, earlier] = [parseBody(code), readCode(code).tokens];
+    const texts = (block ? queriesIn(block) : []).map(({ sql, into }) =>
       textOf([...sql, ...into.flat()]),
     );
     const hasStrings = source.every(
