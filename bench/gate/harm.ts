@@ -23,7 +23,7 @@ const CASES: Record<string, { sql: string; forPsql?: string; runs: number }> = {
   view: {
     sql: /create or replace view api_v1.samples as[^;]*/
       .exec(VIEWS)[0]
-      .replace("deleted_at is null", "num_nulls(deleted_at) = 1"),
+      .replace("deleted_at is null", "not (deleted_at is not null)"),
     runs: 2,
   },
   check: { sql: "alter table internal.samples add check (length(name) > 0)", runs: 1 },
