@@ -1,4 +1,5 @@
 // All that `fix` knows of a change, before it drafts an edit.
+import type { ClientBase } from "pg";
 import type { GraphQLSchema } from "graphql";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
@@ -8,7 +9,7 @@ import { schemaOf } from "../contract/schema.ts";
 import { replacePlaceholders } from "../migrate/files/placeholders.ts";
 import { highestVersion } from "../migrate/files/version.ts";
 import { survey } from "../migrate/survey.ts";
-import { type Queryable, withClient } from "../postgres/client.ts";
+import { type Queryable, withClient, withTrialTransaction } from "../postgres/client.ts";
 import { buildInTransaction } from "../schema/build.ts";
 import { loadParser } from "../sql/parser.ts";
 import { alterationsIn, recall } from "./changes/alterations.ts";
@@ -53,7 +54,7 @@ export async function readProspect(
 ): Promise<Prospect> {
   await loadParser();
   const contracts = await readContracts(config.dir);
-  return withClient(ownerUrl(config), async (client) => {
+  const read = async (client: ClientBase): Promise<Prospect> => {
     const found = await survey(client, { dir: config.dir, ...config.migrations });
     const files = await readVersionFiles(found);
     const versions = [...new Set(files.map(({ version }) => version))];
@@ -61,7 +62,7 @@ export async function readProspect(
       "select current_schemas(false)::text[] as path",
     );
     const path = [found.table.schema, ...(rows[0]?.path ?? [])];
-    await client.query("begin; set local search_path = ''");
+    await client.query("set local search_path = ''");
     const schemas = versions.flatMap((version) =>
       version ? versionSettings(config, version).schemas : [],
     );
@@ -143,7 +144,8 @@ export async function readProspect(
       needsUsage,
       highestVersion: highestVersion(found.entries.flatMap(({ row, file }) => row ?? file)),
     };
-  });
+  };
+  return withClient(ownerUrl(config), (client) => withTrialTransaction(client, () => read(client)));
 }
 
 async function readSchemaAccess(

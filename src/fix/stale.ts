@@ -5,7 +5,12 @@ import { codeOf, messageOf } from "../common/errors.ts";
 import { type Config, ownerUrl } from "../config/config.ts";
 import { leadSearchPath } from "../migrate/run/session.ts";
 import { survey } from "../migrate/survey.ts";
-import { type Queryable, withClient, withRollback } from "../postgres/client.ts";
+import {
+  type Queryable,
+  withClient,
+  withRollback,
+  withTrialTransaction,
+} from "../postgres/client.ts";
 import { draftFixes } from "./drafts.ts";
 import { lineOf, readVersionFiles, type VersionFile } from "./files.ts";
 import type { Fragment } from "./read/fragment.ts";
@@ -34,7 +39,9 @@ async function findStaleFiles(config: Config, toolSql: string[]): Promise<string
   const foreseen = draft.map(
     ({ source }) => [source.file.path, "it has names that have changed"] as const,
   );
-  const failures = await withClient(ownerUrl(config), (client) => tryFiles(client, config));
+  const failures = await withClient(ownerUrl(config), (client) =>
+    withTrialTransaction(client, () => tryFiles(client, config)),
+  );
   return Array.from(
     new Map([...foreseen, ...failures]),
     ([path, reason]) => `${path} would no longer run: ${reason}. To mend it: stillgate fix`,
@@ -46,8 +53,7 @@ async function tryFiles(client: Queryable, config: Config): Promise<Map<string, 
   const found = await survey(client, { dir: config.dir, ...config.migrations });
   const pending = found.entries.flatMap(({ state, file }) => (state === "pending" && file) || []);
   const failures = new Map<string, string>();
-  // It never commits.
-  await client.query(`begin; set local lock_timeout = ${config.migrations.lockTimeoutMs}`);
+  await client.query(`set local lock_timeout = ${config.migrations.lockTimeoutMs}`);
   await leadSearchPath(client, found.table.schema);
   for (const each of await readVersionFiles(found)) {
     if (pending.includes(each.file)) continue;

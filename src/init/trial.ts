@@ -1,6 +1,6 @@
 import pg from "pg";
 import { messageOf, StillgateError } from "../common/errors.ts";
-import type { Queryable } from "../postgres/client.ts";
+import { type Queryable, withTrialTransaction } from "../postgres/client.ts";
 
 const LOCK_TIMEOUT = "5s";
 
@@ -13,15 +13,15 @@ const HINTS: Record<string, string> = {
 
 /** Runs `work` in a transaction that is rolled back, and that waits only briefly for a lock. */
 export async function withTrial<T>(client: Queryable, work: () => Promise<T>): Promise<T> {
-  await client.query(`begin; set local lock_timeout = '${LOCK_TIMEOUT}'; set local jit = off`);
   try {
-    return await work();
+    return await withTrialTransaction(client, async () => {
+      await client.query(`set local lock_timeout = '${LOCK_TIMEOUT}'; set local jit = off`);
+      return work();
+    });
   } catch (cause) {
     if (!(cause instanceof pg.DatabaseError)) throw cause;
     const message = `The API could not be tried out, so nothing was written: ${messageOf(cause)}`;
     const hint = HINTS[cause.code ?? ""] ?? cause.hint;
     throw new StillgateError("INIT_REHEARSAL_FAILED", message, { hint, cause });
-  } finally {
-    await client.query("rollback").catch(() => undefined);
   }
 }

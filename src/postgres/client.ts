@@ -35,14 +35,41 @@ export async function withTransaction<T>(client: Queryable, work: () => Promise<
   }
 }
 
-/** Runs `work` inside the open transaction, then undoes it, whether it succeeded or not. */
-export async function withRollback<T>(client: Queryable, work: () => Promise<T>): Promise<T> {
-  await client.query("savepoint stillgate_trial");
+/** A transaction that is rolled back in the end, unless `work` has committed it. */
+export async function withTrialTransaction<T>(
+  client: Queryable,
+  work: () => Promise<T>,
+  isolation: "read committed" | "repeatable read" = "read committed",
+): Promise<T> {
+  await client.query(`begin isolation level ${isolation}`);
   try {
     return await work();
   } finally {
-    await client.query("rollback to savepoint stillgate_trial; release savepoint stillgate_trial");
+    // If the connection is gone, so is the transaction.
+    await client.query("rollback").catch(() => undefined);
   }
+}
+
+/** Runs `work` inside the open transaction, and undoes it if it fails. */
+export async function withSavepoint<T>(
+  client: Queryable,
+  work: () => Promise<T>,
+  { keeps = true } = {},
+): Promise<T> {
+  await client.query("savepoint stillgate_work");
+  const undo = "rollback to stillgate_work; release stillgate_work";
+  const result = await work().catch(async (error: unknown) => {
+    // If the connection is gone, the first error says why.
+    await client.query(undo).catch(() => undefined);
+    throw error;
+  });
+  await client.query(keeps ? "release stillgate_work" : undo);
+  return result;
+}
+
+/** The same, but undoes it if it succeeds as well. */
+export function withRollback<T>(client: Queryable, work: () => Promise<T>): Promise<T> {
+  return withSavepoint(client, work, { keeps: false });
 }
 
 export async function majorVersion(client: Queryable): Promise<number> {

@@ -1,6 +1,6 @@
 import pg from "pg";
 import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
-import type { Queryable } from "../postgres/client.ts";
+import { type Queryable, withSavepoint } from "../postgres/client.ts";
 
 /** Holds all that a serving login needs: the store, and the right to become each caller's role. */
 const GATEWAY_ROLE = "stillgate_gateway";
@@ -67,9 +67,8 @@ async function roleExists(client: Queryable, role: string): Promise<boolean> {
 
 /** Roles belong to the whole server, so another database may be making the same change. */
 async function changeRoles(client: Queryable, statement: string, hint: string): Promise<void> {
-  await client.query("savepoint change_roles");
   try {
-    await client.query(statement);
+    await withSavepoint(client, () => client.query(statement));
   } catch (cause) {
     if (codeOf(cause) === "42501") {
       throw new StillgateError("ROLE_DENIED", `Cannot run "${statement}": ${messageOf(cause)}`, {
@@ -78,9 +77,7 @@ async function changeRoles(client: Queryable, statement: string, hint: string): 
       });
     }
     if (codeOf(cause) !== "23505" && codeOf(cause) !== "42710") throw cause;
-    await client.query("rollback to savepoint change_roles");
   }
-  await client.query("release savepoint change_roles");
 }
 
 export async function isSuperuser(client: Queryable): Promise<boolean> {

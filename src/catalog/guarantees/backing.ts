@@ -1,5 +1,5 @@
 // Whether the catalog backs what a view's smart tags promise, for all rows to come.
-import type { Guaranteed, Guarantees } from "./read.ts";
+import type { Guaranteed, Guarantees } from "./model.ts";
 import { type Backing, columnsIn, Level, type Term, testedBy, textsOf, untold } from "./terms.ts";
 import type { Unfolded } from "./unfold.ts";
 

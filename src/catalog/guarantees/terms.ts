@@ -1,6 +1,6 @@
 // Expressions over the columns of tables, with what is known of their nulls.
 import { nodesOf, parseNodeTree, type TreeNode, type TreeValue } from "../node-tree.ts";
-import type { Guaranteed, Guarantees } from "./read.ts";
+import type { Guaranteed, Guarantees } from "./model.ts";
 
 /** How surely the catalog backs a promise. */
 export const Level = {

@@ -1,6 +1,6 @@
 // A view written out down to its tables, through any number of views, subqueries and joins.
 import { nodesOf, type TreeNode, type TreeValue } from "../node-tree.ts";
-import type { Guaranteed, Guarantees } from "./read.ts";
+import type { Guaranteed, Guarantees } from "./model.ts";
 import {
   type Backing,
   best,

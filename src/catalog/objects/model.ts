@@ -81,6 +81,8 @@ export interface CatalogObject {
   tree: string | null;
   /** What else a `Catalog` says of it. Null if it is in none. */
   facts: object | null;
+  /** What `Guarantees` say of it. Null if it guarantees nothing. */
+  guarantee: object | null;
   /** A constraint, index, trigger or policy, as PostgreSQL prints it. */
   definition: string;
   traits: Trait[];

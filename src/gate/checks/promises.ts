@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { isNonNullType } from "graphql";
 import { referenceBacking, uniqueBacking } from "../../catalog/guarantees/backing.ts";
+import { guaranteesOf } from "../../catalog/guarantees/model.ts";
 import {
   type Backing,
   leaf,
@@ -47,19 +48,15 @@ interface Promised extends Backing {
 export const promises: Check = forEachServed(async (api) => {
   const { before } = api.sides;
   const after = await api.sides.after;
-  if (isDeepStrictEqual(before.guarantees, after.guarantees)) return [];
+  const [was, is] = [guaranteesOf(before.objects), guaranteesOf(after.objects)];
+  if (isDeepStrictEqual(was, is)) return [];
   try {
     return [...viewsOf(api.served.built.schema)].flatMap(([type, resource]) => {
       const { reached } = dependenciesOf(before.objects, api.version.settings).of(
         qualifiedName(nameOf(resource)),
       );
       const isSame = ({ oid }: CatalogObject): boolean =>
-        isDeepStrictEqual(
-          ...([before, after].map((side) => side.guarantees.relations.get(String(oid))) as [
-            unknown,
-            unknown,
-          ]),
-        );
+        isDeepStrictEqual(was.relations.get(String(oid)), is.relations.get(String(oid)));
       if (!api.served.schema.getType(type) || [...reached].filter(isRelation).every(isSame))
         return [];
       const earlier = new Map(promisesOf(api, before, type).map((each) => [idOf(each), each]));
@@ -137,7 +134,7 @@ function promisesOf(api: ServedApi, side: Side, type: string): Promised[] {
       promised(
         "unique",
         attributes,
-        uniqueBacking(side.guarantees, view, view.termsOf(attributes)),
+        uniqueBacking(guaranteesOf(side.objects), view, view.termsOf(attributes)),
       ),
     );
   const references = [...view.comment.matchAll(FOREIGN_KEY)].flatMap(
@@ -149,7 +146,7 @@ function promisesOf(api: ServedApi, side: Side, type: string): Promised[] {
       return promised(
         "foreignKey",
         columns,
-        referenceBacking(side.guarantees, view.termsOf(columns), referred),
+        referenceBacking(guaranteesOf(side.objects), view.termsOf(columns), referred),
       );
     },
   );
@@ -161,17 +158,14 @@ interface View extends Unfolded {
   termsOf: (columns: readonly string[]) => Term[];
 }
 
-function viewOn(
-  { version }: ServedApi,
-  { objects, guarantees }: Side,
-  name: Name,
-): View | undefined {
+function viewOn({ version }: ServedApi, { objects }: Side, name: Name): View | undefined {
   const view = named(objects, name).find(isRelation);
   if (!view) return undefined;
   const { reached } = dependenciesOf(objects, version.settings).of(qualifiedName(view));
   const policies = [...reached]
     .filter(({ kind }) => kind === "policy")
     .map((policy) => policy.name);
+  const guarantees = guaranteesOf(objects);
   const unfolded = unfold(guarantees, String(view.oid), new Set(policies));
   const names =
     guarantees.relations.get(String(view.oid))?.columns.map((column) => column.name) ?? [];

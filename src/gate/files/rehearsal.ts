@@ -9,6 +9,7 @@ import {
   withoutEnumWrites,
 } from "../../migrate/index.ts";
 import { underSavepoint } from "../../migrate/new-enums.ts";
+import { withSavepoint } from "../../postgres/client.ts";
 import { CANCELLED, sqlStateOf, UNCOMMITTED_ENUM_VALUE } from "../../postgres/sqlstate.ts";
 import { applicationOf, NotHere } from "../rehearsal/admission.ts";
 import { attemptChange } from "../rehearsal/attempt.ts";
@@ -40,32 +41,27 @@ export async function rehearseStage(
   const uncommitted = earlier.flatMap(({ migrations }) => migrations);
   const gaps: Gap[] = [];
   let path = "A callback";
-  await run.client.query("savepoint stillgate_stage");
-  try {
-    const aside = viewsAsideOf(run);
-    await withCallbacks(application, stage, async () => {
+  const aside = viewsAsideOf(run);
+  const rehearse = (): Promise<void> =>
+    withCallbacks(application, stage, async () => {
       for (const migration of stage.migrations) {
         path = migration.path;
         if (!migration.transactional) await rehearseOutsider(run, migration);
-        else
-          gaps.push(
-            ...(await rehearseAfter(
-              run,
-              await underSavepoint(run.client, migration),
-              uncommitted,
-              aside,
-            )),
-          );
+        else {
+          const nested = await underSavepoint(run.client, migration);
+          gaps.push(...(await rehearseAfter(run, nested, uncommitted, aside)));
+        }
       }
       aside.assertAllReturned();
     });
+  try {
+    await withSavepoint(run.client, rehearse);
     return { isReached: true, gaps };
   } catch (error) {
     const gap = (await run.watch.isContention(error))
       ? undefined
       : obstacle(run, error, stage, uncommitted);
     if (!gap) throw error;
-    await run.client.query("rollback to stillgate_stage");
     return { isReached: false, gaps: [fileGap(path, gap.code, gap.message)] };
   }
 }
@@ -78,14 +74,11 @@ async function rehearseAfter(
 ): Promise<Gap[]> {
   const { client, plan, session } = run;
   const { away } = aside;
-  await client.query("savepoint stillgate_file");
   try {
-    await applyMigration(client, plan, migration, { session, aside });
-    await client.query("release stillgate_file");
+    await withSavepoint(client, () => applyMigration(client, plan, migration, { session, aside }));
     return [];
   } catch (error) {
     if (sqlStateOf(error) !== UNCOMMITTED_ENUM_VALUE || uncommitted.length === 0) throw error;
-    await client.query("rollback to stillgate_file");
     aside.away = away;
     // If the rest needs those rows, the enum value is still what stands in the way.
     await applyMigration(client, plan, withoutEnumWrites(migration, uncommitted), {

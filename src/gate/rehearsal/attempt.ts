@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, StillgateError } from "../../common/errors.ts";
 import { backOff } from "../../common/timing.ts";
 import { counted } from "../../common/words.ts";
+import { withTrialTransaction } from "../../postgres/client.ts";
 import { joinCallerRoles } from "./connection.ts";
 import type { Run } from "./run.ts";
 
@@ -28,12 +29,15 @@ const RELEASE_ADVISORY = `
 export async function attempt<T>(
   run: Run,
   work: () => Promise<T>,
-  { isolation = "read committed", attempts = run.config.migrations.lockAttempts }: Terms = {},
+  { isolation, attempts = run.config.migrations.lockAttempts }: Terms = {},
 ): Promise<T> {
   for (let count = 1; ; count++) {
     try {
-      await run.client.query(`begin isolation level ${isolation}`);
-      return await run.watch.during(work).finally(() => letGo(run));
+      const watched = (): Promise<T> => run.watch.during(work);
+      return await withTrialTransaction(run.client, watched, isolation).finally(() =>
+        // If the connection is gone, so are its locks.
+        releaseAdvisoryLocks(run).catch(() => undefined),
+      );
     } catch (error) {
       if (!(await run.watch.isContention(error))) throw error;
       if (count === attempts) throw gaveUp(error, count);
@@ -68,14 +72,6 @@ export async function holdingLocks<T>({ cost }: Run, work: () => Promise<T>): Pr
 /** No rollback frees those that a change has taken for its session. */
 export async function releaseAdvisoryLocks({ client, lockKey }: Run): Promise<void> {
   while ((await client.query(RELEASE_ADVISORY, [lockKey])).rowCount);
-}
-
-/** If the connection is gone, so are its locks. */
-async function letGo(run: Run): Promise<void> {
-  await run.client
-    .query("rollback")
-    .then(() => releaseAdvisoryLocks(run))
-    .catch(() => undefined);
 }
 
 function gaveUp(cause: unknown, attempts: number): StillgateError {

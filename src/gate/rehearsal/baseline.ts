@@ -1,6 +1,5 @@
 import { auditCatalog, type Finding } from "../../audit/index.ts";
 import { auditScope, isOpenError } from "../../audit/project.ts";
-import { type Guarantees, readGuarantees } from "../../catalog/guarantees/read.ts";
 import type { Objects } from "../../catalog/objects/model.ts";
 import { readObjects } from "../../catalog/objects/read.ts";
 import { catalogOf } from "../../catalog/of-objects.ts";
@@ -23,7 +22,6 @@ export interface State {
   /** When it was read, by the server's clock, in epoch milliseconds. */
   since: number;
   objects: Objects;
-  guarantees: Guarantees;
   auditErrors: Finding[];
   /** Why a gateway could not get in. Calls run on the owner's connection, and cannot tell. */
   lockouts: string[];
@@ -67,7 +65,6 @@ export async function readCatalogState(run: Run, objects: Objects): Promise<Stat
   return {
     since: Number(clock.rows[0]?.now),
     objects,
-    guarantees: await readGuarantees(client),
     auditErrors: findings.filter(isOpenError),
     lockouts: rows.map(({ lockout }) => lockout),
     defaults,

@@ -1,6 +1,7 @@
 // The catalog by names and text. Its model goes by oids, which differ in a copy, and for whatever a
 // change creates each time that it runs.
 import { type Node, parseSync } from "libpg-query";
+import { isOwn } from "../../catalog/objects/queries/select.ts";
 import { type Queryable, withRollback } from "../../postgres/client.ts";
 import { namesOf, nodesOf } from "../../sql/parser.ts";
 
@@ -19,9 +20,6 @@ export type Fingerprints = Map<string, Fingerprint>;
 const grants = (acl: string, owner: string): string => `array(
   select distinct grantee::regrole || ' ' || privilege_type from aclexplode(${acl})
   where grantee <> ${owner} and privilege_type <> 'MAINTAIN' order by 1)`;
-
-const isOwn = (catalog: string, oid: string): string =>
-  `${oid} not in (select objid from pg_depend where classid = '${catalog}'::regclass and deptype = 'e')`;
 
 const FINGERPRINTS = `
   with own_schema as (select * from pg_namespace where nspname !~ '^(pg_|information_schema$|stillgate$)'),

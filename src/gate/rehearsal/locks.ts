@@ -2,7 +2,7 @@ import { type Node, parseSync } from "libpg-query";
 import { resolve } from "../../catalog/objects/mentions.ts";
 import type { Objects } from "../../catalog/objects/model.ts";
 import type { Script } from "../../migrate/index.ts";
-import type { Queryable } from "../../postgres/client.ts";
+import { type Queryable, withSavepoint } from "../../postgres/client.ts";
 import { nodesOf } from "../../sql/parser.ts";
 import { dependenciesOf } from "../impact/dependencies.ts";
 import type { Run } from "./run.ts";
@@ -64,14 +64,12 @@ export async function claimLocks(
     BLOCKING_MODES,
     withNeighbours,
   ]);
-  await client.query("savepoint stillgate_claim");
   for (let tries = 1; ; tries++) {
     try {
-      await client.query([...claims.map(({ sql }) => sql), "release stillgate_claim"].join("; "));
+      await withSavepoint(client, () => client.query(claims.map(({ sql }) => sql).join("; ")));
       return;
     } catch (error) {
       if (tries === TRIES || !(await watch.isContention(error))) throw error;
-      await client.query("rollback to stillgate_claim");
       // They wait for a lock from before the claim. Each try would be the same deadlock, until they lost one.
       const { rowCount } = await client.query(IS_HELD_BY_A_WAITER, [claims.map(({ oid }) => oid)]);
       const [wanted] = rowCount === 0 ? (watch.takeCycle(error) ?? []) : [];

@@ -1,6 +1,6 @@
 import pg from "pg";
 import { codeOf, ExitCode, messageOf, StillgateError } from "../../common/errors.ts";
-import type { Queryable } from "../../postgres/client.ts";
+import { type Queryable, withSavepoint } from "../../postgres/client.ts";
 import { readAttached } from "./attached.ts";
 import {
   type Blocker,
@@ -179,16 +179,13 @@ export class ViewsAside {
     work: () => Promise<void>,
     isExpected: (error: unknown) => error is pg.DatabaseError,
   ): Promise<pg.DatabaseError | undefined> {
-    await this.#client.query("savepoint stillgate_aside");
     try {
-      await work();
+      await withSavepoint(this.#client, work);
+      return undefined;
     } catch (error) {
       if (!isExpected(error)) throw error;
-      await this.#client.query("rollback to stillgate_aside; release stillgate_aside");
       return error;
     }
-    await this.#client.query("release stillgate_aside");
-    return undefined;
   }
 
   /** After a failure, the rollback that must follow restores the change's own settings. */

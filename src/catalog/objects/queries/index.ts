@@ -22,7 +22,7 @@ export const objectsQuery = (digests: string[], servers: string[], isPrinted: bo
   )
   select id, kind, oid, schema, name, parent, meaning, signature, coalesce(comment, '') as comment,
     coalesce(grants, '{}') as grants, to_json(roles) as roles, code, definition, language,
-    facts, "isInGraph" and schema <> 'stillgate' as "isInGraph",
+    facts, guarantee, "isInGraph" and schema <> 'stillgate' as "isInGraph",
     to_json(traits) as traits, file, pages, to_json(uses) as uses, "references", digest,
     case when digest <> all ('{${digests.join()}}') then tree end as tree
   from object, md5(tree) digest`;

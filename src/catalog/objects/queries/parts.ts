@@ -31,6 +31,11 @@ export const constraints = select(
       },
       "contype = 'f' and conparentid = 0",
     ),
+    guarantee: facts(
+      { columns: "conkey", target: "nullif(confrelid, 0)", references: "confkey" },
+      `convalidated and (contype = 'f' or contype = 'c'
+        and not (connoinherit and conrelid in (select inhparent from pg_inherits)))`,
+    ),
     traits: traits({
       cascades: "confupdtype in ('c', 'n', 'd') or confdeltype in ('c', 'n', 'd')",
     }),
@@ -67,6 +72,16 @@ export const indexes = select(
       `indisvalid and indpred is null and indexprs is null and 'btree' =
         (select amname from pg_class i join pg_am am on am.oid = i.relam where i.oid = indexrelid)`,
     ),
+    guarantee: facts(
+      {
+        columns: "(indkey::int2[])[0:indnkeyatts - 1]",
+        expressions: "indexprs::text",
+        predicate: "indpred::text",
+      },
+      `indisvalid and (indisunique or indisexclusion and exists (
+        select from pg_constraint where conindid = indexrelid
+          and conexclop <@ array(select oid from pg_operator where oprname = '=')))`,
+    ),
     traits: traits({
       unique: "indisunique or indisexclusion",
       canFail: "indexprs is not null or indpred is not null",
@@ -96,6 +111,7 @@ export const policies = select(
       roles: `array(select ${roleName("role")} from unnest(polroles) as role)`,
       tree: "coalesce(polqual, polwithcheck)::text",
     }),
+    guarantee: facts({ tree: "polqual::text" }, "polcmd in ('r', '*') and polqual is not null"),
     roles: "array(select 'u' || unnest(polroles))",
     traits: traits({
       onInsert: "polcmd = 'a'",

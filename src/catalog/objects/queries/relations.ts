@@ -22,6 +22,14 @@ const IS_NOT_NULL = `(a.attnotnull and not exists (
   where conrelid = a.attrelid and contype = 'n' and conkey[1] = a.attnum and (not convalidated
     or connoinherit and conrelid in (select inhparent from pg_catalog.pg_inherits))))`;
 
+const DOMAINS_WITHOUT_NULL = `
+  with recursive required (oid) as (
+    select oid from pg_type where typnotnull
+    union select contypid from pg_constraint where contypid <> 0 and convalidated
+      and conbin::text ~ '^[{]NULLTEST :arg [{]COERCETODOMAINVALUE[^}]*[}] :nulltesttype 1'
+    union select t.oid from pg_type t join required on typbasetype = required.oid
+  ) table required`;
+
 /**
  * Selects the `relation` and `number` of each column whose value the pg_attribute row `a` takes:
  * those that it is generated from, and those that it inherits. A comment passes along neither way.
@@ -34,6 +42,8 @@ const COLUMN_ORIGINS = `
   select parent.attrelid, parent.attnum from pg_attribute parent
   where a.attinhcount > 0 and parent.attname = a.attname
     and parent.attrelid = any(array(select inhparent from pg_inherits where inhrelid = a.attrelid))`;
+
+const IS_INHERITED = "relkind = 'r' and c.oid in (select inhparent from pg_inherits)";
 
 export const relations = select(
   {
@@ -64,12 +74,16 @@ export const relations = select(
         isPartition: "relispartition",
         isPartitioned: "relkind = 'p'",
         partitionOf: "case when relispartition then pg_partition_root(c.oid)::oid end",
-        isInherited: "relkind = 'r' and c.oid in (select inhparent from pg_inherits)",
+        isInherited: IS_INHERITED,
         rls: "relrowsecurity",
         forcesRls: "relforcerowsecurity",
         securityInvoker: "coalesce(reloptions::text ~* 'security_invoker=(t|y|on|1)', false)",
       },
       isOwn("pg_class", "c.oid"),
+    ),
+    guarantee: facts(
+      { reader: row("relowner, reloptions"), isInherited: IS_INHERITED },
+      "relkind <> 'S'",
     ),
     grants: grants(
       "coalesce(relacl, acldefault(case relkind when 'S' then 's' else 'r' end::\"char\", relowner))",
@@ -117,6 +131,10 @@ export const columns = select(
       // Told of no table, pg_get_expr locks none.
       default: `case when atthasdef and attgenerated = '' then pg_get_expr(adbin, 0)
         when atttypid >= 16384 then (select pg_get_expr(typdefaultbin, 0) from pg_type where oid = atttypid) end`,
+    }),
+    guarantee: facts({
+      number: "attnum",
+      isNotNull: `${IS_NOT_NULL} or atttypid in (${DOMAINS_WITHOUT_NULL})`,
     }),
     uses: `array['t' || atttypid]
       || case when attgenerated <> '' then ${dependencies("pg_attrdef", "d.oid")} end

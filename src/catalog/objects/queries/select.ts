@@ -18,6 +18,7 @@ const DEFAULTS = {
   definition: "''",
   language: "''::name",
   facts: "null::json",
+  guarantee: "null::json",
   isInGraph: "true",
   traits: "'{}'::text[]",
   file: "0::oid",
@@ -34,7 +35,7 @@ export function select(columns: Partial<typeof DEFAULTS>, from: string): string 
   return `select ${list.join(", ")} from ${from}`;
 }
 
-/** Those of a `Catalog`, as of when the condition holds. */
+/** A JSON object, if the condition holds. */
 export function facts(values: Record<string, string>, condition = "true"): string {
   const pairs = Object.entries(values).map(([name, value]) => `'${name}', ${value}`);
   return `case when ${condition} then json_build_object(${pairs.join(", ")}) end`;

@@ -3,6 +3,19 @@ import { comment, facts, grants, roleName, row, select } from "./select.ts";
 const digestOf = (value: string, from: string): string =>
   `(select md5(string_agg(x, '' order by x)) from (select ${value}::text as x from ${from}) rows)`;
 
+const builtIns = (names: string): string =>
+  `select oid::text from pg_proc where proname = any ('{${names}}') and oid < 16384`;
+
+const operators = (names: string): string => `
+  select oprcode::oid::text from pg_operator join pg_proc f on f.oid = oprcode
+  where oprname = any ('{${names}}') and (f.oid < 16384 or probin is not null)`;
+
+const NULL_PRESERVING = `${operators("=,<>,<,>,<=,>=,+,-,*,/,%,^,||,~,~*,!~,~~,~~*,!~~")}
+  union ${builtIns(
+    `abs,age,btrim,ceil,date_trunc,floor,initcap,left,length,lower,lpad,ltrim,md5,replace,right,round,
+     rpad,rtrim,split_part,substr,timezone,to_json,to_jsonb,trunc,upper`,
+  )} and not exists (select from pg_type where oid = proargtypes[0] and typtype = 'p' and typname ~ 'range')`;
+
 export const environment = select(
   {
     id: "'environment'",
@@ -29,6 +42,11 @@ export const environment = select(
       schemaCreators: `array(select ${roleName("grantee")}
         from pg_database, aclexplode(coalesce(datacl, acldefault('d', datdba)))
         where datname = current_database() and privilege_type = 'CREATE')`,
+    }),
+    guarantee: facts({
+      equalities: `array(${operators("=")})`,
+      nullPreserving: `array(${NULL_PRESERVING})`,
+      neverNull: `array(${builtIns("concat,concat_ws,count,json_build_object,jsonb_build_object,now,row_number")})`,
     }),
     // A body in a string reaches these without naming them.
     uses: `array(select 'f' || oprcode::oid from pg_operator where oid >= 16384

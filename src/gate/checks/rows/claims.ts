@@ -1,5 +1,6 @@
 // What the catalog tells of a view's rows: whether they depend on the caller, and what none prove.
 import pg from "pg";
+import { guaranteesOf } from "../../../catalog/guarantees/model.ts";
 import { nodesIn } from "../../../catalog/guarantees/terms.ts";
 import { nodesOf } from "../../../catalog/node-tree.ts";
 import { type CatalogObject, ENVIRONMENT, has } from "../../../catalog/objects/model.ts";
@@ -50,14 +51,18 @@ export async function isTrulyEmpty(api: Api, name: string, withRows: string[]): 
 
 /** Whether a view has only been made again, or has only gained columns at its end. */
 export async function keepsItsMeaning({ sides, version }: Api, name: string): Promise<boolean> {
-  const [was, is] = [sides.before, await sides.after].map(({ objects, guarantees }) => {
+  const [was, is] = [sides.before, await sides.after].map(({ objects }) => {
     const dependencies = dependenciesOf(objects, version.settings);
     const [view] = dependencies.served.get(name) ?? [];
     const around = [ENVIRONMENT, ...dependencies.roles].flatMap((id) => objects.byId.get(id) ?? []);
     const beneath = [...dependencies.of(name).reached, ...readReach(objects, around)].filter(
       ({ id, parent }) => id !== view?.id && parent !== view?.id,
     );
-    return { ...guarantees.relations.get(String(view?.oid)), grants: view?.grants, beneath };
+    return {
+      ...guaranteesOf(objects).relations.get(String(view?.oid)),
+      grants: view?.grants,
+      beneath,
+    };
   });
   if (!was?.query || !is?.query || was.beneath.some((object) => has(object, "opaque")))
     return false;
