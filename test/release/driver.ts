@@ -6,6 +6,14 @@ import { dirname, join } from "node:path";
 
 export const JWT_SECRET = "a secret that only the releases' tests use";
 
+/** A mutation with an Idempotency-Key, as `post` takes it after the credential. */
+export const RETRIED = [
+  `mutation { bookParcel(input: { reference: "Once", destination: "Oslo", weightGrams: 1 }) {
+    parcel { id } } }`,
+  {},
+  { "idempotency-key": "kept" },
+];
+
 /** `source` is a checkout of Stillgate, and `dir` a project. Both commands and gateway run here. */
 export async function drive(source, dir, databaseUrl) {
   const { run } = await import(join(source, "src/cli/program.ts"));
@@ -47,10 +55,14 @@ export async function drive(source, dir, databaseUrl) {
         api,
         ops,
         members: Object.keys(gateway),
-        post: (path, credential, query, variables?) =>
+        post: (path, credential, query, variables?, headers = {}) =>
           fetch(api + path, {
             method: "POST",
-            headers: { "content-type": "application/json", authorization: `Bearer ${credential}` },
+            headers: {
+              "content-type": "application/json",
+              authorization: `Bearer ${credential}`,
+              ...headers,
+            },
             body: JSON.stringify({ query, variables }),
           }),
         async close() {

@@ -2,7 +2,8 @@
 //
 //   TEST_DATABASE_URL=… node test/release/record.ts COMMIT
 //
-// It needs git and pg_dump, and the dependencies of that commit in node_modules.
+// It needs git and pg_dump, and the dependencies of that commit in node_modules. Use the oldest
+// PostgreSQL that is supported, as a dump does not load into an older one.
 import { execFileSync } from "node:child_process";
 import {
   cpSync,
@@ -17,7 +18,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { withClient } from "../../src/postgres/client.ts";
 import { recordAnswers } from "./answers.ts";
-import { drive } from "./driver.ts";
+import { drive, RETRIED } from "./driver.ts";
 import { namesIn } from "./names.ts";
 import { runSession, SHOP } from "./session.ts";
 
@@ -50,6 +51,8 @@ async function record(commit) {
   const keys = await furnish(project);
   const gateway = await project.serve();
   const { token } = (await project.stillgate("token")).json;
+  const retried = await (await gateway.post("/v1/graphql", keys.plain, ...RETRIED)).text();
+  await sql(project.databaseUrl, "update stillgate.idempotency_keys set expires_at = '2099-01-01'");
   const answers = {};
   for (const [path, credential] of [
     ["/v1/graphql", keys.plain],
@@ -70,7 +73,7 @@ async function record(commit) {
   }
   cpSync(project.dir, join(target, "project"), { recursive: true });
   save("database.sql", await dump(project.databaseUrl));
-  save("stored.json", JSON.stringify({ commit, keys, stored }, null, 1));
+  save("stored.json", JSON.stringify({ commit, keys, retried, stored }, null, 1));
   const lines = Object.entries(answers).flatMap(([path, list]) =>
     list.map((answer) => JSON.stringify({ path, ...answer })),
   );

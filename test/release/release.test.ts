@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { createDatabase } from "../support/database.ts";
 import { createFolder, repository } from "../support/files.ts";
 import { readResponse } from "../support/gateway.ts";
-import { drive } from "./driver.ts";
+import { drive, RETRIED } from "./driver.ts";
 import { namesIn } from "./names.ts";
 import { runSession, SHOP } from "./session.ts";
 
@@ -16,7 +16,7 @@ describe.each(releases)("release %s", (release) => {
   const pathTo = (name) => join(import.meta.dirname, release, name);
   const read = (name) => readFileSync(pathTo(name), "utf8");
   const lines = (name) => read(name).trimEnd().split("\n");
-  const { keys, stored } = JSON.parse(read("stored.json"));
+  const { keys, retried, stored } = JSON.parse(read("stored.json"));
   let database, project, gateway;
 
   const ask = async (...request) => readResponse(await gateway.post(...request));
@@ -56,6 +56,14 @@ describe.each(releases)("release %s", (release) => {
       expect(text).toContain(JSON.stringify(data));
     }
   });
+
+  // The first release had no Idempotency-Key.
+  if (retried) {
+    test("a mutation that it answered is not run again", async () => {
+      const { text, headers } = await ask("/v1/graphql", keys.plain, ...RETRIED);
+      expect([text, headers.get("idempotent-replayed")]).toEqual([retried, "true"]);
+    });
+  }
 
   test("its contracts hold, and freezing them again changes nothing", async () => {
     expect(await project.stillgate("check")).toMatchObject({
