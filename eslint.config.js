@@ -21,6 +21,7 @@ const layers = [
     "migrate",
     "pages",
     "reload",
+    "request",
     "schema",
     "usage",
   ],

@@ -28,8 +28,8 @@ export interface Call {
 export type Results = ExecutionResult | AsyncIterable<ExecutionResult>;
 
 interface RunOptions {
-  explain: boolean;
-  requestContext: Partial<Grafast.RequestContext>;
+  explain?: boolean;
+  requestContext?: Partial<Grafast.RequestContext>;
   /** `data` may come as JSON text, which both paths write faster than objects. */
   mayBeText?: boolean;
 }
@@ -130,7 +130,7 @@ export class ServedSchema {
       operationName: operation.name,
       variableValues: variablesFor(variables),
       contextValue: context,
-      requestContext: options.requestContext,
+      requestContext: options.requestContext ?? {},
       outputDataAsString: options.mayBeText && !executable.hasUnpaged && !operation.needsProjection,
       resolvedPreset: options.explain
         ? { ...resolvedPreset, grafast: { ...resolvedPreset.grafast, explain: true } }

@@ -5,8 +5,7 @@ import { Refusal } from "../common/refusal.ts";
 import { nextTurn } from "../common/turn.ts";
 import { schemaUnavailable } from "../endpoints/endpoint.ts";
 import { MASKED } from "../execute/errors.ts";
-import { graphqlHandler } from "./graphql.ts";
-import { createRateLimiter } from "./rate-limit.ts";
+import { serveGraphql } from "./graphql.ts";
 import { referenceHandler } from "./reference.ts";
 import { sendRefusal } from "./respond.ts";
 import { besides, findRoute, localUrl, type Port } from "./routes.ts";
@@ -52,16 +51,14 @@ function classesOf(app: Express): ServerOptions {
 }
 
 function createApp(services: Services, port: Port): Express {
-  const limitRate = createRateLimiter(services.counters);
-  const handleGraphql = graphqlHandler(services, limitRate);
-  const handleReference = referenceHandler(services, limitRate);
+  const handleReference = referenceHandler(services);
 
   return secureApp()
     .use(async (request, response, next) => {
       const route = findRoute(services, port, request.url);
       switch (route?.kind) {
         case "graphql":
-          return handleGraphql(route.endpoint, request, response);
+          return serveGraphql(services, route.endpoint, request, response);
         case "docs":
         case "sdl":
           return handleReference(route, request, response);

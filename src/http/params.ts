@@ -1,14 +1,7 @@
 import { ExactNumber, parseExactJson } from "../common/exact-json.ts";
 import { isRecord } from "../common/records.ts";
 import { Refusal } from "../common/refusal.ts";
-
-/** A GraphQL request, whichever transport brought it. */
-export interface Params {
-  query: string | undefined;
-  documentId: string | undefined;
-  operationName: string | undefined;
-  variables: Record<string, unknown>;
-}
+import type { Params } from "../request/ask.ts";
 
 type Fields = Record<string, unknown>;
 

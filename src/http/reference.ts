@@ -7,12 +7,12 @@ import { Refusal } from "../common/refusal.ts";
 import { successorOf } from "../contract/lifecycle.ts";
 import { type Endpoint, schemaUnavailable } from "../endpoints/endpoint.ts";
 import { type Reference, referencePage, refusalPage } from "../pages/reference/page.ts";
+import { Exchange } from "../request/exchange.ts";
+import { publicUrlOf } from "../request/lifecycle.ts";
+import { welcome } from "../request/welcome.ts";
 import { applyCors } from "./cors.ts";
-import { Exchange } from "./exchange.ts";
 import { identify } from "./identity.ts";
-import { assertInService, lifecycleHeaders, publicUrlOf } from "./lifecycle.ts";
 import { isHttps, sendPage, wantsPage } from "./pages.ts";
-import { allowanceOf, type RateLimiter } from "./rate-limit.ts";
 import { sendRefusal } from "./respond.ts";
 import { besides } from "./routes.ts";
 import type { Services } from "./services.ts";
@@ -26,7 +26,7 @@ type ReferenceHandler = (
 const compress = compression({ filter: () => true });
 
 /** Serves a version's reference or its SDL, after the stages that a call would pass. */
-export function referenceHandler(services: Services, limitRate: RateLimiter): ReferenceHandler {
+export function referenceHandler(services: Services): ReferenceHandler {
   return async ({ kind, endpoint }, request, response) => {
     const { settings } = endpoint;
     if (applyCors(request, response, settings)) return;
@@ -36,10 +36,10 @@ export function referenceHandler(services: Services, limitRate: RateLimiter): Re
     try {
       if (!endpoint.isReady) throw schemaUnavailable();
       const reader = await identifyReader(services, endpoint, request);
-      const { partner } = (exchange.identity = reader);
-      response.setHeaders(new Map(lifecycleHeaders(services, endpoint, partner, request.baseUrl)));
-      await limitRate(request, response, allowanceOf(reader, settings));
-      assertInService(services, endpoint, partner, request.baseUrl);
+      const caller = { identity: reader, address: services.addressOf(request) };
+      await welcome(exchange, { ...caller, mountPath: request.baseUrl }).finally(() => {
+        response.setHeaders(exchange.headers);
+      });
       assertReading(request);
 
       const { contract } = endpoint;

@@ -1,8 +1,7 @@
 import compression from "compression";
 import type { Request, Response } from "express";
-import { restoreNumbers } from "../common/exact-json.ts";
 import { Refusal } from "../common/refusal.ts";
-import type { Answer } from "./exchange.ts";
+import { type Answer, answerText } from "../request/answer.ts";
 
 const PLAIN_JSON = "application/json";
 const GRAPHQL_JSON = "application/graphql-response+json";
@@ -37,14 +36,8 @@ export function sendJson(
   send(response, status, JSON.stringify(body), options);
 }
 
-/** An answer that is text has come from `answerText`. */
-export function sendAnswer(
-  response: Response,
-  answer: Answer | string,
-  options: SendOptions,
-): void {
-  if (typeof answer === "string") send(response, 200, answer, options);
-  else send(response, statusOf(answer, options.type), answerText(answer), options);
+export function sendAnswer(response: Response, answer: Answer, options: SendOptions): void {
+  send(response, statusOf(answer, options.type), answerText(answer), options);
 }
 
 /** GraphQL over HTTP: under the newer media type, an answer without `data` is no success. */
@@ -53,17 +46,7 @@ function statusOf({ data, errors }: Answer, type: string | undefined): number {
   return errors?.some(({ extensions }) => extensions?.code === "INTERNAL_ERROR") ? 500 : 400;
 }
 
-/** Its `data` may be JSON text already. */
-export function answerText({ errors, data, extensions }: Answer): string {
-  const members = [
-    errors && `"errors":${JSON.stringify(errors)}`,
-    data !== undefined && `"data":${typeof data === "string" ? data : JSON.stringify(data)}`,
-    extensions && `"extensions":${JSON.stringify(extensions)}`,
-  ];
-  return restoreNumbers(`{${members.filter(Boolean).join()}}`);
-}
-
-function send(
+export function send(
   response: Response,
   status: number,
   text: string,

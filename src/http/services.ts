@@ -1,20 +1,9 @@
-import type { EndpointServices } from "../endpoints/endpoint.ts";
-import type { Endpoints } from "../endpoints/endpoints.ts";
-import type { Counters } from "../limits/counters.ts";
 import type { Queryable } from "../postgres/client.ts";
-import type { Listener } from "../postgres/listener.ts";
-import type { Tracer } from "../telemetry/tracing.ts";
-import type { UsageRecorder } from "../usage/recorder.ts";
+import type { RequestServices } from "../request/services.ts";
 import type { AddressReader } from "./address.ts";
 
-/** The parts of one gateway that its request path uses. */
-export interface Services extends EndpointServices {
-  endpoints: Endpoints;
-  counters: Counters;
-  listener: Listener;
-  /** Set at the start, if traces are asked for. */
-  tracer?: Tracer | undefined;
-  usage: UsageRecorder | undefined;
+/** The parts of one gateway that its ports use. */
+export interface Services extends RequestServices {
   /** The pool for the gateway's own schema. */
   store: Queryable;
   addressOf: AddressReader;

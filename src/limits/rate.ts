@@ -10,9 +10,14 @@ const WHAT = {
 
 type RateCode = keyof typeof WHAT;
 
-export function overRate(code: RateCode, limit: number, resetTime: Date | undefined): Refusal {
+/** Until a count starts anew. */
+export function secondsUntil(resetTime: Date | undefined): number {
   const waitMs = resetTime ? resetTime.getTime() - Date.now() : WINDOW_MS;
-  const retryAfter = Math.max(1, Math.ceil(waitMs / 1000));
+  return Math.max(1, Math.ceil(waitMs / 1000));
+}
+
+export function overRate(code: RateCode, limit: number, resetTime: Date | undefined): Refusal {
+  const retryAfter = secondsUntil(resetTime);
   return new Refusal(code, `The limit is ${limit} ${WHAT[code]} a minute. Wait ${retryAfter} s.`, {
     headers: { "Retry-After": String(retryAfter) },
     extensions: { limit, retryAfter },

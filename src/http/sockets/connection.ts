@@ -10,12 +10,12 @@ import type { Identity } from "../../auth/identity.ts";
 import { parseExactJson } from "../../common/exact-json.ts";
 import { Refusal } from "../../common/refusal.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
-import { Exchange } from "../exchange.ts";
+import { Exchange } from "../../request/exchange.ts";
+import { assertStillWelcome, welcome } from "../../request/welcome.ts";
 import { identify } from "../identity.ts";
 import type { Services } from "../services.ts";
 import { Multiplexer } from "./multiplexer.ts";
 import { Outbox } from "./outbox.ts";
-import { assertStillWelcome, countRequest } from "./standing.ts";
 
 /** Standard close codes on which graphql-ws clients reconnect. */
 const SERVICE_RESTART = 1012;
@@ -132,8 +132,7 @@ export class Connection {
     try {
       const identity = await identify(services, endpoint, request, authorizationIn(payload));
       if (identity.kind === "anonymous") throw unauthenticated("Sign in over HTTP first.");
-      exchange.identity = identity;
-      await countRequest(services, endpoint, identity);
+      await welcome(exchange, { identity, address: services.addressOf(request) });
       claimSlot(identity);
       this.identity = identity;
       clearTimeout(this.#initTimer);

@@ -1,14 +1,16 @@
 import type { IncomingMessage } from "node:http";
+import { OperationTypeNode } from "graphql";
 import { type Message, MessageType, type SubscribePayload } from "graphql-ws";
 import type { Identity } from "../../auth/identity.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
 import { overLimit } from "../../limits/size.ts";
-import { CALLER_GONE, Exchange } from "../exchange.ts";
+import type { Answer } from "../../request/answer.ts";
+import { CALLER_GONE, Exchange } from "../../request/exchange.ts";
+import { perform } from "../../request/pipeline.ts";
+import { sessionOf } from "../identity.ts";
 import { toParams } from "../params.ts";
 import type { Services } from "../services.ts";
-import { SocketOperation } from "./operation.ts";
 import type { Outbox } from "./outbox.ts";
-import { countRequest } from "./standing.ts";
 
 interface Options {
   services: Services;
@@ -21,7 +23,7 @@ interface Options {
 
 /** An operation's id is taken from the moment that it is asked for. */
 interface Slot {
-  operation?: SocketOperation;
+  exchange: Exchange;
   isCancelled?: boolean;
 }
 
@@ -42,7 +44,9 @@ export class Multiplexer {
   }
 
   get owesMutation(): boolean {
-    return [...this.#slots.values()].some(({ operation }) => operation?.isMutation);
+    return [...this.#slots.values()].some(
+      ({ exchange }) => exchange.operationType === OperationTypeNode.MUTATION,
+    );
   }
 
   has(id: string): boolean {
@@ -54,8 +58,7 @@ export class Multiplexer {
     const { services, endpoint, request, outbox, onOverflow } = this.#options;
     const headers = payload.extensions?.traceparent ? payload.extensions : request.headers;
     const exchange = new Exchange(services, endpoint, "websocket", { headers });
-    exchange.identity = identity;
-    const slot: Slot = {};
+    const slot: Slot = { exchange };
     this.#slots.set(id, slot);
     const reply = (message: Message): void => {
       if (!slot.isCancelled) outbox.post(message);
@@ -64,29 +67,21 @@ export class Multiplexer {
     const deliver = async (message: Message): Promise<void> => {
       if (!slot.isCancelled) await outbox.deliver(message);
     };
+    const next = (answer: Answer): Message =>
+      ({ type: MessageType.Next, id, payload: answer }) as Message;
+    const session = sessionOf(services, endpoint, identity);
+    const caller = { identity, address: services.addressOf(request), session };
     try {
-      await countRequest(services, endpoint, identity);
-      this.#claimTurn(slot);
-      const operation = await SocketOperation.admit({
-        services,
-        caller: { endpoint, identity, request, transport: "websocket" },
-        params: toParams(payload),
-        idempotencyKey: payload.extensions?.idempotencyKey,
-        exchange,
-        onOverflow,
+      const answer = await perform(exchange, caller, () => {
+        this.#claimTurn(slot);
+        const events = { send: (event: Answer) => reply(next(event)), onOverflow };
+        return { ...toParams(payload), idempotencyKey: payload.extensions?.idempotencyKey, events };
       });
-      if (slot.isCancelled) {
-        exchange.end(CALLER_GONE);
-        return;
-      }
-      slot.operation = operation;
-      const send: (message: Message) => Promise<void> | void = operation.isSubscription
-        ? reply
-        : deliver;
-      await operation.run((answer) =>
-        send({ type: MessageType.Next, id, payload: answer } as Message),
-      );
-      void send({ type: MessageType.Complete, id });
+      exchange.end(answer ? 200 : CALLER_GONE);
+      if (!answer) return reply({ type: MessageType.Complete, id });
+      if (exchange.isRepeat) answer.extensions = { ...answer.extensions, idempotentReplayed: true };
+      await deliver(next(answer));
+      void deliver({ type: MessageType.Complete, id });
     } catch (error) {
       const refusal = exchange.refuse(error);
       reply({ type: MessageType.Error, id, payload: refusal.errors });
@@ -101,14 +96,15 @@ export class Multiplexer {
     const slot = this.#slots.get(id);
     if (!slot) return;
     slot.isCancelled = true;
-    slot.operation?.stop();
+    slot.exchange.cancel();
     this.#slots.delete(id);
   }
 
   /** Leaves the queries and mutations that have begun. The rest are safe to send again. */
   windDown(): void {
-    for (const [id, { operation }] of this.#slots) {
-      if (!operation || operation.isSubscription) this.cancel(id);
+    for (const [id, { exchange }] of this.#slots) {
+      const type = exchange.operationType;
+      if (!type || type === OperationTypeNode.SUBSCRIPTION) this.cancel(id);
     }
   }
 

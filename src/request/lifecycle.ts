@@ -1,16 +1,16 @@
 import { Refusal } from "../common/refusal.ts";
 import { brownoutUntil, successorOf, sunsetFor } from "../contract/lifecycle.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
-import type { Services } from "./services.ts";
+import type { RequestServices } from "./services.ts";
 
 /** `mountPath` is where a host application has mounted the gateway, if it has. */
-export function publicUrlOf({ config }: Services, path: string, mountPath = ""): string {
+export function publicUrlOf({ config }: RequestServices, path: string, mountPath = ""): string {
   return `${config.publicUrl ?? config.basePath ?? encodeURI(mountPath)}${path}`;
 }
 
 /** The successor that the contract names, or else the next version, once it is served. */
 function successorUrl(
-  services: Services,
+  services: RequestServices,
   { contract, settings }: Endpoint,
   mountPath?: string,
 ): string | undefined {
@@ -21,10 +21,10 @@ function successorUrl(
 
 /** RFC 9745 and RFC 8594. */
 export function lifecycleHeaders(
-  services: Services,
+  services: RequestServices,
   endpoint: Endpoint,
   partner: string | undefined,
-  mountPath: string,
+  mountPath?: string,
 ): [name: string, value: string][] {
   const lifecycle = endpoint.contract?.lifecycle;
   if (!lifecycle?.deprecated && !lifecycle?.sunset) return [];
@@ -40,7 +40,7 @@ export function lifecycleHeaders(
 
 /** Refuses a partner for whom the version has ended, or is in a brownout. */
 export function assertInService(
-  services: Services,
+  services: RequestServices,
   endpoint: Endpoint,
   partner: string | undefined,
   mountPath?: string,

@@ -1,7 +1,7 @@
 import { SafeError } from "postgraphile/grafast";
-import type { Subscriber } from "../../execute/context.ts";
-import type { Listener } from "../../postgres/listener.ts";
-import { withExactKeys } from "../../schema/values/keys.ts";
+import type { Subscriber } from "../execute/context.ts";
+import type { Listener } from "../postgres/listener.ts";
+import { withExactKeys } from "../schema/values/keys.ts";
 
 /** PostgreSQL cuts longer names short, which could join two callers' channels. */
 const MAX_CHANNEL_BYTES = 63;

@@ -4,9 +4,8 @@ import type { Identity } from "../../auth/identity.ts";
 import { ExactNumber, stringifyExactJson } from "../../common/exact-json.ts";
 import { isRecord } from "../../common/records.ts";
 import { Refusal } from "../../common/refusal.ts";
-import type { Call } from "../../execute/served-schema.ts";
 import type { KeyedRequest } from "../../store/idempotency.ts";
-import type { Caller } from "../admission.ts";
+import type { Job } from "../admission.ts";
 
 const MAX_KEY_LENGTH = 255;
 
@@ -19,11 +18,9 @@ const BARE = /^[!#-+\--~]+$/;
 const PER_TOKEN = ["iat", "nbf", "exp", "jti"];
 
 /** Undefined unless a mutation came with a key. A query is safe to repeat without one. */
-export function keyedRequestOf(
-  given: unknown,
-  { endpoint, identity }: Caller,
-  { operation, variables }: Call,
-): KeyedRequest | undefined {
+export function keyedRequestOf(job: Job): KeyedRequest | undefined {
+  const [given, { endpoint }, { identity }] = [job.ask.idempotencyKey, job.exchange, job.caller];
+  const { operation, variables } = job.call;
   if (given == null || operation.type !== OperationTypeNode.MUTATION) return undefined;
   if (identity.kind === "anonymous" || operation.signIns > 0) {
     const reason = "A stranger has no keys, and an answer that holds a token is never stored.";

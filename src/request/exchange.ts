@@ -10,8 +10,9 @@ import { Canceller } from "../postgres/cancel.ts";
 import type { SqlWatcher } from "../postgres/watcher.ts";
 import type { RequestTrace } from "../telemetry/tracing.ts";
 import type { Use } from "../usage/use.ts";
-import { concealFrom } from "./admission.ts";
-import type { Services } from "./services.ts";
+import type { Answer } from "./answer.ts";
+import { concealFrom } from "./conceal.ts";
+import type { RequestServices } from "./services.ts";
 
 /** A caller's own id is kept only if it is safe to repeat in a header and a log. */
 const REQUEST_ID = /^[\w.-]{8,64}$/;
@@ -26,55 +27,60 @@ export const CALLER_GONE = 499;
 interface Envelope {
   headers: Record<string, unknown>;
   method?: string;
+  /** Where it is not the endpoint's path. */
+  route?: string | undefined;
 }
 
-export interface Answer {
-  data?: unknown;
-  errors?: ResponseError[];
-  extensions?: Record<string, unknown>;
-}
+export type Transport = "http" | "websocket" | "rest" | "webhook";
 
 /** One request, from arrival to answer: what its caller is told, and what is recorded of it. */
 export class Exchange {
   readonly id: string;
+  /** What the stages tell the caller beside the answer, where its protocol has headers. */
+  readonly headers = new Map<string, string>();
   identity: Identity | undefined;
+  /** Stops a subscription. */
+  onCancel: (() => void) | undefined;
   /** The answer is the one that an earlier request with the same Idempotency-Key got. */
   isRepeat = false;
   /** Follows the operation's SQL, where anything needs to. */
   watcher: SqlWatcher | undefined;
-  readonly #services: Services;
-  readonly #endpoint: Endpoint;
-  readonly #transport: "http" | "websocket";
+  readonly services: RequestServices;
+  readonly endpoint: Endpoint;
+  readonly transport: Transport;
   readonly #startedAt = performance.now();
   readonly #trace: RequestTrace | undefined;
   #canceller: Canceller | undefined;
   #operation: Operation | undefined;
   #deprecations: Use["deprecations"] = [];
   #code: string | undefined;
+  #isAbandoned = false;
+  #isCancelled = false;
   #hasEnded = false;
 
   constructor(
-    services: Services,
+    services: RequestServices,
     endpoint: Endpoint,
-    transport: "http" | "websocket",
-    { headers, method }: Envelope,
+    transport: Transport,
+    { headers, method, route = endpoint.settings.path }: Envelope,
   ) {
-    const id = transport === "http" ? headers["x-request-id"] : undefined;
+    const id = transport === "websocket" ? undefined : headers["x-request-id"];
     this.id = typeof id === "string" && REQUEST_ID.test(id) ? id : randomUUID();
-    this.#services = services;
-    this.#endpoint = endpoint;
-    this.#transport = transport;
-    this.#trace = services.tracer?.begin({
-      route: endpoint.settings.path,
-      method,
-      carrier: headers,
-    });
+    this.services = services;
+    this.endpoint = endpoint;
+    this.transport = transport;
+    this.#trace = services.tracer?.begin({ route, method, carrier: headers });
     this.watcher = this.#trace;
   }
 
-  /** Whether it is a query that was stopped, and so has no answer. */
+  /** Undefined until the operation has begun. */
+  get operationType(): OperationTypeNode | undefined {
+    return this.#operation?.type;
+  }
+
+  /** Whether the operation was stopped, and so has no answer. */
   get isCancelled(): boolean {
-    return this.#canceller?.isCancelled ?? false;
+    return this.#isCancelled;
   }
 
   /** The operation is about to run. */
@@ -84,14 +90,24 @@ export class Exchange {
     if (operation.type === OperationTypeNode.QUERY) {
       this.watcher = this.#canceller = new Canceller(this.#trace);
     }
+    if (this.#isAbandoned) this.abandon();
     const partner = this.identity?.partner;
     if (partner === undefined) return;
-    this.#services.usage?.record(this.#endpoint.settings.name, partner, coordinates);
+    this.services.usage?.record(this.endpoint.settings.name, partner, coordinates);
   }
 
-  /** The caller has gone. A query stops; a mutation runs to its end. */
+  /** The caller has gone. A query or subscription stops; a mutation runs to its end. */
   abandon(): void {
+    this.#isAbandoned = true;
+    if (!this.#operation || this.operationType === OperationTypeNode.MUTATION) return;
+    this.cancel();
+  }
+
+  /** Stops the operation, or keeps it from beginning. */
+  cancel(): void {
+    this.#isCancelled = true;
     this.#canceller?.cancel();
+    this.onCancel?.();
   }
 
   answer({ data, errors, extensions }: ExecutionResult): Answer {
@@ -123,9 +139,9 @@ export class Exchange {
   end(status: number): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
-    const { metrics, log } = this.#services;
+    const { metrics, log } = this.services;
     const { id: requestId, identity } = this;
-    const [endpoint, transport] = [this.#endpoint.settings.name, this.#transport];
+    const [endpoint, transport] = [this.endpoint.settings.name, this.transport];
     const operation = this.#operation?.type ?? "none";
     const ms = performance.now() - this.#startedAt;
     metrics.requests.inc({ endpoint, transport, operation, status });
@@ -152,7 +168,7 @@ export class Exchange {
   }
 
   #disclose(error: GraphQLError, logged: Set<Error>): ResponseError {
-    const { settings } = this.#endpoint;
+    const { settings } = this.endpoint;
     const cause = rootCause(error);
     const disclosure = disclose(cause, settings);
     if (!logged.has(cause)) {
@@ -160,23 +176,23 @@ export class Exchange {
       this.#count(disclosure.code, disclosure.label ?? disclosure.code);
       if (disclosure.isMasked) {
         this.#logError(cause);
-        this.#endpoint.noteFailure(cause);
+        this.endpoint.noteFailure(cause);
       }
     }
     // Partners' endpoints mask even under `dev`, so that what one sees there is what they will see.
-    const isShown = this.#services.config.development && settings.kind === "internal";
+    const isShown = this.services.config.development && settings.kind === "internal";
     const message = isShown ? cause.message : disclosure.message;
     return responseError({ ...disclosure, message }, this.id, error);
   }
 
   #count(code: string, label: string): void {
     this.#code ??= code;
-    this.#services.metrics.errors.inc({ endpoint: this.#endpoint.settings.name, code: label });
+    this.services.metrics.errors.inc({ endpoint: this.endpoint.settings.name, code: label });
   }
 
   #logError(error: unknown): void {
-    const endpoint = this.#endpoint.settings.name;
+    const endpoint = this.endpoint.settings.name;
     const [requestId, traceId] = [this.id, this.#trace?.traceId];
-    this.#services.log.error({ requestId, traceId, endpoint, error }, "request failed");
+    this.services.log.error({ requestId, traceId, endpoint, error }, "request failed");
   }
 }

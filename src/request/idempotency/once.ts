@@ -1,14 +1,14 @@
-import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
+import type { ExecutionResult } from "graphql";
+import type { PgClient } from "postgraphile/@dataplan/pg";
 import { codeOf } from "../../common/errors.ts";
 import { Refusal } from "../../common/refusal.ts";
 import { overLimit } from "../../limits/size.ts";
 import { SharedTransaction } from "../../postgres/shared-transaction.ts";
 import { findAnswer, holdKey, type KeyedRequest, saveAnswer } from "../../store/idempotency.ts";
 import { isStoreMissing } from "../../store/schema.ts";
-import type { Caller } from "../admission.ts";
-import type { Answer, Exchange } from "../exchange.ts";
-import { answerText } from "../respond.ts";
-import type { Services } from "../services.ts";
+import type { Job } from "../admission.ts";
+import { type Answer, answerText, parseAnswer } from "../answer.ts";
+import { answerTo, start } from "../run.ts";
 
 /** Frees the key, and the mutation's locks, of a gateway that vanished in mid-transaction. */
 const IDLE_MS = 60_000;
@@ -16,49 +16,39 @@ const IDLE_MS = 60_000;
 /** Failures that say nothing of the request, so that the same one may succeed next time. */
 const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "INTERNAL_ERROR"];
 
-interface Options {
-  services: Services;
-  caller: Caller;
-  exchange: Exchange;
-  keyed: KeyedRequest;
-}
-
-/** Runs the mutation, with no other way to the database than the one that it is given. */
-type Mutate = (withPgClient: WithPgClient) => Promise<Answer>;
-
 /**
- * Gives the key's stored answer, as JSON text, or else that of `mutate`. The
+ * Gives the key's stored answer, or else runs the mutation. The
  * mutation and its key commit together or not at all, so no crash can leave one without the other.
  */
-export function runOnce(options: Options, mutate: Mutate): Promise<Answer | string> {
-  const { services, caller, exchange, keyed } = options;
+export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
+  const { exchange } = job;
+  const { services, endpoint } = exchange;
   const { retentionHours, answerBytes } = services.config.idempotency;
-  const { statementTimeoutMs } = caller.endpoint.settings.limits;
+  const { statementTimeoutMs } = endpoint.settings.limits;
   const settings = {
     statement_timeout: String(statementTimeoutMs),
     idle_in_transaction_session_timeout: String(IDLE_MS),
   };
-  const transact = async (client: PgClient): Promise<Answer | string> => {
+  const transact = async (client: PgClient): Promise<Answer> => {
     const stored = await lookUp(client, keyed);
     if (stored !== undefined) {
       exchange.isRepeat = true;
-      return stored;
+      return parseAnswer(stored);
     }
     const transaction = new SharedTransaction(client, settings, 2 * statementTimeoutMs);
-    const answer = await mutate(transaction.withPgClient);
+    const { withPgClient } = transaction;
+    const answer = answerTo(job, (await start(job, { withPgClient })) as ExecutionResult);
     if (!transaction.hasWork && mayPass(answer)) return answer;
     const text = answerText(answer);
     if (Buffer.byteLength(text) > answerBytes) throw tooLarge(answerBytes);
     await transaction.returnToLogin();
     if (!(await saveAnswer(client, keyed, text, retentionHours))) throw inUse();
-    return text;
+    return answer;
   };
-  return caller.endpoint.pools
-    .primary(settings, transact, exchange.watcher)
-    .catch((error: unknown) => {
-      // Above READ COMMITTED, the key's row or the commit may clash with another transaction.
-      throw codeOf(error) === "40001" ? inUse() : error;
-    });
+  return endpoint.pools.primary(settings, transact, exchange.watcher).catch((error: unknown) => {
+    // Above READ COMMITTED, the key's row or the commit may clash with another transaction.
+    throw codeOf(error) === "40001" ? inUse() : error;
+  });
 }
 
 /** Gives the first answer, or else holds the key for this request. */

@@ -1,0 +1,44 @@
+// What a protocol hands to the pipeline.
+import type { Identity } from "../auth/identity.ts";
+import type { Session } from "../execute/context.ts";
+import type { Answer } from "./answer.ts";
+
+export interface Caller {
+  identity: Identity;
+  /** What limits for each address count against. */
+  address: string;
+  /** Where a host application has mounted the gateway, if it has. */
+  mountPath?: string;
+  session?: Session | undefined;
+}
+
+/** A GraphQL request. */
+export interface Params {
+  query?: string | undefined;
+  documentId?: string | undefined;
+  operationName?: string | undefined;
+  variables: Record<string, unknown>;
+}
+
+/** An operation, and what its protocol can do with the answer. */
+export interface Ask extends Params {
+  /** As the caller sent it. */
+  idempotencyKey?: unknown;
+  /** It came by a method that must change nothing, such as GET. */
+  isSafe?: boolean;
+  /** The answer's `data` may be JSON text, which is faster to write than objects. */
+  mayBeText?: boolean;
+  /** Adds Grafast's plan to the answer. */
+  explain?: boolean;
+  /** For plugins. */
+  requestContext?: Partial<Grafast.RequestContext>;
+  /** Without it, a subscription is refused. */
+  events?: Events;
+}
+
+/** Takes the answers of a subscription. */
+export interface Events {
+  send: (answer: Answer) => void;
+  /** More notifications wait than the limit allows. */
+  onOverflow: () => void;
+}

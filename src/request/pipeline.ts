@@ -1,0 +1,32 @@
+import { OperationTypeNode } from "graphql";
+import { admit } from "./admission.ts";
+import type { Answer } from "./answer.ts";
+import type { Ask, Caller } from "./ask.ts";
+import type { Exchange } from "./exchange.ts";
+import { keyedRequestOf } from "./idempotency/key.ts";
+import { runOnce } from "./idempotency/once.ts";
+import { run } from "./run.ts";
+import { follow } from "./subscription.ts";
+import { welcome } from "./welcome.ts";
+
+/**
+ * The stages of a request, whichever protocol brought it. `read` is called only for a caller who
+ * is welcome. Gives undefined once the caller has gone, or a subscription has ended. The protocol
+ * passes what this throws to `exchange.refuse`, and ends the exchange.
+ */
+export async function perform(
+  exchange: Exchange,
+  caller: Caller,
+  read: () => Ask | Promise<Ask>,
+): Promise<Answer | undefined> {
+  await welcome(exchange, caller);
+  const job = await admit(exchange, caller, await read());
+  const keyed = keyedRequestOf(job);
+  exchange.begin(job.call);
+  if (exchange.isCancelled) return undefined;
+  if (job.call.operation.type === OperationTypeNode.SUBSCRIPTION) {
+    await follow(job);
+    return undefined;
+  }
+  return keyed ? runOnce(job, keyed) : run(job);
+}

@@ -1,0 +1,44 @@
+import { type ExecutionResult, OperationTypeNode } from "graphql";
+import { pgSettingsFor } from "../auth/identity.ts";
+import { Refusal } from "../common/refusal.ts";
+import type { CallContext } from "../execute/context.ts";
+import { rootCause } from "../execute/errors.ts";
+import type { Results } from "../execute/served-schema.ts";
+import type { Job } from "./admission.ts";
+import type { Answer } from "./answer.ts";
+
+/** Runs a query or a mutation. Undefined if it was stopped. */
+export async function run(job: Job): Promise<Answer | undefined> {
+  const result = (await start(job)) as ExecutionResult;
+  const isStopped = job.exchange.isCancelled && job.call.operation.type === OperationTypeNode.QUERY;
+  return isStopped ? undefined : answerTo(job, result);
+}
+
+export function start(job: Job, overrides?: Partial<CallContext>): Promise<Results> {
+  const { exchange, caller, ask, served, call } = job;
+  const { pools, settings } = exchange.endpoint;
+  // A standby may not have the row yet that a mutation wrote or an event announced.
+  const lend = call.operation.type === OperationTypeNode.QUERY ? pools.reader : pools.primary;
+  const context: CallContext = {
+    withPgClient: (pgSettings, work) => lend(pgSettings, work, exchange.watcher),
+    pgSettings: pgSettingsFor(caller.identity, settings),
+    claims: caller.identity.claims,
+    session: caller.session,
+    ...overrides,
+  };
+  return served.run(call, context, ask);
+}
+
+export function answerTo({ exchange, served, call }: Job, result: ExecutionResult): Answer {
+  // A socket has no status to tell it by.
+  if (exchange.transport !== "websocket") assertDatabaseReached(result);
+  return exchange.answer(served.finish(call, result));
+}
+
+/** With nothing to show for want of a connection, the answer is a 503 that clients will retry. */
+function assertDatabaseReached({ data, errors }: ExecutionResult): void {
+  const refusal = errors?.map(rootCause).find((cause) => cause instanceof Refusal);
+  if (!refusal) return;
+  const fields = (typeof data === "string" ? JSON.parse(data) : data) as typeof data;
+  if (Object.values(fields ?? {}).every((value) => value === null)) throw refusal;
+}

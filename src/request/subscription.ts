@@ -1,0 +1,39 @@
+import { isAsyncIterable } from "postgraphile/grafast";
+import { admit, type Job } from "./admission.ts";
+import { Inbox } from "./inbox.ts";
+import { assertInService } from "./lifecycle.ts";
+import { answerTo, start } from "./run.ts";
+
+/**
+ * Settles when there will be no more events. A subscription moves to each new schema that a reload
+ * brings, and throws if that one refuses it.
+ */
+export async function follow(job: Job): Promise<void> {
+  const { exchange, caller, ask } = job;
+  const { services, endpoint } = exchange;
+  const capacity = endpoint.settings.limits.backlogEvents;
+  const inbox = new Inbox(services.listener, capacity, () => ask.events?.onOverflow());
+  let stream: AsyncIterator<unknown> | undefined;
+  const stop = (): void => {
+    inbox.close();
+    void stream?.return?.();
+  };
+  exchange.onCancel = stop;
+  try {
+    while (!exchange.isCancelled) {
+      const results = await start(job, { pgSubscriber: inbox.readerUntil(job.served.replaced) });
+      if (isAsyncIterable(results)) stream = results[Symbol.asyncIterator]();
+      // A subscription's latency is the time that it took to begin.
+      exchange.end(200);
+      if (exchange.isCancelled as boolean) return;
+      for await (const result of isAsyncIterable(results) ? results : [results]) {
+        ask.events?.send(answerTo(job, result));
+      }
+      if (!inbox.wasInterrupted) return;
+      assertInService(services, endpoint, caller.identity.partner);
+      job = await admit(exchange, caller, ask);
+    }
+  } finally {
+    stop();
+  }
+}

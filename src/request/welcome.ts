@@ -1,0 +1,34 @@
+// The stages between knowing a caller and reading what it asks.
+import { unauthenticated } from "../auth/authenticator.ts";
+import type { Identity } from "../auth/identity.ts";
+import type { Endpoint } from "../endpoints/endpoint.ts";
+import type { Caller } from "./ask.ts";
+import type { Exchange } from "./exchange.ts";
+import { assertInService, lifecycleHeaders } from "./lifecycle.ts";
+import { countRequest } from "./rate.ts";
+import type { RequestServices } from "./services.ts";
+
+export async function welcome(exchange: Exchange, { identity, mountPath }: Caller): Promise<void> {
+  const { services, endpoint, transport, headers } = exchange;
+  exchange.identity = identity;
+  // A partner may have a sunset of its own.
+  for (const [name, value] of lifecycleHeaders(services, endpoint, identity.partner, mountPath)) {
+    headers.set(name, value);
+  }
+  // A delivery is the gateway's own doing.
+  if (transport !== "webhook") await countRequest(exchange, identity);
+  if (transport === "websocket") await assertStillWelcome(services, endpoint, identity);
+  else assertInService(services, endpoint, identity.partner, mountPath);
+}
+
+/** For a caller who was identified a while ago. */
+export async function assertStillWelcome(
+  services: RequestServices,
+  endpoint: Endpoint,
+  identity: Identity,
+): Promise<void> {
+  if (!(await services.credentials.stillHolds(identity))) {
+    throw unauthenticated("The credentials have expired or been revoked.");
+  }
+  assertInService(services, endpoint, identity.partner);
+}
