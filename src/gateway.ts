@@ -3,6 +3,7 @@ import "./common/runtime.ts";
 import { setTimeout as sleep } from "node:timers/promises";
 import type pg from "pg";
 import { Credentials } from "./auth/credentials.ts";
+import { ChangeLog } from "./changes/log.ts";
 import { repeat } from "./common/timing.ts";
 import type { ServingConfig } from "./config/serving.ts";
 import { Endpoints } from "./endpoints/endpoints.ts";
@@ -26,6 +27,7 @@ import { createLog, throttledWarning } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
 import { loadTracer } from "./telemetry/tracing.ts";
 import { UsageRecorder } from "./usage/recorder.ts";
+import { startUpkeep } from "./webhooks/upkeep.ts";
 
 const POLL_MS = 500;
 const HEARTBEAT_MS = 1000;
@@ -61,6 +63,7 @@ export class GatewayCore {
       ...common,
       endpoints,
       store,
+      changes: new ChangeLog(store),
       counters: new Counters(log, metrics),
       usage: usage.enabled ? new UsageRecorder(store, usage.retentionDays) : undefined,
       addressOf: createAddressReader(config.trustProxy),
@@ -145,6 +148,7 @@ export class GatewayCore {
       await credentials.saveLastUses();
     };
     this.#stopTimers.push(
+      startUpkeep(this.services, this.#store),
       repeat(POLL_MS, poll, throttledWarning(log, "the store cannot be read")),
       repeat(HEARTBEAT_MS, heartbeat, throttledWarning(log, "the heartbeat cannot be saved")),
       repeat(

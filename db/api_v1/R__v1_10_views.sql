@@ -65,6 +65,7 @@ from internal.samples
 where deleted_at is null;
 
 comment on view api_v1.samples is '@primaryKey id
+@changes
 @unique barcode
 @foreignKey (partner_id) references api_v1.partners (id)
 @foreignKey (project_id) references api_v1.projects (id)
@@ -99,6 +100,7 @@ from internal.results
 where exists (select from internal.samples where samples.id = sample_id and deleted_at is null);
 
 comment on view api_v1.results is '@primaryKey id
+@changes
 @foreignKey (sample_id) references api_v1.samples (id)
 @foreignKey (assay_id) references api_v1.assays (id)
 What one assay measured in one of your samples.';

@@ -3,7 +3,7 @@ import type { PgSettings } from "../postgres/adaptor.ts";
 
 /** Who is calling, whichever credential showed it. */
 export interface Identity {
-  kind: "key" | "token" | "anonymous";
+  kind: "key" | "token" | "anonymous" | "webhook";
   /** What rate and socket limits count against. */
   subject: string;
   role: string;

@@ -7,6 +7,7 @@ import { listKeys } from "../store/keys.ts";
 import { withStore } from "../store/owner.ts";
 import { action } from "./action.ts";
 import { formatTable, formatTime } from "./output.ts";
+import { parseText } from "./parse.ts";
 
 const EXPIRES = "a date, or a length of time such as 90d";
 
@@ -119,13 +120,6 @@ export function addKeys(program: Command): void {
 
 function showOnce({ id, key }: IssuedKey): string {
   return `${key}\n\nThis is key ${id}. Only its hash is stored, so it cannot be shown again.`;
-}
-
-function parseText(text: string): string {
-  if (/^\P{Cc}{1,200}$/u.test(text) && text === text.trim()) return text;
-  throw new InvalidArgumentError(
-    "It must be 1 to 200 characters on one line, with no space at either end.",
-  );
 }
 
 function parseExpiry(text: string): Date {

@@ -16,6 +16,7 @@ import { addServe } from "./serve.ts";
 import { addToken } from "./token.ts";
 import { addUsage } from "./usage.ts";
 import { addVersion } from "./version.ts";
+import { addWebhooks } from "./webhooks.ts";
 
 const COMMANDS = [
   addDev,
@@ -29,6 +30,7 @@ const COMMANDS = [
   addAudit,
   addReload,
   addKeys,
+  addWebhooks,
   addToken,
   addVersion,
   addUsage,

@@ -6,8 +6,8 @@ const word = (value: string): unknown => value.trim().toLowerCase();
 const integer = (value: string): unknown => (/^\s*\d+\s*$/.test(value) ? Number(value) : value);
 const boolean = (value: string): unknown =>
   ({ true: true, false: false })[value.toLowerCase()] ?? value;
-const proxies = (value: string): unknown =>
-  /^\d+$/.test(value) ? Number(value) : value.split(",").map((entry) => entry.trim());
+const list = (value: string): unknown => value.split(",").map((entry) => entry.trim());
+const proxies = (value: string): unknown => (/^\d+$/.test(value) ? Number(value) : list(value));
 
 /** Each variable, the config key that it sets, and how it is read. */
 const VARIABLES: Record<string, [key: string, read: (value: string) => unknown]> = {
@@ -29,6 +29,7 @@ const VARIABLES: Record<string, [key: string, read: (value: string) => unknown]>
   PUBLIC_URL: ["publicUrl", text],
   REDIS_URL: ["redisUrl", text],
   TRUST_PROXY: ["trustProxy", proxies],
+  WEBHOOKS_ALLOW: ["webhooks.allow", list],
   SHUTDOWN_DELAY_MS: ["shutdown.delayMs", integer],
   LOG_LEVEL: ["logLevel", word],
 };

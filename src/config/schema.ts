@@ -214,6 +214,18 @@ export const configSchema = z.strictObject({
       answerBytes: count.max(100_000_000).default(262_144),
     })
     .prefault({}),
+  changes: z.strictObject({ retentionDays: count.max(36_500).default(30) }).prefault({}),
+  webhooks: z
+    .strictObject({
+      allow: z
+        .array(
+          z.union([z.cidrv4(), z.cidrv6(), z.ipv4(), z.ipv6()], {
+            error: "must be a CIDR such as 10.0.0.0/8",
+          }),
+        )
+        .default([]),
+    })
+    .prefault({}),
   endpoints: endpoints.default({}),
 });
 

@@ -1,5 +1,6 @@
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import type { PgSettings } from "../postgres/adaptor.ts";
+import type { Feed } from "../schema/plugins/changes.ts";
 
 /** What signing in and out does to the connection that a request came by. */
 export interface Session {
@@ -20,6 +21,7 @@ export interface CallContext {
   claims: Record<string, unknown>;
   pgSubscriber?: Subscriber;
   session?: Session;
+  feed?: Feed | undefined;
 }
 
 declare global {
@@ -28,6 +30,7 @@ declare global {
     interface Context {
       claims: CallContext["claims"];
       session?: Session;
+      feed?: Feed | undefined;
     }
   }
 }

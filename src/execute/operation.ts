@@ -59,6 +59,7 @@ export class Operation {
   /** What a call uses of the schema, given variables that `bind` has accepted. */
   readonly useWith: (variables: Record<string, unknown>) => Use;
   readonly signIns: number;
+  readonly readsFeed: boolean;
   readonly needsProjection: boolean;
   readonly #schemas: Schemas;
   readonly #limits: Limits;
@@ -94,6 +95,7 @@ export class Operation {
     this.#withArguments = this.fields.filter(({ node }) => node.arguments?.length);
     this.#introspection = this.fields.filter(isIntrospection);
     this.signIns = this.fields.filter(({ field }) => field.extensions.stillgateSignIn).length;
+    this.readsFeed = this.fields.some(({ field }) => field.name === "changes");
     this.needsProjection =
       visible !== live &&
       this.fields.some(

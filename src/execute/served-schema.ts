@@ -19,6 +19,9 @@ const CACHED_STEPS = 40_000;
 /** Characters of text. Syntax trees take some hundred times as much. */
 const CACHED_TEXT = 250_000;
 
+/** A document that the gateway writes is as long as the contract makes it. */
+const ANY_LENGTH = { tokens: Infinity, fields: Infinity };
+
 export interface Call {
   operation: Operation;
   executable: Executable;
@@ -91,12 +94,18 @@ export class ServedSchema {
   }
 
   /** Parses, validates and measures a document once; later calls check only their variables. */
-  prepare(text: string, name: string | undefined, variables: Record<string, unknown>): Call {
-    const key = `${name?.length ?? ""}:${name ?? ""}${text}`;
+  prepare(
+    text: string,
+    name: string | undefined,
+    variables: Record<string, unknown>,
+    isOwn = false,
+  ): Call {
+    const key = `${isOwn ? "own" : (name?.length ?? "")}:${name ?? ""}${text}`;
     let operation = this.#operations.get(key);
     if (!operation) {
       const schemas = { visible: this.visible, live: this.live };
-      this.#operations.set(key, (operation = new Operation(text, name, schemas, this.#limits)));
+      const limits = isOwn ? { ...this.#limits, ...ANY_LENGTH } : this.#limits;
+      this.#operations.set(key, (operation = new Operation(text, name, schemas, limits)));
     }
     return { operation, executable: operation.bind(variables), variables };
   }

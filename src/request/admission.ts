@@ -19,14 +19,12 @@ export interface Job {
 
 /** Parses, validates and costs a request, and decides whether this caller may run it. */
 export async function admit(exchange: Exchange, caller: Caller, ask: Ask): Promise<Job> {
-  const { services, endpoint, transport } = exchange;
+  const { services, endpoint } = exchange;
   const { settings, persisted } = endpoint;
   const { identity, address } = caller;
   const served = endpoint.current();
-  // A delivery's document is the gateway's own, which no manifest lists.
-  const text =
-    (transport === "webhook" && ask.query) || persisted.textOf(ask.query, ask.documentId);
-  const call = served.prepare(text, ask.operationName, ask.variables);
+  const text = (ask.isOwn && ask.query) || persisted.textOf(ask.query, ask.documentId);
+  const call = served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
   const { type, signIns } = call.operation;
   if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served)) {
     throw signInFirst();

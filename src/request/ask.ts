@@ -22,6 +22,8 @@ export interface Params {
 
 /** An operation, and what its protocol can do with the answer. */
 export interface Ask extends Params {
+  /** The gateway wrote the document, so no manifest lists it and no limit on text applies. */
+  isOwn?: boolean;
   /** As the caller sent it. */
   idempotencyKey?: unknown;
   /** It came by a method that must change nothing, such as GET. */
@@ -32,6 +34,8 @@ export interface Ask extends Params {
   explain?: boolean;
   /** For plugins. */
   requestContext?: Partial<Grafast.RequestContext>;
+  /** Narrows the feed to some types. */
+  wantsChangesOf?: (type: string) => boolean;
   /** Without it, a subscription is refused. */
   events?: Events;
 }
@@ -39,6 +43,8 @@ export interface Ask extends Params {
 /** Takes the answers of a subscription. */
 export interface Events {
   send: (answer: Answer) => void;
+  /** Settles when nothing waits to be sent. */
+  drained: () => Promise<void>;
   /** More notifications wait than the limit allows. */
   onOverflow: () => void;
 }

@@ -1,5 +1,6 @@
 import { type ExecutionResult, OperationTypeNode } from "graphql";
 import { pgSettingsFor } from "../auth/identity.ts";
+import { feedOf, type Subscription } from "../changes/feed.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { CallContext } from "../execute/context.ts";
 import { rootCause } from "../execute/errors.ts";
@@ -14,18 +15,35 @@ export async function run(job: Job): Promise<Answer | undefined> {
   return isStopped ? undefined : answerTo(job, result);
 }
 
-export function start(job: Job, overrides?: Partial<CallContext>): Promise<Results> {
+export function start(
+  job: Job,
+  overrides?: Partial<CallContext>,
+  subscription?: Subscription,
+): Promise<Results> {
   const { exchange, caller, ask, served, call } = job;
   const { pools, settings } = exchange.endpoint;
+  const { claims, partner } = caller.identity;
   // A standby may not have the row yet that a mutation wrote or an event announced.
-  const lend = call.operation.type === OperationTypeNode.QUERY ? pools.reader : pools.primary;
+  const isQuery = call.operation.type === OperationTypeNode.QUERY;
+  const lend = isQuery && exchange.transport !== "webhook" ? pools.reader : pools.primary;
   const context: CallContext = {
     withPgClient: (pgSettings, work) => lend(pgSettings, work, exchange.watcher),
     pgSettings: pgSettingsFor(caller.identity, settings),
-    claims: caller.identity.claims,
+    claims,
     session: caller.session,
     ...overrides,
   };
+  if (call.operation.readsFeed && partner !== undefined) {
+    const [log, wants] = [exchange.services.changes, ask.wantsChangesOf ?? (() => true)];
+    context.feed = feedOf({
+      ...context,
+      log,
+      partner,
+      visible: served.visible,
+      wants,
+      subscription,
+    });
+  }
   return served.run(call, context, ask);
 }
 

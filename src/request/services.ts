@@ -1,3 +1,4 @@
+import type { ChangeLog } from "../changes/log.ts";
 import type { EndpointServices } from "../endpoints/endpoint.ts";
 import type { Endpoints } from "../endpoints/endpoints.ts";
 import type { Counters } from "../limits/counters.ts";
@@ -8,6 +9,7 @@ import type { UsageRecorder } from "../usage/recorder.ts";
 /** The parts of one gateway that the stages of a request use. */
 export interface RequestServices extends EndpointServices {
   endpoints: Endpoints;
+  changes: ChangeLog;
   counters: Counters;
   listener: Listener;
   /** Set at the start, if traces are asked for. */

@@ -1,4 +1,5 @@
 import { isAsyncIterable } from "postgraphile/grafast";
+import type { Subscription } from "../changes/feed.ts";
 import { admit, type Job } from "./admission.ts";
 import { Inbox } from "./inbox.ts";
 import { assertInService } from "./lifecycle.ts";
@@ -14,14 +15,20 @@ export async function follow(job: Job): Promise<void> {
   const capacity = endpoint.settings.limits.backlogEvents;
   const inbox = new Inbox(services.listener, capacity, () => ask.events?.onOverflow());
   let stream: AsyncIterator<unknown> | undefined;
+  const ended = new AbortController();
+  const drained = ask.events?.drained ?? (() => Promise.resolve());
+  const feed: Subscription = { cursor: undefined, until: ended.signal, drained };
   const stop = (): void => {
+    ended.abort();
     inbox.close();
     void stream?.return?.();
   };
   exchange.onCancel = stop;
   try {
     while (!exchange.isCancelled) {
-      const results = await start(job, { pgSubscriber: inbox.readerUntil(job.served.replaced) });
+      const { replaced } = job.served;
+      feed.until = AbortSignal.any([ended.signal, replaced]);
+      const results = await start(job, { pgSubscriber: inbox.readerUntil(replaced) }, feed);
       if (isAsyncIterable(results)) stream = results[Symbol.asyncIterator]();
       // A subscription's latency is the time that it took to begin.
       exchange.end(200);
@@ -29,7 +36,8 @@ export async function follow(job: Job): Promise<void> {
       for await (const result of isAsyncIterable(results) ? results : [results]) {
         ask.events?.send(answerTo(job, result));
       }
-      if (!inbox.wasInterrupted) return;
+      const wasInterrupted = job.call.operation.readsFeed ? replaced.aborted : inbox.wasInterrupted;
+      if (!wasInterrupted) return;
       assertInService(services, endpoint, caller.identity.partner);
       job = await admit(exchange, caller, ask);
     }

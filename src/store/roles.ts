@@ -3,7 +3,7 @@ import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
 import { type Queryable, withSavepoint } from "../postgres/client.ts";
 
 /** Holds all that a serving login needs: the store, and the right to become each caller's role. */
-const GATEWAY_ROLE = "stillgate_gateway";
+export const GATEWAY_ROLE = "stillgate_gateway";
 
 const NEEDS_CREATEROLE =
   "Give the migration user CREATEROLE, or have an administrator run that statement.";

@@ -50,6 +50,34 @@ export class Metrics {
 
   readonly redisDown = this.#gauge("redis_down", "1 while this replica limits by itself.", []);
 
+  readonly feedLag = this.#gauge(
+    "feed_lag_seconds",
+    "Age of the oldest change not yet in the feed.",
+    [],
+  );
+
+  readonly webhookLag = this.#gauge(
+    "webhook_lag_seconds",
+    "Age of the oldest change that a webhook awaits.",
+    [],
+  );
+
+  readonly webhooks = this.#gauge("webhooks", "Webhooks, by state.", ["state"]);
+
+  readonly deliveries = this.#counter(
+    "webhook_deliveries_total",
+    "Attempts to deliver, by outcome.",
+    ["endpoint", "outcome"],
+  );
+
+  readonly deliveryDelay = new Histogram({
+    name: "stillgate_webhook_delay_seconds",
+    help: "Time from a write to its delivery.",
+    labelNames: ["endpoint"],
+    buckets: [0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600, 3600],
+    registers: [this.registry],
+  });
+
   constructor() {
     const connections = new Gauge({
       name: "stillgate_pool_connections",

@@ -52,6 +52,9 @@ export type Trait =
   | "onDelete"
   /** A trigger with a WHEN clause or a list of columns. */
   | "conditional"
+  /** A trigger of the feed, whose code is the terms of its watch. */
+  | "feeds"
+  | "disabled"
   /** A trigger that can change the row before it is stored. */
   | "beforeRow";
 

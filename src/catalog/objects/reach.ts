@@ -62,7 +62,8 @@ export function writeReach(
       if (part.kind === "policy") return binds(part);
       if (part.kind === "default") return has(part, "canFail") || isSeen(part);
       if (part.kind === "index") return has(part, "unique") || has(part, "canFail");
-      return part.kind !== "column";
+      // A trigger of the feed can neither reject nor alter a row.
+      return part.kind !== "column" && !has(part, "feeds");
     });
     const grown = readReach(objects, [...reached, ...guards, ...referrers], binds);
     if (grown.size === reached.size) return { reached, written };

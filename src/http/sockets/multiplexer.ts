@@ -74,7 +74,8 @@ export class Multiplexer {
     try {
       const answer = await perform(exchange, caller, () => {
         this.#claimTurn(slot);
-        const events = { send: (event: Answer) => reply(next(event)), onOverflow };
+        const send = (event: Answer): void => reply(next(event));
+        const events = { send, drained: () => outbox.drained(), onOverflow };
         return { ...toParams(payload), idempotencyKey: payload.extensions?.idempotencyKey, events };
       });
       exchange.end(answer ? 200 : CALLER_GONE);

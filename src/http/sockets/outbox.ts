@@ -13,6 +13,7 @@ export class Outbox {
   readonly #maxBytes: number;
   readonly #onOverflow: () => void;
   #waitingBytes = 0;
+  #lastSent = Promise.resolve();
 
   constructor(socket: WebSocket, maxBytes: number, onOverflow: () => void) {
     this.#socket = socket;
@@ -35,6 +36,11 @@ export class Outbox {
     return new Promise((resolve) => this.#socket.send(textOf(message), () => resolve()));
   }
 
+  /** Settles when the backlog has been sent. */
+  drained(): Promise<void> {
+    return this.#lastSent;
+  }
+
   #queue(content: string | Buffer, write: (sent: () => void) => void): void {
     if (this.#socket.readyState !== this.#socket.OPEN) return;
     if (this.#waitingBytes > this.#maxBytes) {
@@ -43,6 +49,11 @@ export class Outbox {
     }
     const bytes = Buffer.byteLength(content) + FRAME_BYTES;
     this.#waitingBytes += bytes;
-    write(() => (this.#waitingBytes -= bytes));
+    this.#lastSent = new Promise((resolve) =>
+      write(() => {
+        this.#waitingBytes -= bytes;
+        resolve();
+      }),
+    );
   }
 }

@@ -15,7 +15,7 @@ import {
 import type {} from "../../execute/context.ts";
 import type { Warn } from "./diagnostics.ts";
 
-const EVENT_TYPE = "ChangeEvent";
+export const EVENT_TYPE = "ChangeEvent";
 
 type Fields = GraphileBuild.GrafastFieldConfigMap;
 
@@ -110,7 +110,8 @@ function spellChannel(template: string, claims: Record<string, unknown>): string
   });
 }
 
-function registerEventType(build: GraphileBuild.Build): void {
+export function registerEventType(build: GraphileBuild.Build): void {
+  if (build.getTypeMetaByName(EVENT_TYPE)) return;
   const values = { CREATED: {}, UPDATED: {}, DELETED: {} };
   const config = { description: "What happened to a row.", values };
   build.registerEnumType(EVENT_TYPE, {}, () => config, "The event of a declared subscription");

@@ -125,6 +125,9 @@ export const policies = select(
 
 const FIRES = "tgenabled in ('O', 'A')";
 
+const FEEDS = `tgfoid in (select p.oid from pg_proc p join pg_namespace n on n.oid = pronamespace
+  where proname = 'note_changes' and n.nspname = 'stillgate')`;
+
 /** A foreign key's own triggers count only when they are switched off. */
 export const triggers = select(
   {
@@ -139,13 +142,16 @@ export const triggers = select(
     tree: "tgqual::text",
     signature: "concat_ws(' ', tgoldtable, tgnewtable)",
     definition: printed("pg_get_triggerdef(g.oid)"),
-    code: "replace(encode(tgargs, 'escape'), '\\000', E'\\n')",
+    code: `case when ${FEEDS} then convert_from(rtrim(tgargs, '\\x00'), getdatabaseencoding())
+      else replace(encode(tgargs, 'escape'), '\\000', E'\\n') end`,
     traits: traits({
       onInsert: `${FIRES} and tgtype & 4 > 0`,
       onDelete: `${FIRES} and tgtype & 8 > 0`,
       onUpdate: `${FIRES} and tgtype & 16 > 0`,
       conditional: "tgqual is not null or tgattr::text <> ''",
       beforeRow: "tgtype & 3 = 3",
+      feeds: FEEDS,
+      disabled: `not ${FIRES}`,
     }),
     uses: dependencies("pg_trigger", "g.oid"),
   },

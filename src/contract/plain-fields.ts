@@ -1,0 +1,34 @@
+import {
+  getNamedType,
+  type GraphQLField,
+  type GraphQLNamedType,
+  isLeafType,
+  isObjectType,
+} from "graphql";
+
+type Field = GraphQLField<unknown, unknown>;
+
+/**
+ * The fields that make up a row, where nobody has chosen any: its scalars, and values such as a range
+ * or an interval. Not what leads to other rows, or takes arguments.
+ */
+export function plainFields(type: GraphQLNamedType, outer: GraphQLNamedType[] = []): Field[] {
+  if (!isObjectType(type)) return [];
+  return Object.values(type.getFields()).filter((field) => {
+    const inner = getNamedType(field.type);
+    if (field.args.length > 0 || field.name === "nodeId") return false;
+    return isLeafType(inner) || (!outer.includes(inner) && isValue(inner, [...outer, type]));
+  });
+}
+
+/** Rows have an identity, or lead to others that have. */
+function isValue(type: GraphQLNamedType, outer: GraphQLNamedType[]): boolean {
+  if (!isObjectType(type) || type.getInterfaces().length > 0) return false;
+  return plainFields(type, outer).length === Object.keys(type.getFields()).length;
+}
+
+/** Such a field, as a document selects it. */
+export function plainSelection({ name, type }: Field): string {
+  const inner = plainFields(getNamedType(type)).map(plainSelection);
+  return inner.length > 0 ? `${name} { ${inner.join(" ")} }` : name;
+}

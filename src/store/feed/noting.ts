@@ -1,0 +1,174 @@
+/**
+ * The triggers' side of the feed. A watch is a JSON object in its triggers' argument: `name`, `key`
+ * and `partner` for the table of a view's rows, and also `base`, `on` and `columns` for a joined one.
+ * It refers to nothing that PostgreSQL tracks, so it stands in the way of no DDL.
+ */
+export const FEED_NOTING = `
+  create function stillgate.everyone() returns text
+  language sql immutable parallel safe return chr(1) || 'everyone';
+
+  create function stillgate.quoted_names(names jsonb, prefix text default '') returns text
+  language plpgsql immutable set search_path = '' as $$
+  begin
+    return (select string_agg(prefix || quote_ident(name), ', ') from jsonb_array_elements_text(names) name);
+  end $$;
+
+  -- SQL for the numbers of the columns in which the rows o and n differ. Not every type has an equality.
+  create function stillgate.difference_sql(relation oid, among jsonb) returns text
+  language plpgsql stable set search_path = '' as $$
+  begin
+    return (
+      select format('array_remove(array[%s]::smallint[], null)', string_agg(format(
+        case when typbyval and typnamespace = 'pg_catalog'::regnamespace
+          then 'case when o.%1$I is distinct from n.%1$I then %2$s end'
+          else 'case when record_image_ne(row(o.%1$I), row(n.%1$I)) then %2$s end' end,
+        attname, attnum), ', '))
+      from pg_attribute join pg_type on pg_type.oid = atttypid
+      where attrelid = relation and attnum > 0 and coalesce(among ? attname, true));
+  end $$;
+
+  -- The statement that notes a write. old_rows and new_rows are SQL for its rows, or null.
+  create function stillgate.noting_sql(watch jsonb, relation oid, old_rows text, new_rows text)
+  returns text language plpgsql stable set search_path = '' as $$
+  declare
+    partner constant text := format('coalesce((%s)::text, %L)', watch ->> 'partner', '');
+    key constant text := stillgate.quoted_names(watch -> 'key');
+    is_update constant boolean := old_rows is not null and new_rows is not null;
+    changes text;
+  begin
+    if watch ? 'base' then
+      changes := format(
+        $sql$select %s, 'UPDATED', %s, jsonb_build_array(%s) from %s joined join %s this on (%s)$sql$,
+        partner,
+        case when is_update then 'joined.stillgate_columns' else 'null::smallint[]' end,
+        stillgate.quoted_names(watch -> 'key', 'this.'),
+        case when is_update then format(
+          $sql$(select * from (
+            select %1$s, %2$s as stillgate_columns from %3$s o full join %4$s n using (%1$s)
+          ) pairs join (select %5$s from %3$s o union all select %5$s from %4$s n) images using (%1$s)
+          where stillgate_columns <> '{}')$sql$,
+          stillgate.quoted_names(watch -> 'joinedKey'),
+          stillgate.difference_sql(relation, watch -> 'columns'), old_rows, new_rows,
+          stillgate.quoted_names(watch -> 'columns'))
+        else coalesce(old_rows, new_rows) end,
+        watch ->> 'base', watch ->> 'on');
+    elsif is_update then
+      changes := format($sql$
+        select stillgate_partner,
+          case when o.stillgate_partner is null then 'CREATED'
+            when n.stillgate_partner is null then 'DELETED' else 'UPDATED' end,
+          case when o.stillgate_partner = n.stillgate_partner then %1$s end,
+          jsonb_build_array(%2$s)
+        from (select %3$s as stillgate_partner, * from %4$s this) o
+        full join (select %3$s as stillgate_partner, * from %5$s this) n using (stillgate_partner, %2$s)$sql$,
+        stillgate.difference_sql(relation, null), key, partner, old_rows, new_rows);
+    else
+      changes := format('select %s, %L, null::smallint[], jsonb_build_array(%s) from %s this', partner,
+        case when old_rows is null then 'CREATED' else 'DELETED' end, key, coalesce(old_rows, new_rows));
+    end if;
+    return format($sql$
+      insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
+      select %L, partner, event, %s, columns, array_agg(%s key)
+      from (select *, row_number() over () / 10000 as part from (%s) changes (partner, event, columns, key)) parts
+      where columns is distinct from '{}' group by partner, event, columns, part$sql$,
+      watch ->> 'name', relation, case when watch ? 'base' then 'distinct' end, changes);
+  end $$;
+
+  -- Every reader of the watch is then told to start again, and so none goes on with a wrong copy.
+  create function stillgate.note_loss(watch text) returns void language sql begin atomic
+    insert into stillgate.noted_changes (watch, partner, event, keys)
+    values (watch, stillgate.everyone(), 'LOST', array['[]'::jsonb]);
+  end;
+
+  create function stillgate.note_changes() returns trigger
+  language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
+  declare
+    watch constant jsonb := tg_argv[0];
+    written oid := tg_relid;
+    old_source text;
+    new_source text;
+    olds jsonb[];
+    news jsonb[];
+    changed smallint[];
+    compared integer;
+    old_key jsonb := '[]';
+    new_key jsonb := '[]';
+    old_partner text;
+    new_partner text;
+    is_one_row boolean := false;
+  begin
+    if tg_level = 'ROW' then
+      written := coalesce(pg_partition_root(tg_relid), tg_relid);
+      old_source := case when tg_op <> 'INSERT' then '(select ($1).*)' end;
+      new_source := case when tg_op <> 'DELETE' then '(select ($2).*)' end;
+    else
+      old_source := case tg_op when 'TRUNCATE' then tg_relid::regclass::text when 'INSERT' then null else 'old_rows' end;
+      new_source := case when tg_op in ('INSERT', 'UPDATE') then 'new_rows' end;
+    end if;
+
+    -- Most statements write one row, for which planning would cost more than the write. This block
+    -- only reads, so that it uses up no transaction id. If it fails, the general way is tried.
+    begin
+      if tg_level = 'ROW' then
+        olds := case when old_source is not null then array[to_jsonb(old)] end;
+        news := case when new_source is not null then array[to_jsonb(new)] end;
+      elsif tg_op = 'UPDATE' then
+        select array(select to_jsonb(r.*) from old_rows r limit 2), array(select to_jsonb(r.*) from new_rows r limit 2)
+        into olds, news;
+      elsif tg_op = 'INSERT' then
+        news := array(select to_jsonb(r.*) from new_rows r limit 2);
+      elsif tg_op = 'DELETE' then
+        olds := array(select to_jsonb(r.*) from old_rows r limit 2);
+      end if;
+      if coalesce(olds, news) = '{}' then
+        return old;
+      elsif cardinality(coalesce(olds, news)) = 1 then
+        if tg_op = 'UPDATE' then
+          select array_agg(attnum) filter (where (olds[1] -> attname)::text <> (news[1] -> attname)::text), count(*)
+          into changed, compared from pg_attribute
+          where attrelid = written and attnum > 0 and coalesce(watch -> 'columns' ? attname, true);
+          if changed is null and compared >= coalesce(jsonb_array_length(watch -> 'columns'), 0) then
+            return old;
+          end if;
+        end if;
+        if not watch ? 'base' then
+          for part in 0 .. jsonb_array_length(watch -> 'key') - 1 loop
+            old_key := old_key || jsonb_build_array(olds[1] -> (watch -> 'key' ->> part));
+            new_key := new_key || jsonb_build_array(news[1] -> (watch -> 'key' ->> part));
+          end loop;
+          if coalesce(olds[1], news[1]) ? (watch ->> 'partner') then
+            old_partner := olds[1] ->> (watch ->> 'partner');
+            new_partner := news[1] ->> (watch ->> 'partner');
+          else
+            execute format('select (select (%1$s)::text from %2$s this), (select (%1$s)::text from %3$s this)',
+              watch ->> 'partner', coalesce(old_source, new_source), coalesce(new_source, old_source))
+            into old_partner, new_partner using old, new;
+          end if;
+          is_one_row := not case when olds is null then new_key else old_key end @> '[null]';
+        end if;
+      end if;
+    exception when others then
+      null;
+    end;
+
+    if not is_one_row then
+      begin
+        execute stillgate.noting_sql(watch, written, old_source, new_source) using old, new;
+      exception when others then
+        -- The feed must never be the reason that a write fails.
+        raise warning 'Stillgate could not note a change of %: %', watch ->> 'name', sqlerrm
+          using hint = 'Mend its watch. Partners who follow the feed have to start again.';
+        perform stillgate.note_loss(watch ->> 'name');
+      end;
+    elsif changed is not null and old_key = new_key and old_partner is not distinct from new_partner then
+      insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
+      values (watch ->> 'name', coalesce(new_partner, ''), 'UPDATED', written, changed, array[new_key]);
+    else
+      insert into stillgate.noted_changes (watch, partner, event, relation, keys)
+      select watch ->> 'name', coalesce(old_partner, ''), 'DELETED', written, array[old_key] where olds is not null
+      union all
+      select watch ->> 'name', coalesce(new_partner, ''), 'CREATED', written, array[new_key] where news is not null;
+    end if;
+    return old;
+  end $$;
+`;
