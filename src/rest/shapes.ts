@@ -1,0 +1,45 @@
+// What the contract's types are to REST. Everything here is read from the contract alone.
+import {
+  getNamedType,
+  getNullableType,
+  type GraphQLField,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+  type GraphQLType,
+  isInterfaceType,
+  isObjectType,
+} from "graphql";
+
+export type Field = GraphQLField<unknown, unknown>;
+
+export function fieldsOf(type: GraphQLNamedType | null | undefined): Record<string, Field> {
+  return isObjectType(type) || isInterfaceType(type) ? type.getFields() : {};
+}
+
+/** A connection's `nodes`. Undefined for any other type. */
+export function nodesOf(type: GraphQLType): Field | undefined {
+  const connection = getNullableType(type);
+  if (!isObjectType(connection)) return undefined;
+  const { nodes, pageInfo } = connection.getFields();
+  return pageInfo && nodes;
+}
+
+/** What a field gives, or for a connection what each of its nodes is. */
+export function itemTypeOf({ type }: Field): GraphQLNamedType {
+  return getNamedType(nodesOf(type)?.type ?? type);
+}
+
+/** Relay's ways to the same rows, which REST has no use for. */
+export function isPlumbing(schema: GraphQLSchema, field: Field): boolean {
+  const type = getNamedType(field.type);
+  const { cursor, node } = fieldsOf(type);
+  return (
+    type === schema.getQueryType() ||
+    Boolean(type.name.endsWith("Edge") && cursor && node) ||
+    [field, ...field.args].some((each) => each.name === "nodeId" && String(each.type) === "ID!")
+  );
+}
+
+export function lowerFirst(name: string): string {
+  return name.charAt(0).toLowerCase() + name.slice(1);
+}
