@@ -7,6 +7,7 @@ import { definerCrossesPartners } from "./rules/definer-crosses-partners.ts";
 import { definerLockedOut } from "./rules/definer-locked-out.ts";
 import { definerPublicExecute } from "./rules/definer-public-execute.ts";
 import { definerSearchPath } from "./rules/definer-search-path.ts";
+import { feedMissesTable, feedNotRecorded } from "./rules/feed.ts";
 import { immutableReadsSetting } from "./rules/immutable-reads-setting.ts";
 import { partnerReachesInternal } from "./rules/partner-reaches-internal.ts";
 import { privateType } from "./rules/private-type.ts";
@@ -42,6 +43,8 @@ const rules = [
   roleBypassesRls,
   partnerReachesInternal,
   sensitiveColumn,
+  feedNotRecorded,
+  feedMissesTable,
 ];
 
 export const ruleNames = rules.map(({ name }) => name);

@@ -45,6 +45,7 @@ export function addInit(program: Command): void {
       repeated,
     )
     .option("--writable <a,b>", "tables that get create, update and delete mutations", list)
+    .option("--changes <a,b>", "tables whose changes go into the feed, and to webhooks", list)
     .option(
       "--row-security",
       "give tables policies even where that stops other roles' COPY FROM and pg_dump",

@@ -18,6 +18,7 @@ import { readExisting } from "./existing.ts";
 import { type Files, supportFiles, withoutPlaceholders, writeProject } from "./files.ts";
 import { flagsOf, shellWord } from "./flags.ts";
 import { rehearse } from "./rehearsal.ts";
+import { renderChanges } from "./render/changes.ts";
 import { renderIndexes } from "./render/indexes.ts";
 import { INTERNAL_FILE, renderInternal } from "./render/internal.ts";
 import { renderRows } from "./render/rows.ts";
@@ -84,6 +85,8 @@ export async function addToProject(config: Config, options: AddOptions): Promise
     const indexes = renderIndexes(design, coverage);
     if (suffix)
       scripts[`db/R__api_whose_rows${suffix}.sql`] = renderRows(catalog, design, source.schema);
+    const changes = renderChanges(design.views);
+    if (changes !== undefined) scripts[`db/R__api_changes${suffix}.sql`] = changes;
     if (indexes.sql !== undefined) scripts[`db/R__api_indexes${suffix}.sql`] = indexes.sql;
 
     const { edited, ...edit } = await editConfig(config.dir, internalSchema, exemptions);

@@ -17,6 +17,7 @@ export function flagsOf(choices: Choices): string[] {
     ...list("--shared", choices.shared),
     ...each("--path", choices.path),
     ...list("--writable", choices.writable),
+    ...list("--changes", choices.changes),
     ...(choices.rowSecurity ? ["--row-security"] : []),
   ];
 }

@@ -24,6 +24,7 @@ import { type Ask, askChoices } from "./guide.ts";
 import { chooseHistory } from "./history.ts";
 import { rehearse } from "./rehearsal.ts";
 import { renderBaseline } from "./render/baseline.ts";
+import { renderChanges } from "./render/changes.ts";
 import { renderConfig, REQUIRED_ARGUMENTS } from "./render/config.ts";
 import { renderIndexes } from "./render/indexes.ts";
 import { INTERNAL_FILE, renderInternal } from "./render/internal.ts";
@@ -76,6 +77,7 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
     });
     const coverage = await measureViews(client, design.views);
     const indexes = renderIndexes(design, coverage);
+    const changes = renderChanges(design.views);
 
     const contract = contractFolder("v1");
     const project = {
@@ -90,6 +92,7 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
         ...(history.isNew && renderBaseline(schema)),
         ...scripts,
         "db/R__api_whose_rows.sql": renderRows(catalog, design, schema),
+        ...(changes !== undefined && { "db/R__api_changes.sql": changes }),
         ...(indexes.sql !== undefined && { "db/R__api_indexes.sql": indexes.sql }),
       }),
       ...(await workflowFiles(dir)),

@@ -10,8 +10,8 @@ import { buildInTransaction } from "../schema/build.ts";
 import { type Design, INTERNAL_ROLES } from "./design/model.ts";
 import { withTrial } from "./trial.ts";
 
-/** It goes by what the policies say, and the rehearsal has none. */
-const NEEDS_POLICIES = "definer-locked-out";
+/** These go by policies and triggers, and the rehearsal has none. */
+const NEEDS_LOCKS = ["definer-locked-out", "feed-not-recorded"];
 
 const NO_AUDIENCE = { schemas: [], roles: [] };
 const NO_SAMPLES = { columns: new Map<never, never>(), unread: [] };
@@ -77,7 +77,7 @@ export function rehearse(
     for (const script of scripts) await client.query(script);
     const findings = findingsIn(withPolicies(await readCatalog(client), design), internalSchema);
     const exemptions = exempt(
-      findings.filter((each) => each.rule !== NEEDS_POLICIES && !known.has(idOf(each))),
+      findings.filter((each) => !NEEDS_LOCKS.includes(each.rule) && !known.has(idOf(each))),
       design,
       internalSchema !== undefined,
     );

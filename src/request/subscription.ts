@@ -1,4 +1,5 @@
-import { isAsyncIterable } from "postgraphile/grafast";
+import { locatedError } from "graphql";
+import { isAsyncIterable, SafeError } from "postgraphile/grafast";
 import type { Subscription } from "../changes/feed.ts";
 import { admit, type Job } from "./admission.ts";
 import { Inbox } from "./inbox.ts";
@@ -41,6 +42,10 @@ export async function follow(job: Job): Promise<void> {
       assertInService(services, endpoint, caller.identity.partner);
       job = await admit(exchange, caller, ask);
     }
+  } catch (error) {
+    // Such as a cursor that has expired.
+    if (!(error instanceof SafeError)) throw error;
+    ask.events?.send(exchange.answer({ errors: [locatedError(error, undefined)] }));
   } finally {
     stop();
   }

@@ -194,7 +194,7 @@ describe("a watch that DDL has broken", () => {
   test("is not served as if nothing were happening", async () => {
     await sql("alter table shop.products disable trigger user");
     expect((await one.read(one.cursor)).code).toBe("FEED_UNAVAILABLE");
-    await sql(SHOP["db/R__changes.sql"]);
+    await sql(SHOP["db/R__api_changes.sql"]);
     expect((await one.read(one.cursor)).code).toBe("CURSOR_EXPIRED");
   });
 

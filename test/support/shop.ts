@@ -1,7 +1,7 @@
 // A small project whose feed has each kind of watch.
 import { loadConfig } from "../../src/config/config.ts";
 import { migrateProject } from "../../src/gate/files/migrate.ts";
-import { freeze } from "../../src/versions/freeze.ts";
+import { freezeVersion } from "../../src/versions/freeze.ts";
 import { createProject } from "./project.ts";
 
 export const SHOP = {
@@ -33,7 +33,7 @@ export const SHOP = {
     create policy own on shop.items using (exists (select from shop.orders where id = order_id));
     grant usage on schema shop to api_owner;
     grant select, update on all tables in schema shop to api_owner;`,
-  "db/R__changes.sql": `
+  "db/R__api_changes.sql": `
 call stillgate.watch('orders', 'shop.orders', 'id', 'case when deleted_at is null then partner_id end');
 call stillgate.watch_join('orders', 'shop.customers', 'this.customer_id = joined.id', 'name');
 call stillgate.watch('items', 'shop.items', 'order_id, line',
@@ -77,7 +77,7 @@ grant select on all tables in schema api_v1 to api_partner;
 export async function createShop(files = {}) {
   const project = await createProject({ ...SHOP, ...files });
   const config = await loadConfig({ dir: project.dir, environment: project.env });
-  await freeze(config, "v1", {});
+  await freezeVersion(config, "v1");
   await migrateProject(config);
   return project;
 }

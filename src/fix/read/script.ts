@@ -1,7 +1,7 @@
-import { type A_Const, type Node, parseSync, type RangeVar } from "libpg-query";
+import { type Node, parseSync, type RangeVar } from "libpg-query";
 import { namesOf, nodesOf } from "../../sql/parser.ts";
-import { tokensOf } from "../../sql/tokens.ts";
 import { findColumn, findTable, type Table } from "../changes/tables.ts";
+import { readCall } from "./calls.ts";
 import type { Fragment } from "./fragment.ts";
 import { readQualifiedNames } from "./names.ts";
 import { reader, readQuery } from "./queries.ts";
@@ -24,6 +24,7 @@ export function readScript(
   initialPath: string[],
 ): ReadStatement[] {
   let path = initialPath;
+  const watched = new Map<string, Table>();
   return parse(fragment.text).map(({ stmt, stmt_location: start = 0, stmt_len: length }) => {
     const node = stmt as Node;
     if ("VariableSetStmt" in node && node.VariableSetStmt.name === "search_path") {
@@ -32,7 +33,7 @@ export function readScript(
     const first = fragment.indexAt(start);
     const last = (length ? fragment.indexAt(start + length) : fragment.tokens.length) - 1;
     const context: Context = { fragment, tables, path, uses: [] };
-    readStatement(node, context, first, last);
+    readStatement(node, context, first, last, watched);
     readQualifiedNames(context, first, last);
     return { node, first, last, uses: context.uses };
   });
@@ -46,7 +47,13 @@ function parse(sql: string): NonNullable<ReturnType<typeof parseSync>["stmts"]> 
   }
 }
 
-function readStatement(node: Node, context: Context, first: number, last: number): void {
+function readStatement(
+  node: Node,
+  context: Context,
+  first: number,
+  last: number,
+  watched: Map<string, Table>,
+): void {
   const scope = new Scope(context);
   if ("ViewStmt" in node) {
     const { view: { schemaname, relname = "" } = {}, query, aliases } = node.ViewStmt;
@@ -61,23 +68,8 @@ function readStatement(node: Node, context: Context, first: number, last: number
     reader.expression([qual, check], scope);
   } else if ("GrantStmt" in node || "IndexStmt" in node || "CreateTrigStmt" in node) {
     readColumnNames(node, scope, first, last);
-  } else if ("CallStmt" in node) readCondition(nodesOf("A_Const", node), context);
+  } else if ("CallStmt" in node) readCall(node.CallStmt, context, watched);
   else readQuery(node, scope, "none");
-}
-
-/** `init` writes a policy as `call api_tools.restrict_rows('table', $$ condition $$)`. */
-function readCondition([first, second]: A_Const[], context: Context): void {
-  const [name = "", schema] = tokensOf(first?.sval?.sval ?? "")
-    .flatMap(({ kind, text }) => (kind === "name" ? text : []))
-    .toReversed();
-  const table = findTable(context.tables, schema, name, context.path);
-  const literal = second && context.fragment.token(context.fragment.indexAt(second.location));
-  const fragment =
-    literal?.text.startsWith("$") && context.fragment.inside(literal, "select where ");
-  if (!table || !fragment) return;
-  const scope = new Scope({ ...context, fragment });
-  scope.sources.push({ alias: name, table, isAliasless: true });
-  readQuery(fragment.parse(0, fragment.tokens.length - 1), scope, "none");
 }
 
 /** These name one table's columns, in places that the parser does not give. */

@@ -3,6 +3,7 @@ import { audit } from "./audit.ts";
 import { bodies } from "./bodies/index.ts";
 import type { Check } from "./check.ts";
 import { events } from "./events/index.ts";
+import { feed } from "./feed.ts";
 import { filters } from "./filters.ts";
 import { isolation } from "./isolation.ts";
 import { labels } from "./labels.ts";
@@ -20,6 +21,7 @@ export const CHECKS: Check[] = [
   access,
   audit,
   events,
+  feed,
   bodies,
   labels,
   speed,

@@ -21,6 +21,7 @@ import {
 } from "./call.ts";
 import { effectsOf, sumsOf, type TableWrite, watchRows } from "./effects.ts";
 import { execute } from "./execute.ts";
+import { fedEffects, NOTED_CHANGES } from "./feed.ts";
 import { sequencesBeneath, withSequencesHeld } from "./sequences.ts";
 import { assertStaysInside, buildOn, isPlugins, objectBehind } from "./sources.ts";
 import { tableOn } from "./tables.ts";
@@ -142,6 +143,9 @@ async function answerTo(
     const old = counted.find(({ verb, name }) => verb === now.verb && name === now.name);
     return now.count === old?.count ? [] : { ...now, count: now.count - (old?.count ?? 0) };
   });
+  const noted = writes.find(({ name }) => name === NOTED_CHANGES)?.count ?? 0;
+  const fed =
+    terms?.onlookers?.length && result.errors.length === 0 ? await fedEffects(seat, noted) : [];
   const sums = await sumsOf(seat, writes.length > 0 ? (terms?.hidden ?? []) : []);
   const sightings = await watchRows(seat, terms?.onlookers ?? [], {
     call,
@@ -158,7 +162,7 @@ async function answerTo(
   return {
     ...result,
     ...sightings,
-    effects: [...effectsOf(sightings.seen[0] ?? [], key), ...stored],
+    effects: [...effectsOf(sightings.seen[0] ?? [], key), ...stored, ...fed],
     writes: new Set(
       result.errors.length > 0 ? [] : writes.map(({ verb, name }) => `${verb} ${name}`),
     ),

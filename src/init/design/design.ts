@@ -3,6 +3,7 @@ import { usageError } from "../../common/errors.ts";
 import type { VersionSettings } from "../../config/endpoints.ts";
 import type { Source } from "../source.ts";
 import { planAccess } from "./access.ts";
+import { feedViews } from "./changes.ts";
 import { convert } from "./conversions.ts";
 import { designEnum } from "./enums.ts";
 import { Inflector, RESERVED, RESERVED_IN_VIEW } from "./inflector.ts";
@@ -46,6 +47,7 @@ export function designApi(
   const inflector = new Inflector(settings);
   const taken = [
     ...existing.relations.flatMap(({ name }) => inflector.ofView(name)),
+    ...(choices.changes ? inflector.ofView("changes") : []),
     ...existing.enums.map(({ typeName }) => `type:${typeName}`),
   ];
   const draft: Draft = {
@@ -80,6 +82,7 @@ export function designApi(
   remarks.push(...relate(scopes, existing.views, inflector));
 
   const views = [...scopes.keys()];
+  feedViews(source, choices.changes ?? [], views);
   for (const view of views.filter(({ table }) => choices.writable?.includes(table.name))) {
     const noun = (inflector.singular(view.name) || view.name).slice(0, MAX_NOUN);
     const designed = designWrites(source, view, noun, owners);

@@ -14,6 +14,8 @@ export interface Choices {
   /** Each is `table=column` or `table=other.column`. */
   path?: string[] | undefined;
   writable?: string[] | undefined;
+  /** Those to put in the feed. */
+  changes?: string[] | undefined;
   /** Switch on row-level security even where other roles will notice. */
   rowSecurity?: boolean | undefined;
 }
@@ -59,6 +61,7 @@ export interface View {
   keys: ViewKey[];
   relations: Relation[];
   writes?: Writes;
+  hasChanges?: boolean;
 }
 
 export interface Field {

@@ -18,9 +18,14 @@ export function selectTables(
   choices: Choices,
   { known, tooFar }: Owners,
 ): Selection {
-  const { tables, shared = [], writable = [] } = choices;
+  const { tables, shared = [], writable = [], changes = [] } = choices;
   findTables(source, writable, "--writable");
-  const named = findTables(source, [...(tables ?? []), ...shared, ...writable], "--tables");
+  findTables(source, changes, "--changes");
+  const named = findTables(
+    source,
+    [...(tables ?? []), ...shared, ...writable, ...changes],
+    "--tables",
+  );
   const selection: Selection = { served: new Map(), closed: [], remarks: [] };
   for (const table of tables ? named : source.relations) {
     const reason = whyUnreadable(table) ?? whyUnwanted(source, table, tables !== undefined);

@@ -43,7 +43,11 @@ function renderView(design: Design, view: View): string {
   const needsBarrier = design.access.get(table)?.obstacle !== undefined;
   // Sharing a table must not share its children, whose rows may be partners' own.
   const only = table.isInherited && ownership.by === "everyone" ? "only " : "";
-  const tags = [...keys.map(keyTag), ...relations.map((each) => relationTag(api, each))];
+  const tags = [
+    ...keys.map(keyTag),
+    ...relations.map((each) => relationTag(api, each)),
+    ...(view.hasChanges ? ["@changes"] : []),
+  ];
   const notNull = fields.filter(({ column }) => column.notNull).map((field) => field.name);
   return [
     ...(needsBarrier

@@ -75,10 +75,14 @@ export const FEED_NOTING = `
   end $$;
 
   -- Every reader of the watch is then told to start again, and so none goes on with a wrong copy.
-  create function stillgate.note_loss(watch text) returns void language sql begin atomic
+  create function stillgate.note_loss(watch text, reason text) returns void
+  language plpgsql set search_path = '' as $$
+  begin
+    raise warning 'Stillgate''s feed has lost changes of %: %', watch, reason
+      using hint = 'Mend its watch. Partners who follow the feed have to start again.';
     insert into stillgate.noted_changes (watch, partner, event, keys)
     values (watch, stillgate.everyone(), 'LOST', array['[]'::jsonb]);
-  end;
+  end $$;
 
   create function stillgate.note_changes() returns trigger
   language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
@@ -156,9 +160,7 @@ export const FEED_NOTING = `
         execute stillgate.noting_sql(watch, written, old_source, new_source) using old, new;
       exception when others then
         -- The feed must never be the reason that a write fails.
-        raise warning 'Stillgate could not note a change of %: %', watch ->> 'name', sqlerrm
-          using hint = 'Mend its watch. Partners who follow the feed have to start again.';
-        perform stillgate.note_loss(watch ->> 'name');
+        perform stillgate.note_loss(watch ->> 'name', sqlerrm);
       end;
     elsif changed is not null and old_key = new_key and old_partner is not distinct from new_partner then
       insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)

@@ -31,7 +31,7 @@ export const FEED_POSITIONING = `
     using first, last, watch ->> 'name';
   exception
     when lock_not_available then raise;
-    when others then perform stillgate.note_loss(watch ->> 'name');
+    when others then perform stillgate.note_loss(watch ->> 'name', sqlerrm);
   end $$;
 
   -- Does one batch of work, and says whether more is waiting.

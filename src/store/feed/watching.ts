@@ -39,7 +39,7 @@ export const FEED_WATCHING = String.raw`
     into old from stillgate.watches
     where name = watch_name and relation = target and (watches.watch ? 'base') = (wanted ? 'base');
     if old.enabled < old.expected then
-      perform stillgate.note_loss(watch_name);
+      perform stillgate.note_loss(watch_name, 'a trigger was missing or disabled');
     elsif old.is_same then
       return;
     end if;

@@ -1,0 +1,158 @@
+// The audit sees to it that the feed's triggers are there, and the check of writes compares what
+// mutations put into it. This one is for the watches: each must run, and agree with its view.
+import pg from "pg";
+import { unwatchedIn } from "../../audit/rules/feed.ts";
+import { type Watch, type Watching, watchingOf } from "../../catalog/watches.ts";
+import { messageOf } from "../../common/errors.ts";
+import { withRollback } from "../../postgres/client.ts";
+import { type FedType, fedTypesOf } from "../../schema/plugins/changes.ts";
+import { tokensOf } from "../../sql/tokens.ts";
+import { audiencesOf } from "../../store/feed/log.ts";
+import { type Api, gather, orUnchecked } from "../compare/api.ts";
+import { assertTelling, becoming, rowsTooSlow } from "../compare/as-caller.ts";
+import { catalogOn, FEED } from "../compare/feed.ts";
+import { buildOn } from "../compare/sources.ts";
+import { quoted } from "../compare/tables.ts";
+import type { Caller } from "../rehearsal/partners.ts";
+import type { Side } from "../rehearsal/side.ts";
+import { Uncheckable } from "../rehearsal/uncheckable.ts";
+import type { Finding, Problem } from "../report/findings.ts";
+import type { Check } from "./check.ts";
+
+const ADVICE = "Mend the watch. After a rename, `stillgate fix` does that.";
+
+export const feed: Check = ({ apis, sides }) =>
+  gather(apis, async (api) => {
+    if (!api.impact.anything) return [];
+    const after = await sides.after;
+    const built = after.builds.find(({ version }) => version === api.version)?.built;
+    return gather(fedTypesOf(built?.schema), (fed) =>
+      orUnchecked(api, partOf(fed), () => checkType(api, fed, after)),
+    );
+  });
+
+const partOf = ({ field }: FedType): string => `Change.${field}`;
+
+async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]> {
+  const { sides, version } = api;
+  const [was, is] = [watchingOn(sides.before, fed), watchingOn(after, fed)];
+  if (!is?.main) return [];
+  buildOn(after, api);
+  const problem = (summary: string, ...details: string[]): Problem[] => [
+    {
+      state: "broken",
+      kind: "events",
+      version: version.name,
+      part: partOf(fed),
+      summary: `${fed.name}'s feed ${summary}`,
+      details,
+      coordinates: [FEED, "Subscription.changes"],
+      advice: ADVICE,
+    },
+  ];
+
+  const failure = await sides.readAfter(() => whyFailing(api, is));
+  if (failure) return problem("could no longer be recorded", failure);
+  const missedOn = (side: Side, watching: Watching): string[] =>
+    unwatchedIn(catalogOn(side), watching).map(({ what }) => what);
+  const missed = missedOn(after, is);
+  if (was?.main && missed.length > missedOn(sides.before, was).length) {
+    return problem("would miss changes", `nothing watches ${missed.join(", ")}`);
+  }
+  if (was && termsOf(was, renamesOf(sides.before, after)) === termsOf(is)) return [];
+
+  const joins = was?.joins.filter(({ table }) =>
+    is.joins.some((now) => now.table.oid === table.oid),
+  );
+  for (const caller of api.served ? api.partners : []) {
+    const { hidden, unfed } = await sides.readAfter((side) =>
+      disagreement(api, side, caller, fed, is),
+    );
+    if (hidden > 0)
+      return problem(`would tell ${caller.label} of ${hidden} rows that it cannot see`);
+    if (unfed > 0) return problem(`would leave out ${unfed} rows of ${caller.label}`);
+  }
+  const renames = renamesOf(sides.before, after);
+  const kept = is.joins.map((join) => watchText(join));
+  if (joins?.every((join) => kept.includes(watchText(join, renames))) === false) {
+    throw new Uncheckable("EVENTS_CHANGED", "how it follows a joined table has changed");
+  }
+  return [];
+}
+
+function watchingOn(side: Side, { view }: FedType): Watching | undefined {
+  const catalog = catalogOn(side);
+  const found = [...catalog.relations.values()].find(
+    ({ schema, name }) => schema === view.schema && name === view.name,
+  );
+  return found && watchingOf(catalog, found);
+}
+
+/** The new names of tables and columns, by their old ones. */
+function renamesOf(before: Side, after: Side): Map<string, string> {
+  return new Map(
+    [...before.objects.byId.values()].flatMap(({ id, name }) => {
+      const now = after.objects.byId.get(id)?.name ?? name;
+      return now === name ? [] : [[name, now]];
+    }),
+  );
+}
+
+function watchText({ table, key, partner, on = "" }: Watch, renames?: Map<string, string>): string {
+  const words = [...key, ...tokensOf(`${partner} ${on}`).map(({ text }) => text)];
+  return [table.oid, ...words.map((word) => renames?.get(word) ?? word)].join(" ");
+}
+
+function termsOf({ main, joins }: Watching, renames?: Map<string, string>): string {
+  return [main ?? [], joins]
+    .flat()
+    .map((watch) => watchText(watch, renames))
+    .sort()
+    .join("\n");
+}
+
+async function whyFailing(api: Api, { name }: Watching): Promise<string | undefined> {
+  const { client } = api.run;
+  const text = `select stillgate.try_watch(watch, relation)
+    from (select distinct watch, relation from stillgate.watches where name = $1) own`;
+  try {
+    await withRollback(client, () => client.query(text, [name]));
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof pg.DatabaseError)) throw error;
+    await assertTelling(api, error);
+    return messageOf(error);
+  }
+}
+
+/** In one statement, and so on the same rows. A view reads as its owner, whoever asks. */
+async function disagreement(
+  api: Api,
+  side: Side,
+  caller: Caller,
+  fed: FedType,
+  { view, main }: Watching,
+): Promise<{ hidden: number; unfed: number }> {
+  if (!main) return { hidden: 0, unfed: 0 };
+  const { client } = api.run;
+  const keyOf = (columns: string[]): string => `row(${columns.map(quoted).join()})::text as key`;
+  const audiences = audiencesOf(String(caller.claims.partner_id)).map(pg.escapeLiteral);
+  const text = `${becoming({ side, api, caller })}; set local role to default;
+    select count(*) filter (where shown.key is null)::int as hidden,
+      count(*) filter (where noted.key is null)::int as unfed
+    from (select ${keyOf(fed.key.map(({ column }) => column))} from ${view.id}) shown
+    full join (select ${keyOf(main.key)} from ${main.table.id} this
+      where (${main.partner})::text in (${audiences.join()})) noted using (key)`;
+  try {
+    const results: unknown = await withRollback(client, () => client.query(text));
+    return (results as { rows: [{ hidden: number; unfed: number }] }[]).at(-1)?.rows[0] as never;
+  } catch (error) {
+    if (!(error instanceof pg.DatabaseError)) throw error;
+    await assertTelling(api, error);
+    if (error.code === "57014") throw rowsTooSlow(fed.name, caller);
+    throw new Uncheckable(
+      "CANNOT_READ",
+      `its watch cannot be held against its view: ${error.message}`,
+    );
+  }
+}
