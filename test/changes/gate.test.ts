@@ -106,13 +106,13 @@ test("init --changes follows rows through their parents, by one path or several"
   await query(`
     create table customers (id int primary key, "Tenant" int not null);
     create table orders (id int primary key, customer_id int not null references customers on delete cascade);
-    create table "Lines" (id int primary key, order_id int not null references orders on delete cascade);
+    create table "Parts" (id int primary key, order_id int not null references orders on delete cascade);
     create table invoices (id int primary key, order_id int not null references orders on delete cascade,
       customer_id int not null references customers on delete cascade);
     create table changes (id int primary key, "Tenant" int not null);
     create table notes (body text, "Tenant" int not null);
     insert into customers values (1, 1), (2, 2); insert into orders values (1, 1), (2, 2);
-    insert into "Lines" values (1, 1), (2, 2); insert into invoices values (1, 1, 1)`);
+    insert into "Parts" values (1, 1), (2, 2); insert into invoices values (1, 1, 1)`);
   const init = (tables) =>
     project.run([
       "init",
@@ -124,7 +124,7 @@ test("init --changes follows rows through their parents, by one path or several"
       tables,
     ]);
   expect((await init("notes")).stderr).toContain("no primary key");
-  expect(await init("customers,Lines,invoices")).toMatchObject({ code: 0 });
+  expect(await init("customers,Parts,invoices")).toMatchObject({ code: 0 });
   expect(await project.run(["migrate"])).toMatchObject({ code: 0 });
   expect((await project.run(["audit"])).output).not.toContain("feed-");
 
@@ -133,8 +133,8 @@ test("init --changes follows rows through their parents, by one path or several"
   const partner = await follow(gateway.partner((await project.createKey(2)).key), { page });
   const heard = async (write) => query(write).then(async () => (await partner.heard()).sort());
   const all = (event, id) =>
-    ["Customer", "Invoice", "Line"].map((type) => `${event} ${type} ${id}`);
+    ["Customer", "Invoice", "Part"].map((type) => `${event} ${type} ${id}`);
   expect(await heard(`update customers set "Tenant" = 2 where id = 1`)).toEqual(all("CREATED", 1));
   expect(await heard(`update customers set "Tenant" = 1 where id = 1`)).toEqual(all("DELETED", 1));
-  expect(await heard("delete from customers")).toEqual(["DELETED Customer 2", "DELETED Line 2"]);
+  expect(await heard("delete from customers")).toEqual(["DELETED Customer 2", "DELETED Part 2"]);
 });

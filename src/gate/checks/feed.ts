@@ -12,7 +12,6 @@ import { type Api, gather, orUnchecked } from "../compare/api.ts";
 import { assertTelling, becoming, rowsTooSlow } from "../compare/as-caller.ts";
 import { catalogOn, FEED } from "../compare/feed.ts";
 import { buildOn } from "../compare/sources.ts";
-import { quoted } from "../compare/tables.ts";
 import type { Caller } from "../rehearsal/partners.ts";
 import type { Side } from "../rehearsal/side.ts";
 import { Uncheckable } from "../rehearsal/uncheckable.ts";
@@ -135,7 +134,8 @@ async function disagreement(
 ): Promise<{ hidden: number; unfed: number }> {
   if (!main) return { hidden: 0, unfed: 0 };
   const { client } = api.run;
-  const keyOf = (columns: string[]): string => `row(${columns.map(quoted).join()})::text as key`;
+  const keyOf = (columns: string[]): string =>
+    `row(${columns.map(pg.escapeIdentifier).join()})::text as key`;
   const audiences = audiencesOf(String(caller.claims.partner_id)).map(pg.escapeLiteral);
   const text = `${becoming({ side, api, caller })}; set local role to default;
     select count(*) filter (where shown.key is null)::int as hidden,

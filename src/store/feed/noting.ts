@@ -34,12 +34,13 @@ export const FEED_NOTING = `
     partner constant text := format('coalesce((%s)::text, %L)', watch ->> 'partner', '');
     key constant text := stillgate.quoted_names(watch -> 'key');
     is_update constant boolean := old_rows is not null and new_rows is not null;
+    is_parent constant boolean := watch -> 'isParent';
     changes text;
   begin
     if watch ? 'base' then
       changes := format(
         $sql$select %s, 'UPDATED', %s, jsonb_build_array(%s) from %s joined join %s this on (%s)$sql$,
-        partner,
+        case when is_parent then partner else 'this.stillgate_partner' end,
         case when is_update then 'joined.stillgate_columns' else 'null::smallint[]' end,
         stillgate.quoted_names(watch -> 'key', 'this.'),
         case when is_update then format(
@@ -50,8 +51,10 @@ export const FEED_NOTING = `
           stillgate.quoted_names(watch -> 'joinedKey'),
           stillgate.difference_sql(relation, watch -> 'columns'), old_rows, new_rows,
           stillgate.quoted_names(watch -> 'columns'))
-        else coalesce(old_rows, new_rows) end,
-        watch ->> 'base', watch ->> 'on');
+        else format('(select %s from %s images)', stillgate.quoted_names(watch -> 'columns'), coalesce(old_rows, new_rows)) end,
+        case when is_parent then watch ->> 'base'
+          else format('(select %s as stillgate_partner, * from %s this)', partner, watch ->> 'base') end,
+        watch ->> 'on');
     elsif is_update then
       changes := format($sql$
         select stillgate_partner,
