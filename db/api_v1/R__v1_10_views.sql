@@ -72,18 +72,18 @@ comment on view api_v1.samples is '@primaryKey id
 @foreignKey (status) references api_v1.sample_statuses (name)
 @subscription sampleChanged sample_changed:{partner_id}
 A tube of material that you have registered for analysis.';
-comment on column api_v1.samples.id is E'@notNull\nIdentifies the sample.';
+comment on column api_v1.samples.id is E'@notNull\n@filterable\nIdentifies the sample.';
 comment on column api_v1.samples.partner_id is E'@notNull\nYour organisation.';
-comment on column api_v1.samples.project_id is E'@notNull\nThe project that it belongs to.';
-comment on column api_v1.samples.barcode is E'@notNull\nPrinted on the tube; unique among your samples.';
+comment on column api_v1.samples.project_id is E'@notNull\n@filterable\nThe project that it belongs to.';
+comment on column api_v1.samples.barcode is E'@notNull\n@filterable\nPrinted on the tube; unique among your samples.';
 comment on column api_v1.samples.label is E'@notNull\nYour name for it.';
-comment on column api_v1.samples.status is E'@notNull\nHow far it has come.';
+comment on column api_v1.samples.status is E'@notNull\n@filterable\nHow far it has come.';
 comment on column api_v1.samples.volume_ml is E'@notNull\nThe volume in millilitres, to three decimals.';
 comment on column api_v1.samples.is_completed is '@notNull
 @deprecated Use `status`, which also tells a rejected sample from a waiting one.
 Whether it has been analysed.';
-comment on column api_v1.samples.received_on is 'The day it reached the laboratory, if it has.';
-comment on column api_v1.samples.created_at is E'@notNull\nWhen it was registered.';
+comment on column api_v1.samples.received_on is E'@filterable\nThe day it reached the laboratory, if it has.';
+comment on column api_v1.samples.created_at is E'@notNull\n@filterable\nWhen it was registered.';
 
 create or replace view api_v1.assays as
 select id, name, unit from internal.assays;
@@ -105,8 +105,8 @@ comment on view api_v1.results is '@primaryKey id
 @foreignKey (assay_id) references api_v1.assays (id)
 What one assay measured in one of your samples.';
 comment on column api_v1.results.id is E'@notNull\nIdentifies the result.';
-comment on column api_v1.results.sample_id is E'@notNull\nThe sample that was measured.';
-comment on column api_v1.results.assay_id is E'@notNull\nThe assay that was run.';
+comment on column api_v1.results.sample_id is E'@notNull\n@filterable\nThe sample that was measured.';
+comment on column api_v1.results.assay_id is E'@notNull\n@filterable\nThe assay that was run.';
 comment on column api_v1.results.value is E'@notNull\nThe measurement, in the unit of the assay.';
 comment on column api_v1.results.recorded_at is E'@notNull\nWhen it was recorded.';
 

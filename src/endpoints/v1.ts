@@ -1,5 +1,6 @@
 import type { VersionSettings } from "../config/endpoints.ts";
 import { commonPreset } from "../schema/common-preset.ts";
+import { filtersPlugin } from "../schema/filters/plugin.ts";
 import { changesPlugin } from "../schema/plugins/changes.ts";
 import type { Warn } from "../schema/plugins/diagnostics.ts";
 import { directiveTagsPlugin } from "../schema/plugins/directive-tags.ts";
@@ -18,6 +19,7 @@ export function versionPreset(settings: VersionSettings, warn: Warn): GraphileCo
       NoGeneratedMutationsPlugin,
       NullableRelationsPlugin,
       ServedAsPlugin,
+      filtersPlugin(warn),
       changesPlugin(settings.limits.pageSize, warn),
       directiveTagsPlugin(settings.directiveTags, warn),
     ],
