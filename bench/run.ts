@@ -6,6 +6,7 @@ import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { startEmbeddedPostgres } from "../src/postgres/embedded.ts";
 import { compare } from "./scenarios/compare.ts";
+import { feed } from "./scenarios/feed.ts";
 import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
 import { reload } from "./scenarios/reload.ts";
@@ -21,6 +22,7 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   usage,
   reload,
   memory,
+  feed,
 };
 const PLAN: Plan = { warmUpSeconds: 4, rounds: 9, seconds: 1 };
 

@@ -7,6 +7,8 @@ export const CHECKS = {
   overheard: "No subscriber got another partner's event",
   event: "No event was outside the contract",
   deaf: "Every subscriber gets events again after each fault",
+  feed: "The feed has each new result of a partner once, and no other",
+  webhook: "A webhook gets its whole feed, in order",
   gate: "Each migration was applied or refused as it should be",
   schema: "Every replica ends on the database's schema",
   connections: "Connections return to their level",

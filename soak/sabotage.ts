@@ -10,6 +10,7 @@ const EXPOSURE_MS = 1500;
 export async function sabotage(site: Site, ledger: Ledger): Promise<void> {
   await site.query(`
     select pg_notify('sample_changed:1', '{"event": "UPDATED", "key": {"id": 17}}');
+    update stillgate.webhooks set position = stillgate.position_at(now() + '2 s'), lease = null;
     update internal.samples set received_on = '2000-01-01' where id = 1`);
   await migrate(site, ledger, {
     name: "harmless_but_called_breaking",

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import * as checks from "./checks.ts";
 import * as faults from "./faults.ts";
+import { Followers } from "./followers.ts";
 import type { Ledger } from "./ledger.ts";
 import { migrate, MIGRATIONS } from "./migrations.ts";
 import { sabotage } from "./sabotage.ts";
@@ -23,6 +24,7 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
   const { steadyMs, reloads, outageMs, ...size } = options.short ? SHORT : FULL;
   const migrations = MIGRATIONS.slice(0, size.migrations);
   const traffic = new Traffic(site, ledger);
+  const followers = new Followers(site, ledger);
   const subscribers = new Subscribers(site, ledger);
 
   async function phase(name: string, work: () => Promise<void>, mayFail = false): Promise<void> {
@@ -39,6 +41,7 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
   let memoryBefore: NodeJS.MemoryUsage[];
   try {
     await phase("Warming up", async () => {
+      await followers.start();
       await Promise.all([traffic.start(), subscribers.start()]);
       await sleep(1000);
     });
@@ -63,6 +66,7 @@ export async function runScenario(site: Site, ledger: Ledger, options: Options):
   await traffic.settle();
 
   console.error("Coming to rest…");
+  await followers.check();
   await checks.checkWrites(site, ledger);
   await checks.checkSchemas(site, ledger);
   await checks.checkConnections(site, ledger);

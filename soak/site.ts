@@ -109,7 +109,11 @@ export class Site {
   }
 
   #commonEnv(): Record<string, string> {
-    return { JWT_SECRET: this.#secret, NODE_COMPILE_CACHE: join(this.dir, ".stillgate/compiled") };
+    return {
+      JWT_SECRET: this.#secret,
+      WEBHOOKS_ALLOW: "127.0.0.1/32",
+      NODE_COMPILE_CACHE: join(this.dir, ".stillgate/compiled"),
+    };
   }
 
   async #install(): Promise<void> {
