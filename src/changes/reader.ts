@@ -111,7 +111,8 @@ async function changesOf(reading: Reading, page: Shown[]): Promise<Change[]> {
     if (mayComeOrGo && !isVisible) event = "DELETED";
     else if (mayComeOrGo && changed.length === 0) event = "CREATED";
     // Triggers that write the row again can note it out of order. Its arrival then stands alone.
-    const returns = (later: Shown): boolean => later.fed === fed && later.entry.key === entry.key;
+    const returns = (later: Shown): boolean =>
+      later.fed === fed && later.entry.key === entry.key && later.entry.event === "CREATED";
     if (event === "DELETED" && isVisible && !page.slice(at + 1).some(returns)) return [];
     const cursor = cursorOf(partner, entry.position);
     return [

@@ -48,6 +48,11 @@ describe("what each partner hears of a write", () => {
       [...ORDER_1_COMES, "DELETED Order 3"],
     ],
     ["update shop.orders set id = 9 where id = 2", ["DELETED Order 2", "CREATED Order 9"], []],
+    [
+      "update shop.orders set id = 9, partner_id = 2 where id = 1",
+      ORDER_1_GOES,
+      ["CREATED Order 9", "CREATED Item 9/1", "CREATED Item 9/2"],
+    ],
     ["truncate shop.orders cascade", [...ORDER_1_GOES, "DELETED Order 2"], ["DELETED Order 3"]],
     [
       "update shop.customers set name = 'Eve' where id = 1",

@@ -1,7 +1,7 @@
 /**
  * The triggers' side of the feed. A watch is a JSON object in its triggers' argument: `name`, `key`
  * and `partner` for the table of a view's rows, and also `base`, `on` and `columns` for a joined one.
- * It refers to nothing that PostgreSQL tracks, so it stands in the way of no DDL.
+ * PostgreSQL does not track the names in it, so it stands in the way of no DDL.
  */
 export const FEED_NOTING = `
   create function stillgate.everyone() returns text
@@ -128,14 +128,14 @@ export const FEED_NOTING = `
         olds := array(select to_jsonb(r.*) from old_rows r limit 2);
       end if;
       if coalesce(olds, news) = '{}' then
-        return old;
+        return coalesce(new, old);
       elsif cardinality(coalesce(olds, news)) = 1 then
         if tg_op = 'UPDATE' then
           select array_agg(attnum) filter (where (olds[1] -> attname)::text <> (news[1] -> attname)::text), count(*)
           into changed, compared from pg_attribute
           where attrelid = written and attnum > 0 and coalesce(watch -> 'columns' ? attname, true);
           if changed is null and compared >= coalesce(jsonb_array_length(watch -> 'columns'), 0) then
-            return old;
+            return coalesce(new, old);
           end if;
         end if;
         if not watch ? 'base' then
@@ -174,6 +174,6 @@ export const FEED_NOTING = `
       union all
       select watch ->> 'name', coalesce(new_partner, ''), 'CREATED', written, array[new_key] where news is not null;
     end if;
-    return old;
+    return coalesce(new, old);
   end $$;
 `;

@@ -60,7 +60,8 @@ export const FEED_POSITIONING = `
       where ctid = any (array(select ctid from oldest where coalesce(earlier, 0) < batch)) returning *
     ), entries as (
       insert into stillgate.changes
-      select last + row_number() over (order by noted_at, event desc, part),
+      -- A correction has no relation, and speaks of a state that the other notes came after.
+      select last + row_number() over (order by relation is not null, noted_at, event desc, part),
         watch, partner, event, relation, columns, key, noted_at
       from notes, unnest(keys) with ordinality parts (key, part)
       where partner <> '' or watch = any (joining)

@@ -53,12 +53,13 @@ export const FEED_WATCHING = String.raw`
     foreach event in array events loop
       trigger_name := format('stillgate_%s%s_%s',
         case when length(watch_name) > 36 then left(watch_name, 27) || '_' || left(md5(watch_name), 8) else watch_name end,
-        case when watch ? 'base' then '_join' end, split_part(event, ' ', 2));
+        case when watch ? 'base' then '_join' end,
+        case when event like '% of %' then 'rekey' else split_part(event, ' ', 2) end);
       execute format('create trigger %I %s on %s %s execute function stillgate.note_changes(%L)',
         trigger_name, event, target,
         case
           when event = 'before truncate' then ''
-          when event = 'before delete' or is_partitioned then 'for each row'
+          when event like 'before %' or is_partitioned then 'for each row'
           when event = 'after insert' then 'referencing new table new_rows'
           when event = 'after delete' then 'referencing old table old_rows'
           else 'referencing old table old_rows new table new_rows'
@@ -94,6 +95,10 @@ export const FEED_WATCHING = String.raw`
     followed constant jsonb := (
       select jsonb_agg(distinct each)
       from jsonb_array_elements(joined_key || coalesce(stillgate.name_list(columns), '[]')) each);
+    cascading constant text := (
+      select string_agg(distinct quote_ident(attname), ', ') from pg_constraint
+      join pg_attribute on attrelid = confrelid and attnum = any (confkey)
+      where confrelid = target and confupdtype <> all ('{a,r}') and joined_key ? attname);
     base record;
   begin
     select relation, watch into base from stillgate.watches
@@ -109,8 +114,9 @@ export const FEED_WATCHING = String.raw`
         'columns', followed,
         'joinedKey', joined_key, 'partner', replace(partner, E'\r', ''), 'isParent', partner is not null)),
       target,
-      -- A parent is there before its children. Only before its delete are they still to be found.
-      case when partner is null then array['after insert', 'after delete'] else array['before delete'] end
+      -- A parent is there before its children, and they are found only before a cascade reaches them.
+      case when partner is null then array['after insert', 'after delete']
+        else array_remove(array['before delete', 'before update of ' || cascading], null) end
         || array['after update', 'before truncate']);
   end $$;
 
