@@ -11,6 +11,7 @@ import { addInit } from "./init.ts";
 import { addKeys } from "./keys.ts";
 import { addMigrate } from "./migrate.ts";
 import { printFailure } from "./output.ts";
+import { addPartners } from "./partners.ts";
 import { addReload } from "./reload.ts";
 import { addServe } from "./serve.ts";
 import { addToken } from "./token.ts";
@@ -30,6 +31,7 @@ const COMMANDS = [
   addAudit,
   addReload,
   addKeys,
+  addPartners,
   addWebhooks,
   addToken,
   addVersion,

@@ -1,5 +1,6 @@
 import { assertOperationsFit } from "../contract/operations.ts";
 import { assertPublishable, assertRetiredUnused } from "../contract/published.ts";
+import { saveVerdict } from "../store/verdicts.ts";
 import type { Check } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
 import { NotHere } from "./rehearsal/admission.ts";
@@ -7,13 +8,14 @@ import { attempt } from "./rehearsal/attempt.ts";
 import { type Baseline, readBaseline } from "./rehearsal/baseline.ts";
 import { CatalogOnly } from "./rehearsal/catalog-only.ts";
 import { type Change, noteTrace } from "./rehearsal/change.ts";
-import { assertUnchanged, type Clearance } from "./rehearsal/clearance.ts";
+import { assertUnchanged } from "./rehearsal/clearance.ts";
 import { type Copy, fingerprintsOf } from "./rehearsal/copies.ts";
 import type { Run, RunOptions } from "./rehearsal/run.ts";
 import { isServing } from "./rehearsal/side.ts";
 import { Uncheckable } from "./rehearsal/uncheckable.ts";
 import type { Finding } from "./report/findings.ts";
 import { type GateFindings, Ledger } from "./report/ledger.ts";
+import { recordOf } from "./report/record.ts";
 import { refusal } from "./report/refusal.ts";
 import { assertId, Verdict, type VerdictOptions } from "./report/verdict.ts";
 import { commitCleared, type Outcome, tryChange } from "./steps.ts";
@@ -40,7 +42,7 @@ export class Gate {
   readonly #checks: Check[];
   readonly #ledger = new Ledger();
   /** What a copy has cleared ahead of its commit, by the change's names. */
-  readonly #cleared = new Map<string, Clearance>();
+  readonly #cleared = new Map<string, Outcome>();
   #baseline: Baseline | undefined;
   #wasServing: boolean | undefined;
 
@@ -96,23 +98,31 @@ export class Gate {
   async check(change: Change, { isIdle = false, runsAgain = false } = {}): Promise<boolean> {
     const isRepeatable = !runsAgain || (await this.mayRepeat(change.sql()));
     const { findings, clearance } = await this.#judge(change, { isIdle, isRepeatable });
-    if (clearance && !this.#cleared.has(keyOf(change))) this.#cleared.set(keyOf(change), clearance);
+    if (clearance && !this.#cleared.has(keyOf(change)))
+      this.#cleared.set(keyOf(change), { findings, clearance });
     return !findings.some(isUnrehearsed);
   }
 
-  /** Commits the change, with whatever `finish` adds to its transaction. */
+  /** Commits the change, with its verdict and whatever `finish` adds to its transaction. */
   async commit(change: Change, finish: () => Promise<void>): Promise<void> {
     const progress = { hasFinished: false };
-    const noting = async (): Promise<void> => {
+    const { side } = await this.#readBaseline();
+    const noting = async (findings: Finding[]): Promise<void> => {
       await finish();
+      if (change.sql().length > 0) {
+        const verdict = new Verdict(change, this.#options);
+        await saveVerdict(this.#run.client, recordOf(this.#run, change, verdict, findings, side));
+      }
       progress.hasFinished = true;
     };
-    const clearance =
+    const { clearance, findings } =
       this.#cleared.get(keyOf(change)) ??
-      (await this.#judge(change, { finish: noting, isIdle: false })).clearance;
+      (await this.#judge(change, { finish: noting, isIdle: false }));
     if (clearance) {
       if (this.#run.copies.current) assertUnchanged(await fingerprintsOf(this.#run), clearance);
-      await commitCleared(this.#run, await this.#readBaseline(), change, clearance, noting);
+      await commitCleared(this.#run, await this.#readBaseline(), change, clearance, () =>
+        noting(findings),
+      );
     }
     if (!progress.hasFinished) throw new Error("The change passed, and was not committed.");
     this.noteCommitted(change.names);
@@ -201,16 +211,22 @@ export class Gate {
       code: reason.code,
       reason: reason.message,
     }));
-    if (!terms.finish || !terms.verdict.passes(gaps)) return { findings: gaps };
+    const { finish } = terms;
+    const withGaps = (found: Finding[]): Finding[] => [
+      ...found.filter(({ state }) => state !== "unchecked"),
+      ...gaps,
+    ];
+    if (!finish || !terms.verdict.passes(gaps)) return { findings: gaps };
     noteTrace(run, `it may have acted outside the database, through ${door}`);
     const verdict = new Verdict(change, { ...this.#options, strict: false });
     const { findings } = await tryChange(run, await this.#readBaseline(), change, {
       ...terms,
       verdict,
+      finish: (found) => finish(withGaps(found)),
       onlyOnce: reason,
       mayActOutside: true,
     });
-    return { findings: [...findings.filter(({ state }) => state !== "unchecked"), ...gaps] };
+    return { findings: withGaps(findings) };
   }
 }
 

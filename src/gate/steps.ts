@@ -37,7 +37,7 @@ export async function tryChange(
       baseline.side.objects,
     );
   const conclude = async (applied: Applied, findings: Finding[]): Promise<Outcome> => {
-    if (finish && verdict.passes(findings)) await commit(run, applied, finish);
+    if (finish && verdict.passes(findings)) await commit(run, applied, () => finish(findings));
     return { findings };
   };
 

@@ -32,7 +32,7 @@ export interface TrialTerms {
   verdict: Verdict;
   isIdle: boolean;
   /** Adds to the transaction that commits. Without it, nothing does. */
-  finish?: (() => Promise<void>) | undefined;
+  finish?: ((findings: Finding[]) => Promise<void>) | undefined;
   /** Throws NotHere unless the change is to the catalog alone, and needs no comparing. */
   isProof?: boolean;
   /** Why the change may be applied only once. */

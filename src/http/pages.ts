@@ -1,5 +1,6 @@
 import type { Request, Response } from "express";
 import type { Page } from "../pages/page.ts";
+import { MAX_SEARCH_LENGTH } from "../pages/parts.ts";
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
 
@@ -12,6 +13,16 @@ export function sendPage(response: Response, status: number, { text, policy }: P
     "Referrer-Policy": "same-origin",
   });
   response.end(text);
+}
+
+/** What was typed into a search box, without the control characters that PostgreSQL may reject. */
+export function searchIn({ query }: Request, name: string): string {
+  const given = query[name];
+  if (typeof given !== "string") return "";
+  return given
+    .slice(0, MAX_SEARCH_LENGTH)
+    .replace(/\p{Cc}/gu, "")
+    .trim();
 }
 
 export function wantsPage(request: Request): boolean {

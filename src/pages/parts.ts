@@ -51,15 +51,42 @@ export function prose(text: string | null | undefined): Content {
     });
 }
 
+export const MAX_SEARCH_LENGTH = 200;
+
+interface Search {
+  name: string;
+  label: string;
+  value: string;
+  action?: string;
+  /** Further parameters, which the search keeps. */
+  hidden?: Record<string, number>;
+}
+
+/** The server searches, so it works without script. */
+export function searchForm({ name, label, value, action = "?", hidden = {} }: Search): Html {
+  return html`<form role="search" action="${action}">
+    ${Object.entries(hidden).map(([key, kept]) => html`<input type="hidden" name="${key}" value="${kept}" />`)}
+    <input
+      type="search"
+      name="${name}"
+      value="${value}"
+      aria-label="${label}"
+      placeholder="${label}"
+      maxlength="${MAX_SEARCH_LENGTH}"
+    />
+    <button class="quiet">Search</button>
+  </form>`;
+}
+
 export function count(number: number): string {
   return number.toLocaleString("en-US");
 }
 
-/** In UTC, and without the time if that is midnight. */
+/** In UTC, to the minute unless it has seconds. */
 export function moment(when: Date | string | number): Html {
   const iso = new Date(when).toISOString();
-  const time = iso.slice(11, 16) === "00:00" ? "" : ` ${iso.slice(11, 16)} UTC`;
-  return html`<time datetime="${iso}">${iso.slice(0, 10)}${time}</time>`;
+  const time = iso.slice(11, 19).replace(/:00$/, "");
+  return html`<time datetime="${iso}">${iso.slice(0, 10)} ${time} UTC</time>`;
 }
 
 /** Names the day once if it can. */

@@ -65,6 +65,9 @@ input {
   padding: 0.55rem 0.7rem; border: 1px solid var(--soft); border-radius: 8px;
   background: var(--page); color: inherit; font: 1rem var(--mono);
 }
+[role="search"] { display: flex; gap: 0.4rem; }
+[role="search"] input { flex: 1; width: 100%; padding: 0.35rem 0.6rem; border-color: var(--line); background: var(--card); font: inherit; }
+[role="search"] button { flex: none; padding: 0.35rem 0.7rem; }
 @media (max-width: 40rem) {
   /* A row becomes a block, whose cells carry their own headings. */
   thead { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden; }

@@ -50,6 +50,7 @@ export class Exchange {
   readonly transport: Transport;
   readonly #startedAt = performance.now();
   readonly #trace: RequestTrace | undefined;
+  readonly #authorization: unknown;
   #canceller: Canceller | undefined;
   #operation: Operation | undefined;
   #deprecations: Use["deprecations"] = [];
@@ -69,6 +70,7 @@ export class Exchange {
     this.services = services;
     this.endpoint = endpoint;
     this.transport = transport;
+    this.#authorization = headers.authorization;
     this.#trace = services.tracer?.begin({ route, method, carrier: headers });
     this.watcher = this.#trace;
   }
@@ -148,6 +150,7 @@ export class Exchange {
     metrics.duration.observe({ endpoint }, ms / 1000);
     const [name, code] = [this.#operation?.name?.slice(0, 100), this.#code];
     this.#trace?.end({ requestId, endpoint, transport, operation, name, status, code });
+    if (code !== undefined) this.#recordFailure(code);
     log.info(
       {
         requestId,
@@ -188,6 +191,20 @@ export class Exchange {
   #count(code: string, label: string): void {
     this.#code ??= code;
     this.services.metrics.errors.inc({ endpoint: this.endpoint.settings.name, code: label });
+  }
+
+  #recordFailure(code: string): void {
+    const { kind, name: version } = this.endpoint.settings;
+    // A webhook keeps its own record of attempts.
+    if (kind !== "version" || this.transport === "webhook") return;
+    const [partner, authorization] = [this.identity?.partner, this.#authorization];
+    this.services.usage?.failures.record({
+      version,
+      code,
+      requestId: this.id,
+      partner,
+      authorization,
+    });
   }
 
   #logError(error: unknown): void {

@@ -2,6 +2,7 @@ import { FEED_NOTING } from "./feed/noting.ts";
 import { FEED_POSITIONING } from "./feed/positioning.ts";
 import { FEED_TABLES } from "./feed/tables.ts";
 import { FEED_WATCHING } from "./feed/watching.ts";
+import { RECORD_TABLES } from "./records.ts";
 
 /** The gateway's own schema. A released entry never changes; a change is a new entry. */
 export const STORE_MIGRATIONS: readonly string[] = [
@@ -118,5 +119,5 @@ export const STORE_MIGRATIONS: readonly string[] = [
   grant select, insert, update, delete on stillgate.idempotency_keys to stillgate_gateway;
   `,
   // Format 3 only adds, so the releases before it go on working.
-  [FEED_TABLES, FEED_NOTING, FEED_WATCHING, FEED_POSITIONING].join(""),
+  [FEED_TABLES, FEED_NOTING, FEED_WATCHING, FEED_POSITIONING, RECORD_TABLES].join(""),
 ];

@@ -40,7 +40,7 @@ export function hasStore(client: Queryable): Promise<boolean> {
 }
 
 /** Safe inside a transaction, where reading a missing table would abort it. */
-async function hasTable(client: Queryable, name: string): Promise<boolean> {
+export async function hasTable(client: Queryable, name: string): Promise<boolean> {
   const { rowCount } = await client.query(
     "select from pg_catalog.pg_tables where schemaname = 'stillgate' and tablename = $1",
     [name],
@@ -67,4 +67,14 @@ async function storeFormat(client: Queryable): Promise<number> {
 /** Whether a query failed because nothing has created the `stillgate` schema yet. */
 export function isStoreMissing(error: unknown): boolean {
   return codeOf(error) === "42P01" || codeOf(error) === "3F000";
+}
+
+/** Undefined where the store's format is too old to have the table. Not for use inside a transaction. */
+export async function ifStored<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (isStoreMissing(error)) return undefined;
+    throw error;
+  }
 }

@@ -1,6 +1,8 @@
 import type { Queryable } from "../postgres/client.ts";
 import { instant, toDate, type WithInstants } from "./instants.ts";
 
+const MAX_PARTNER_LENGTH = 200;
+
 /** The coordinate under which whole operations are counted. */
 export const OPERATIONS = "";
 
@@ -10,6 +12,11 @@ export const OPERATIONS = "";
  */
 export function withInputs(argument: string): string {
   return `${argument}*`;
+}
+
+/** A token may name any partner, and one that PostgreSQL rejects would hold up every batch. */
+export function storablePartner(partner: string): string {
+  return partner.slice(0, MAX_PARTNER_LENGTH).toWellFormed().replaceAll("\0", "\ufffd");
 }
 
 export interface UsageCount {

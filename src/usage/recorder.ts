@@ -1,7 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { coalesce } from "../common/coalesce.ts";
 import type { Queryable } from "../postgres/client.ts";
-import { addUsage, OPERATIONS, pruneUsage, type UsageCount } from "../store/usage.ts";
+import { pruneFailures } from "../store/failures.ts";
+import { ifStored } from "../store/schema.ts";
+import {
+  addUsage,
+  OPERATIONS,
+  pruneUsage,
+  storablePartner,
+  type UsageCount,
+} from "../store/usage.ts";
+import { FailureRecorder } from "./failures.ts";
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 3_600_000;
@@ -9,7 +18,6 @@ const PRUNE_EVERY_MS = 3_600_000;
 const MAX_TALLIES = 500;
 /** Counts kept while the store cannot be reached. Beyond this, new ones are dropped. */
 const MAX_COUNTS = 100_000;
-const MAX_PARTNER_LENGTH = 200;
 
 interface Tally {
   version: string;
@@ -22,6 +30,7 @@ interface Tally {
  * two lookups: its operation is tallied whole, and spread over its fields when it is flushed.
  */
 export class UsageRecorder {
+  readonly failures = new FailureRecorder();
   readonly #store: Queryable;
   readonly #retentionDays: number;
   #tallies = new Map<readonly string[], Map<string, Tally>>();
@@ -59,8 +68,10 @@ export class UsageRecorder {
       this.#counts = new Map();
       await this.#send();
     }
+    await this.failures.flush(this.#store);
     if (Date.now() - this.#prunedAt > PRUNE_EVERY_MS) {
       await pruneUsage(this.#store, this.#retentionDays);
+      await ifStored(pruneFailures(this.#store, this.#retentionDays));
       this.#prunedAt = Date.now();
     }
   });
@@ -75,7 +86,7 @@ export class UsageRecorder {
     const day = new Date(this.#talliedDay * DAY_MS).toISOString().slice(0, 10);
     for (const [coordinates, byPartner] of this.#tallies) {
       for (const [id, { version, calls, lastCalledAt: at }] of byPartner) {
-        const [partner, lastCalledAt] = [storable(id), new Date(at)];
+        const [partner, lastCalledAt] = [storablePartner(id), new Date(at)];
         for (const coordinate of [OPERATIONS, ...coordinates]) {
           this.#add({ version, day, partner, coordinate, calls, lastCalledAt });
         }
@@ -94,9 +105,4 @@ export class UsageRecorder {
       this.#counts.set(key, count);
     }
   }
-}
-
-/** A token may name any partner, and one that PostgreSQL rejects would hold up every batch. */
-function storable(partner: string): string {
-  return partner.slice(0, MAX_PARTNER_LENGTH).toWellFormed().replaceAll("\0", "\ufffd");
 }

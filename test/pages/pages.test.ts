@@ -190,8 +190,17 @@ describe("the console", () => {
       status: { state: "serving", problems: [] },
     };
     const deprecated = { rows: [], uncalled: [{ version: "v1", field: "Sample.isCompleted" }] };
-    const stored = { gateways: [], published: [], traffic: [], history: [], deprecated };
-    const { text } = consolePage({ days: 7, isCounting, endpoints: [endpoint], stored }, {});
+    const stored = {
+      gateways: [],
+      published: [],
+      traffic: { totals: [] },
+      history: [],
+      deprecated,
+    };
+    const { text } = consolePage(
+      { days: 7, isCounting, endpoints: [endpoint], outages: new Map(), stored },
+      {},
+    );
     for (const claim of ["0 operations", "No partner has called", "Not called"]) {
       expect([claim, text.includes(claim)]).toEqual([claim, isCounting]);
     }
@@ -283,7 +292,7 @@ describeInBrowser("in Chromium, behind a proxy that rewrites paths", () => {
 
     const panel = (title) => page.locator("section", { hasText: title }).innerText();
     expect(await page.locator("article").innerText()).toMatch(/drifted.*receivedOn/s);
-    expect(await panel("Traffic by partner")).toContain(`${MARKUP} · label ${MARKUP}`);
+    expect(await panel("Traffic by partner")).toContain(MARKUP);
     expect(await panel("Deprecated fields")).toContain(`Sample.isCompleted\t${MARKUP}`);
     expect(await panel("Replicas")).toContain(`pid ${main.child.pid}`);
     expect(await panel("Migrations")).toContain("R__v1_20_functions.sql");

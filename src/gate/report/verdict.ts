@@ -23,7 +23,13 @@ export class Verdict {
   }
 
   get acceptedIds(): string[] {
-    return [...(this.#options.accept ?? []), ...acceptedIn(this.#change)];
+    return [...(this.#options.accept ?? []), ...acceptedIn(this.#change).keys()];
+  }
+
+  /** Why a problem that is no obstacle was let through. */
+  reasonFor(id = ""): string {
+    const flag = this.#options.accept?.includes(id) ? "--accept" : "--accept-data-changes";
+    return acceptedIn(this.#change).get(id) ?? `No reason was given; the command had ${flag}.`;
   }
 
   readonly isObstacle = (problem: Problem): boolean =>
@@ -59,11 +65,11 @@ export function assertId(id: string, place = ""): void {
   );
 }
 
-/** The ids that the change itself accepts. */
-export function acceptedIn(change: Change): string[] {
+/** The ids that the change itself accepts, each with its reason. */
+function acceptedIn(change: Change): Map<string, string> {
   const sent = change.isTools ? change.sql().map((text) => ({ path: "", text })) : [];
   const sources = [...(change.sources ?? []), ...sent];
-  return sources.flatMap(({ path, text }) =>
+  const accepted = sources.flatMap(({ path, text }) =>
     Array.from(text.matchAll(COMMENT), ({ 0: comment, 1: rest = "", index }) => {
       const place = path && `${path}:${text.slice(0, index).split("\n").length}: `;
       const [given = "", ...reason] = rest.trim().split(/\s+/);
@@ -76,7 +82,8 @@ export function acceptedIn(change: Change): string[] {
           "After the id, tell the reviewer why partners may see this change.",
         );
       }
-      return id;
+      return [id, reason.join(" ")] as const;
     }),
   );
+  return new Map(accepted);
 }

@@ -3,9 +3,8 @@ import { assertTrustedOrigin } from "../../auth/cookie.ts";
 import { Refusal } from "../../common/refusal.ts";
 import { countHit } from "../../limits/rate.ts";
 import { readOverview } from "../../pages/console/overview.ts";
-import { consolePage, signInPage } from "../../pages/console/page.ts";
-import { PERIODS } from "../../pages/console/usage.ts";
-import { namesLoopback, sendPage } from "../pages.ts";
+import { consolePage, PERIODS, signInPage } from "../../pages/console/page.ts";
+import { namesLoopback, searchIn, sendPage } from "../pages.ts";
 import type { Services } from "../services.ts";
 import { ConsoleSessions } from "./sessions.ts";
 
@@ -79,6 +78,7 @@ async function sendConsole(
   isSignedIn: boolean,
 ): Promise<void> {
   const days = PERIODS.find((each) => String(each) === request.query.days) ?? DEFAULT_DAYS;
-  const overview = await readOverview(store, config, endpoints.all, days);
+  const view = { days, search: searchIn(request, "partner") };
+  const overview = await readOverview(store, config, endpoints.all, view);
   sendPage(response, 200, consolePage(overview, { isSignedIn }));
 }

@@ -1,10 +1,16 @@
-import { html } from "../html.ts";
+import { CHART_STYLE } from "../chart.ts";
+import { type Html, html } from "../html.ts";
 import { brand, dialog, page, type Page } from "../page.ts";
-import { moment, notice, prose } from "../parts.ts";
-import type { Overview } from "./overview.ts";
-import { endpointCards, historyPanel, replicaPanel } from "./service.ts";
+import { moment, notice, prose, searchForm } from "../parts.ts";
+import { feedPanel } from "./feed.ts";
+import { historyPanel, verdictPanel } from "./migrations.ts";
+import type { Overview, View } from "./overview.ts";
+import { viewHref } from "./panel.ts";
+import { endpointCards, replicaPanel } from "./service.ts";
 import { CONSOLE_STYLE } from "./style.ts";
-import { deprecatedPanel, trafficPanel } from "./usage.ts";
+import { deprecatedPanel, endingPanels, failurePanel, trafficPanel } from "./usage.ts";
+
+export const PERIODS = [7, 30, 90];
 
 export function consolePage(overview: Overview, { isSignedIn }: { isSignedIn: boolean }): Page {
   const { stored, problem } = overview;
@@ -21,14 +27,33 @@ export function consolePage(overview: Overview, { isSignedIn }: { isSignedIn: bo
       ${endpointCards(overview)}
       ${
         stored && [
+          tools(overview),
           trafficPanel(overview, stored),
+          failurePanel(overview, stored),
+          endingPanels(overview, stored),
           deprecatedPanel(overview, stored),
-          replicaPanel(stored),
+          feedPanel(overview, stored),
+          verdictPanel(stored),
           historyPanel(stored),
+          replicaPanel(stored),
         ]
       }
     </main>`;
-  return page("Stillgate console", body, CONSOLE_STYLE);
+  return page("Stillgate console", body, CONSOLE_STYLE + CHART_STYLE);
+}
+
+function tools({ days, search }: View): Html {
+  const periods = PERIODS.map(
+    (each) =>
+      html`<a href="${viewHref(each, search)}" aria-current="${String(each === days)}"
+        >${each} days</a
+      >`,
+  );
+  return html`<div class="tools">
+    ${searchForm({ name: "partner", label: "A partner's id or name", value: search, hidden: { days } })}
+    ${search && html`<a href="${viewHref(days, "")}">All partners</a>`}
+    <nav aria-label="Period">${periods}</nav>
+  </div>`;
 }
 
 export function signInPage(problem?: string): Page {

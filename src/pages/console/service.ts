@@ -3,26 +3,17 @@ import { compareVersions } from "../../common/versions.ts";
 import { counted } from "../../common/words.ts";
 import { stageOf } from "../../contract/lifecycle.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
-import type { HistoryRow } from "../../migrate/index.ts";
-import type { EndpointStatus, GatewayReport } from "../../store/gateways.ts";
+import type { GatewayReport } from "../../store/gateways.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { badge, count, fromNow, moment, notice, period, table, type Tone } from "../parts.ts";
+import { badge, fromNow, moment, notice, period, table } from "../parts.ts";
+import { healthOf, TONES } from "./health.ts";
 import type { Overview, Stored } from "./overview.ts";
-import { firstRows, panel, remark } from "./panel.ts";
+import { panel } from "./panel.ts";
 
-const UNFOLDED_MIGRATIONS = 8;
+const MAX_EXTENSIONS = 3;
 const MAX_PROBLEMS = 8;
 
 type Fact = [term: string, value: Content];
-
-/** The worst first. */
-const TONES: Record<EndpointStatus["state"], Tone> = {
-  failed: "bad",
-  drifted: "bad",
-  stale: "warn",
-  serving: "good",
-  retired: "plain",
-};
 
 export function endpointCards(overview: Overview): Html {
   const { endpoints } = overview;
@@ -35,16 +26,10 @@ export function endpointCards(overview: Overview): Html {
   </section>`;
 }
 
-/** Shows the worst that any replica says, as a partner may be sent to any of them. */
 function endpointCard(endpoint: Endpoint, overview: Overview): Html {
   const { name, path } = endpoint.settings;
   const reports = (overview.stored?.gateways ?? []).flatMap(({ endpoints }) => endpoints);
-  const statuses = [endpoint.status, ...reports.filter((status) => status.name === name)];
-  const order = Object.keys(TONES);
-  const { state } = statuses.reduce((worst, each) =>
-    order.indexOf(each.state) < order.indexOf(worst.state) ? each : worst,
-  );
-  const problems = [...new Set(statuses.flatMap((status) => status.problems))];
+  const { state, problems } = healthOf(endpoint, reports, overview.outages.get(name));
   const more = problems.length - MAX_PROBLEMS;
   const facts = factsOf(endpoint, overview).map(
     ([term, value]) =>
@@ -63,7 +48,8 @@ function endpointCard(endpoint: Endpoint, overview: Overview): Html {
   </article>`;
 }
 
-function factsOf({ settings, contract }: Endpoint, { stored, days, isCounting }: Overview): Fact[] {
+function factsOf({ settings, contract }: Endpoint, overview: Overview): Fact[] {
+  const { stored, days, search, isCounting } = overview;
   const schemas: Fact = ["Schema", html`<code>${settings.schemas.join(", ")}</code>`];
   if (settings.kind === "internal") return [schemas, ["Contract", "none; it follows the database"]];
   if (!contract) return [schemas];
@@ -71,12 +57,18 @@ function factsOf({ settings, contract }: Endpoint, { stored, days, isCounting }:
   const stage = stageOf(contract.lifecycle);
   const brownout = brownouts.find(({ to }) => Date.parse(to) > Date.now());
   const isUnpublished = stored?.published.includes(settings.name) === false;
-  const traffic = stored?.traffic.filter(({ version }) => version === settings.name);
+  const traffic = stored?.traffic.totals.filter(({ version }) => version === settings.name);
   const calls = traffic?.reduce((sum, each) => sum + each.calls, 0) ?? 0;
-  const partners = new Set(traffic?.map(({ partner }) => partner)).size;
-  const extended = Object.entries(extensions).map(
-    ([partner, until]) => html`<div>partner <bdi>${partner}</bdi>, to ${moment(until)}</div>`,
-  );
+  const partners = traffic?.length ?? 0;
+  const extended = Object.entries(extensions).filter(([partner]) => !search || partner === search);
+  const moreTime = [
+    extended
+      .slice(0, MAX_EXTENSIONS)
+      .map(
+        ([partner, until]) => html`<div>partner <bdi>${partner}</bdi>, to ${moment(until)}</div>`,
+      ),
+    extended.length > MAX_EXTENSIONS && `and ${extended.length - MAX_EXTENSIONS} more`,
+  ];
   return [
     schemas,
     [
@@ -88,10 +80,13 @@ function factsOf({ settings, contract }: Endpoint, { stored, days, isCounting }:
       sunset ? html`${moment(sunset)} <span class="soft">${fromNow(sunset)}</span>` : "not set",
     ],
     ["Brownout", brownout && period(brownout.from, brownout.to)],
-    ["More time", extended.length > 0 && extended],
+    ["More time", extended.length > 0 && moreTime],
     [
       `${days} days`,
-      isCounting && traffic && `${counted(calls, "operation")}, ${counted(partners, "partner")}`,
+      isCounting &&
+        !search &&
+        traffic &&
+        `${counted(calls, "operation")}, ${counted(partners, "partner")}`,
     ],
   ];
 }
@@ -113,32 +108,5 @@ export function replicaPanel({ gateways, reloadGeneration }: Stored): Html {
       ["Started", ({ startedAt }) => fromNow(startedAt), "number"],
       ["Last reload", lastReload, "number"],
     ]),
-  );
-}
-
-export function historyPanel({ history }: Stored): Html {
-  if ("grant" in history) {
-    const help = html`The serving login may not read the history. As its owner, run:
-      <code>${history.grant}</code>`;
-    return panel("Migrations", undefined, remark(help));
-  }
-  const script = (row: HistoryRow): Content => [
-    html`<code>${row.script}</code> `,
-    row.type === "DELETE" && badge("plain", "deleted"),
-    !row.success && badge("bad", "failed"),
-  ];
-  const show = (rows: HistoryRow[]): Html =>
-    table(rows, [
-      ["File", script],
-      ["By", ({ installedBy }) => installedBy],
-      ["Took", ({ executionMs }) => `${count(executionMs)} ms`, "number"],
-      ["Applied", ({ installedOn }) => moment(installedOn), "number"],
-    ]);
-  return panel(
-    "Migrations",
-    html`<small>Newest first</small>`,
-    history.length > 0
-      ? firstRows(history.toReversed(), UNFOLDED_MIGRATIONS, show, "stillgate migrate info")
-      : remark("The serving login finds no history. If there is one, set migrations.schema."),
   );
 }

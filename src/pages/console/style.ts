@@ -20,15 +20,14 @@ summary { padding: 0.6rem 1rem; border-top: 1px solid var(--line); color: var(--
 nav { display: flex; padding: 2px; border-radius: 8px; background: var(--sunk); font-size: 0.8125rem; }
 nav a { padding: 0.2rem 0.7rem; border-radius: 6px; color: var(--soft); text-decoration: none; }
 nav [aria-current="true"] { background: var(--card); color: var(--ink); font-weight: 600; }
-.chart { padding: 1rem 1.25rem 0.5rem 3.25rem; }
-.chart svg { display: block; overflow: visible; }
-.chart line { stroke: var(--line); }
-.chart text { fill: var(--soft); font-size: 0.6875rem; }
-.chart rect { fill: currentColor; stroke: var(--card); stroke-width: 0.5; }
-.chart rect:hover { opacity: 0.75; }
-.swatch { display: inline-block; width: 0.65rem; height: 0.65rem; margin-right: 0.55rem; border-radius: 3px; background: currentColor; }
-.series-0 { color: #13917f; } .series-1 { color: #5b86db; } .series-2 { color: #e0a030; }
-.series-3 { color: #c8629a; } .series-4 { color: #7fc4d8; } .series-5 { color: #8d9794; }
+.tools { display: flex; flex-wrap: wrap; align-items: center; gap: 0.6rem 1rem; margin-top: 0.75rem; }
+.tools form { flex: 0 1 24rem; }
+.tools nav { margin-left: auto; }
+.partner { color: inherit; text-decoration: none; }
+.partner:hover { text-decoration: underline; }
+.verdict { display: grid; gap: 0.3rem; padding: 0.75rem 1rem; border-top: 1px solid var(--line); font-size: 0.875rem; }
+.verdict small { margin-left: 0.5rem; }
+blockquote { padding-left: 0.75rem; border-left: 3px solid var(--line); }
 @media (max-width: 40rem) {
   .bar, main { padding-inline: 0.75rem; }
   .bar small { display: none; }

@@ -1,105 +1,144 @@
+// Who calls what, and whose calls fail.
 import { compareVersions } from "../../common/versions.ts";
-import type { UsageTotal } from "../../store/usage.ts";
+import { counted } from "../../common/words.ts";
+import { stageOf, successorOf, sunsetFor } from "../../contract/lifecycle.ts";
+import type { FailureTotal } from "../../store/failures.ts";
+import type { CallerTotal } from "../../store/traffic.ts";
 import type { UsageRow } from "../../usage/report.ts";
+import { COLOURS, trafficChart } from "../chart.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { count, fromNow, prose, table } from "../parts.ts";
-import { barChart, type Series } from "./chart.ts";
+import { badge, count, fromNow, prose, table } from "../parts.ts";
 import type { Overview, Stored } from "./overview.ts";
-import { firstRows, panel, remark } from "./panel.ts";
+import { firstRows, NARROW, panel, partnerLink, remark, TOO_OLD } from "./panel.ts";
 
-export const PERIODS = [7, 30, 90];
-/** Partners with a colour of their own; the rest share the next. */
-const COLOURS = 5;
-const UNFOLDED_ROWS = 10;
-const DAY_MS = 86_400_000;
 const NOT_COUNTING = "`usage.enabled` is off, so calls go uncounted.";
 
-interface Caller extends Series {
-  versions: Set<string>;
+interface Caller {
+  partner: string;
+  /** The latest call first. */
+  totals: CallerTotal[];
   calls: number;
-  lastCalledAt: Date;
 }
 
-export function trafficPanel({ days, isCounting }: Overview, { traffic, labels }: Stored): Html {
-  const periods = PERIODS.map(
-    (each) =>
-      html`<a href="?days=${each}" aria-current="${String(each === days)}">${each} days</a>`,
-  );
-  const aside = html`<nav aria-label="Period">${periods}</nav>`;
-  if (traffic.length === 0) {
-    const why = isCounting ? `No partner has called in ${days} days.` : NOT_COUNTING;
-    return panel("Traffic by partner", aside, remark(prose(why)));
+export function trafficPanel(overview: Overview, { traffic, names }: Stored): Html {
+  const { days, isCounting } = overview;
+  if (traffic.totals.length === 0) {
+    const who = overview.search ? "No such partner" : "No partner";
+    const why = isCounting ? `${who} has called in ${days} days.` : NOT_COUNTING;
+    return panel("Traffic by partner", undefined, remark(prose(why)));
   }
-
-  const dates = Array.from({ length: days }, (_, at) =>
-    new Date(Date.now() - (days - 1 - at) * DAY_MS).toISOString().slice(0, 10),
-  );
-  const callers = callersOf(traffic, dates);
-  const rest = callers.slice(COLOURS);
-  const others = dates.map((_, at) => rest.reduce((sum, each) => sum + (each.values[at] ?? 0), 0));
-  const chart = barChart(dates, [
-    ...callers.slice(0, COLOURS).map(({ name, values }) => ({ name: `Partner ${name}`, values })),
-    { name: "Others", values: others },
-  ]);
-  const swatch = (caller: Caller): Html =>
-    html`<span class="swatch series-${Math.min(callers.indexOf(caller), COLOURS)}"></span>`;
+  const callers = new Map<string, Caller>();
+  for (const total of traffic.totals) {
+    const { partner } = total;
+    const { totals = [], calls = 0 } = callers.get(partner) ?? {};
+    callers.set(partner, { partner, totals: [...totals, total], calls: calls + total.calls });
+  }
+  const swatch = ({ partner }: Caller): Html => {
+    const rank = traffic.leaders.indexOf(partner);
+    return html`<span class="swatch series-${rank === -1 ? COLOURS : rank}"></span>`;
+  };
+  const lastCalls = ({ totals }: Caller): Content =>
+    totals
+      .toSorted((a, b) => compareVersions(a.version, b.version))
+      .map(({ version, lastCalledAt }, at) => [
+        at > 0 && ", ",
+        html`<span class="soft">${version}</span> ${fromNow(lastCalledAt)}`,
+      ]);
   const legend = (rows: Caller[]): Html =>
     table(rows, [
-      ["Partner", (caller) => [swatch(caller), partnerName(caller.name, labels)]],
-      ["Versions", ({ versions }) => [...versions].sort(compareVersions).join(", ")],
+      ["Partner", (caller) => [swatch(caller), partnerLink(caller.partner, names, days)]],
+      ["Last call", lastCalls],
       ["Operations", ({ calls }) => count(calls), "number"],
-      ["Last call", ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
     ]);
-  return panel("Traffic by partner", aside, [
-    chart,
-    firstRows(callers, UNFOLDED_ROWS, legend, "stillgate usage"),
+  return panel("Traffic by partner", html`<small>${counted(callers.size, "partner")}</small>`, [
+    trafficChart(traffic, days),
+    firstRows(
+      [...callers.values()].sort((a, b) => b.calls - a.calls),
+      legend,
+      NARROW,
+    ),
   ]);
 }
 
-/** The busiest first. `traffic` has the latest call first. */
-function callersOf(traffic: UsageTotal[], dates: string[]): Caller[] {
-  const callers = new Map<string, Caller>();
-  for (const { partner: name, version, day, calls, lastCalledAt } of traffic) {
-    const caller = callers.get(name) ?? {
-      name,
-      values: dates.map(() => 0),
-      versions: new Set<string>(),
-      calls: 0,
-      lastCalledAt,
+/** One for each version that is ending. Who has not moved since its last call there comes first. */
+export function endingPanels(overview: Overview, { traffic, names }: Stored): Html[] {
+  const { days, endpoints, isCounting, search } = overview;
+  return endpoints.flatMap(({ contract }) => {
+    if (!contract || stageOf(contract.lifecycle) !== "deprecated") return [];
+    const { version, lifecycle } = contract;
+    const next = successorOf(version, lifecycle);
+    const on = (name: string): CallerTotal[] =>
+      traffic.totals.filter((each) => each.version === name);
+    const onNext = new Map(on(next).map(({ partner, lastCalledAt }) => [partner, lastCalledAt]));
+    const hasMoved = ({ partner, lastCalledAt }: CallerTotal): boolean =>
+      (onNext.get(partner) ?? lastCalledAt) > lastCalledAt;
+    const standing = (caller: CallerTotal): Html => {
+      if (hasMoved(caller)) return badge("good", `last called ${next}`);
+      return badge("warn", onNext.has(caller.partner) ? "calls both" : `only ${version}`);
     };
-    callers.set(name, caller);
-    const at = dates.indexOf(day ?? "");
-    if (at !== -1) caller.values[at] = (caller.values[at] ?? 0) + calls;
-    caller.versions.add(version);
-    caller.calls += calls;
-  }
-  return [...callers.values()].sort((a, b) => b.calls - a.calls);
+    const end = ({ partner }: CallerTotal): Content =>
+      lifecycle.sunset ? fromNow(new Date(sunsetFor(lifecycle, partner))) : "not set";
+    const show = (rows: CallerTotal[]): Html =>
+      table(rows, [
+        ["Partner", ({ partner }) => partnerLink(partner, names, days)],
+        ["Standing", standing, "text"],
+        ["Its sunset", end],
+        ["Operations", ({ calls }) => count(calls), "number"],
+        [`Last call to ${version}`, ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
+      ]);
+    const callers = on(version).sort((a, b) => Number(hasMoved(a)) - Number(hasMoved(b)));
+    const staying = callers.filter((each) => !hasMoved(each)).length;
+    const nobody = `${search ? "No such partner" : "Nobody"} in ${days} days.`;
+    return panel(
+      `Who still calls ${version}`,
+      isCounting && html`<small>${counted(staying, "partner")} yet to move</small>`,
+      callers.length > 0
+        ? firstRows(callers, show, NARROW)
+        : remark(prose(isCounting ? nobody : NOT_COUNTING)),
+    );
+  });
+}
+
+export function failurePanel({ days, isCounting }: Overview, { failures, names }: Stored): Html {
+  const show = (rows: FailureTotal[]): Html =>
+    table(rows, [
+      ["Partner", ({ partner }) => partnerLink(partner, names, days)],
+      ["Code", ({ version, code }) => versioned(version, code), "text"],
+      ["Last request", ({ lastRequestId }) => html`<code class="soft">${lastRequestId}</code>`],
+      ["Requests", ({ calls }) => count(calls), "number"],
+      ["Last", ({ lastFailedAt }) => fromNow(lastFailedAt), "number"],
+    ]);
+  const none = isCounting ? `No request has failed in ${days} days.` : NOT_COUNTING;
+  return panel(
+    "Errors by partner",
+    html`<small>The most frequent first</small>`,
+    failures?.length ? firstRows(failures, show, NARROW) : remark(prose(failures ? none : TOO_OLD)),
+  );
 }
 
 export function deprecatedPanel(
   { days, isCounting }: Overview,
-  { deprecated, labels }: Stored,
+  { deprecated, names }: Stored,
 ): Html {
   const { rows, uncalled } = deprecated;
-  const fieldName = ({ version, field }: Pick<UsageRow, "version" | "field">): Html =>
-    html`<span class="soft">${version}</span> <code>${field}</code>`;
   const callers = (shown: UsageRow[]): Html =>
     table(shown, [
-      ["Field", fieldName],
-      ["Partner", ({ partner }) => partnerName(partner, labels)],
+      ["Field", ({ version, field }) => versioned(version, field)],
+      ["Partner", ({ partner }) => partnerLink(partner, names, days)],
       ["Calls", ({ calls }) => count(calls), "number"],
       ["Last call", ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
     ]);
-  const unused = uncalled.map((each, at) => [at > 0 && ", ", fieldName(each)]);
-  return panel("Deprecated fields in use", html`<small>Last ${days} days</small>`, [
-    rows.length > 0 && firstRows(rows, UNFOLDED_ROWS, callers, "stillgate usage --deprecated"),
+  const unused = uncalled.map(({ version, field }, at) => [
+    at > 0 && ", ",
+    versioned(version, field),
+  ]);
+  return panel("Deprecated fields in use", undefined, [
+    rows.length > 0 && firstRows(rows, callers, NARROW),
     unused.length > 0 && remark(isCounting ? html`Not called: ${unused}` : prose(NOT_COUNTING)),
-    rows.length + unused.length === 0 && remark("No field is deprecated."),
+    rows.length + unused.length === 0 && remark("None."),
   ]);
 }
 
-function partnerName(partner: string, labels: Stored["labels"]): Content {
-  const label = labels.get(partner);
-  return html`<bdi>${partner}</bdi
-    >${label && html`<span class="soft"> · <bdi>${label}</bdi></span>`}`;
+function versioned(version: string, name: string | null): Html {
+  return html`<span class="soft">${version}</span> <code>${name}</code>`;
 }

@@ -1,11 +1,15 @@
-import { type Html, html } from "../html.ts";
-import { count } from "../parts.ts";
+import type { Traffic } from "../store/traffic.ts";
+import { type Html, html } from "./html.ts";
+import { count } from "./parts.ts";
 
+/** Partners with a colour of their own; the rest share the next. */
+export const COLOURS = 5;
+const DAY_MS = 86_400_000;
 const HEIGHT = 200;
 const GRID_STEPS = 4;
 const LABELLED_DAYS = 5;
 
-export interface Series {
+interface Series {
   name: string;
   /** One for each day. */
   values: number[];
@@ -14,8 +18,22 @@ export interface Series {
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
 const dayName = new Intl.DateTimeFormat("en", { month: "short", day: "numeric", timeZone: "UTC" });
 
+export function trafficChart({ leaders, daily }: Traffic, days: number): Html {
+  const dates = Array.from({ length: days }, (_, at) =>
+    new Date(Date.now() - (days - 1 - at) * DAY_MS).toISOString().slice(0, 10),
+  );
+  const series = [...leaders, null].map((partner): Series => {
+    const own = daily.filter((each) => each.partner === partner);
+    return {
+      name: partner === null ? "Others" : `Partner ${partner}`,
+      values: dates.map((date) => own.find(({ day }) => day === date)?.calls ?? 0),
+    };
+  });
+  return barChart(dates, series);
+}
+
 /** Stacked bars, placed in percent: the chart fills any width while its text keeps its size. */
-export function barChart(days: string[], series: Series[]): Html {
+function barChart(days: string[], series: Series[]): Html {
   const totals = days.map((_, at) =>
     series.reduce((sum, { values }) => sum + (values[at] ?? 0), 0),
   );
@@ -56,7 +74,7 @@ export function barChart(days: string[], series: Series[]): Html {
       </text>`,
   );
   const busiest = days[totals.indexOf(peak)] ?? "";
-  const summary = `Operations a day, by partner. The most were ${count(peak)}, on ${busiest}.`;
+  const summary = `Operations a day. The most were ${count(peak)}, on ${busiest}.`;
   return html`<div class="chart">
     <svg role="img" aria-label="${summary}" width="100%" height="${HEIGHT + 24}">
       ${grid}${bars}${labels}
@@ -69,3 +87,15 @@ function roundStep(rough: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(1, rough)));
   return power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
 }
+
+export const CHART_STYLE = `
+.chart { padding: 1rem 1.25rem 0.5rem 3.25rem; }
+.chart svg { display: block; overflow: visible; }
+.chart line { stroke: var(--line); }
+.chart text { fill: var(--soft); font-size: 0.6875rem; }
+.chart rect { fill: currentColor; stroke: var(--card); stroke-width: 0.5; }
+.chart rect:hover { opacity: 0.75; }
+.swatch { display: inline-block; width: 0.65rem; height: 0.65rem; margin-right: 0.55rem; border-radius: 3px; background: currentColor; }
+.series-0 { color: #13917f; } .series-1 { color: #5b86db; } .series-2 { color: #e0a030; }
+.series-3 { color: #c8629a; } .series-4 { color: #7fc4d8; } .series-5 { color: #8d9794; }
+`;
