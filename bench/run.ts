@@ -1,4 +1,4 @@
-// npm run bench [-- SCENARIO…]. docs/performance.md has the method and the figures.
+// npm run bench [-- SCENARIO…]. bench/README.md has the method and the figures.
 import "../src/common/runtime.ts";
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";

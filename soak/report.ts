@@ -32,7 +32,7 @@ function phaseRow({ name, mayFail, seconds, latencies, failures }: Phase): strin
   ];
 }
 
-/** The figures of docs/reliability.md. */
+/** The figures of soak/README.md. */
 export function formatFigures(ledger: Ledger, postgresVersion: string): string {
   const machine = `${availableParallelism()} cores (${cpus()[0]?.model.trim()})`;
   const software = `Node ${process.versions.node}, PostgreSQL ${postgresVersion}`;

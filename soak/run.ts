@@ -1,4 +1,4 @@
-// Three replicas behind nginx, under steady traffic, while things fail. See docs/reliability.md.
+// Three replicas behind nginx, under steady traffic, while things fail. See soak/README.md.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
