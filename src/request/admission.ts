@@ -1,5 +1,4 @@
 import { getNamedType, OperationTypeNode } from "graphql";
-import { unauthenticated } from "../auth/authenticator.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import type { Call, ServedSchema } from "../execute/served-schema.ts";

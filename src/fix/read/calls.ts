@@ -48,7 +48,10 @@ export function readCall(
       .toReversed() ?? [];
   const table = findTable(context.tables, schema, name, context.path);
   if (!table) return;
-  if (!isWatch) return readExpression("condition", [{ alias: name, table, isAliasless: true }]);
+  if (!isWatch) {
+    readExpression("condition", [{ alias: name, table, isAliasless: true }]);
+    return;
+  }
 
   const watch = strings.get("name")?.sval?.sval ?? "";
   if (procedure === "watch") watched.set(watch, table);

@@ -14,6 +14,8 @@ import { NoCopy, type Programs } from "./programs.ts";
 
 /** The copy must subscribe to nothing, and has neither the tablespaces nor the label providers. */
 const LEFT_OUT = ["--no-subscriptions", "--no-tablespaces", "--no-security-labels"];
+/** The log may be larger than all else, and webhooks have secrets. No check reads either. */
+const NO_FEED = "--exclude-table-data=stillgate.(changes|noted_changes|webhooks)";
 
 const VARIABLES = {
   options: "PGOPTIONS",
@@ -59,7 +61,14 @@ export interface Transfer {
 export async function transfer({ programs, from, to, onBytes }: Transfer): Promise<void> {
   const dump = start(
     programs.dump,
-    ["--format=custom", "--compress=0", "--create", "--lock-wait-timeout=60000", ...LEFT_OUT],
+    [
+      "--format=custom",
+      "--compress=0",
+      "--create",
+      "--lock-wait-timeout=60000",
+      NO_FEED,
+      ...LEFT_OUT,
+    ],
     variablesFor(from.url, from.client),
   );
   const restore = start(
