@@ -105,6 +105,82 @@ describe("a compiled document", () => {
   });
 });
 
+describe("on /graphql", () => {
+  let internal;
+
+  beforeAll(async () => {
+    internal = await servePaths(lab, "internal", SHOP);
+  });
+
+  test("a filter's values are parameters of one statement", async () => {
+    const text = "query ($filter: ItemFilter) { items(filter: $filter) { totalCount } }";
+    const calls = [];
+    for (const [codes, part] of [
+      [["c1", "c2"], "hidden'); --"],
+      [["c3"], "T2"],
+    ]) {
+      const or = [{ code: { in: codes } }, { title: { includesInsensitive: part } }];
+      calls.push(await agreed(text, { filter: { or } }, internal));
+    }
+    expect(calls.map(({ path, data }) => [path, data.items.totalCount])).toEqual([
+      ["compiled", 2],
+      ["compiled", 5],
+    ]);
+    const [[first], [second]] = calls.map(({ statements }) => statements);
+    expect([first.text, first.values.length]).toEqual([second.text, 2]);
+  });
+
+  test("a bad filter leaves only its own call to Grafast", async () => {
+    const text = "query ($id: Int) { makersList(filter: { id: { equalTo: $id } }) { id } }";
+    const paths = [];
+    for (const id of [null, undefined, 1]) paths.push((await agreed(text, { id }, internal)).path);
+    expect(paths).toEqual(["grafast", "grafast", "compiled"]);
+  });
+
+  const NOTE = "{ clientMutationId note { body share seat { label } } }";
+  test.each([
+    ["defaults", `createNote(input: { note: {} }) ${NOTE}`, { note: { body: "None" } }],
+    ["a null", `createNote(input: { note: { body: null } }) ${NOTE}`, { note: { body: null } }],
+    [
+      "a skipped row",
+      `createNote(input: { clientMutationId: "a", note: { body: "" } }) { clientMutationId note { body } }`,
+      { clientMutationId: "a" },
+    ],
+    [
+      "a rule",
+      'createDraft(input: { clientMutationId: "a", draft: { body: "x" } }) { clientMutationId }',
+      { clientMutationId: "a" },
+    ],
+    [
+      "a patch",
+      `updateNote(input: { id: 2, patch: { seat: { city: "Oslo", floor: 1 } } }) ${NOTE}`,
+      { note: { body: "b", seat: { label: "Oslo1" } } },
+    ],
+    [
+      "no row to update",
+      `updateNote(input: { clientMutationId: "a", id: 9, patch: { body: "x" } }) ${NOTE}`,
+      { note: null },
+    ],
+    [
+      "a deleted row's relations",
+      "deleteReview(input: { id: 1 }) { deletedReviewNodeId review { item { code } } }",
+      { deletedReviewNodeId: expect.any(String), review: { item: { code: "c1" } } },
+    ],
+  ])("a generated mutation is compiled, with %s", async (_, field, it) => {
+    const answer = await agreed(`mutation { it: ${field} }`, {}, internal);
+    expect(answer).toMatchObject({ path: "compiled", data: { it }, errors: undefined });
+  });
+
+  test.each([
+    ["deleteNote(input: { id: 9 })", "compiled", "NOT_FOUND"],
+    ["createNote(input: { note: { id: 1 } })", "compiled", "CONSTRAINT_VIOLATION"],
+    ["updateNote(input: { id: 1, patch: {} })", "grafast", "REJECTED"],
+  ])("%s fails alike on both paths", async (field, path, code) => {
+    const answer = await agreed(`mutation { ${field} ${NOTE} }`, {}, internal);
+    expect(answer).toMatchObject({ path, errors: [{ extensions: { code } }] });
+  });
+});
+
 test.each([
   ["{ __schema { queryType { name } } }", "it asks for the schema"],
   ['{ node(nodeId: "x") { nodeId } }', "only Grafast can run Query.node"],

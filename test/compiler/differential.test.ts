@@ -23,8 +23,9 @@ beforeAll(async () => {
       as 'update typed.things set twin_id = $2 where id = $1 returning *';
     create function typed.things_kind(thing typed.things) returns text language sql stable
       return thing.id || thing.a_text;
-    grant usage on schema typed to api_partner;
-    grant all on typed.things to api_partner;
+    ${SERVED_TYPES.map((type) => `comment on column typed.things.${columnOf(type)} is '@filterable';`).join("")}
+    grant usage on schema typed to api_partner, internal_user;
+    grant all on typed.things to api_partner, internal_user;
     ${SHAPES}`);
   for (let id = 1; id <= 6; id++) await addThing(id);
 });
@@ -48,6 +49,8 @@ describe.each([
   ["the laboratory's internal schema", "internal", { tables: "internal" }],
   ["every shape", "v1", SHOP],
   ["every type", "v1", { schemas: ["typed"], tables: "typed" }],
+  ["every shape, as /graphql has it", "internal", SHOP],
+  ["every type, as /graphql has it", "internal", { schemas: ["typed"], tables: "typed" }],
 ])("on %s", (_, endpoint, settings) => {
   let paths, documents;
 
@@ -74,6 +77,6 @@ describe.each([
       }
     }
     const share = taken.filter((path) => path === "compiled").length / taken.length;
-    expect(share).toBeGreaterThan(0.6);
+    expect(share).toBeGreaterThan(0.75);
   });
 });

@@ -13,13 +13,21 @@ import {
 } from "graphql";
 
 const ALIASES = ["a", "b", "constructor", "toString", "select", "_1"];
-const LEFT_TO_GRAFAST = /^(query|filter|aggregates|groupedAggregates)$|ByNodeId$|Edge$/;
+const LEFT_TO_GRAFAST = /^(query|aggregates|groupedAggregates)$|ByNodeId$|Edge$/;
+/** Chances in percent. A filter with a null or an empty part is refused, and so tests little. */
+const sparing = (name, percent) => (name.startsWith("filter") ? 1 : percent);
 const UNSEEN = {
   Int: [0, 1, 2, 3],
   Float: [0.5, 2],
   Boolean: [true, false],
   String: ["", "'; --"],
 };
+
+/** What a value is called. Within a filter that is "filter" and the column, not the operator. */
+function nameOf({ name, type }, outer) {
+  if (!outer.startsWith("filter")) return name;
+  return getNamedType(type).name.endsWith("Filter") ? `filter ${name}` : outer;
+}
 
 export class Documents {
   #seed;
@@ -136,16 +144,16 @@ export class Documents {
     const nullable = getNullableType(type);
     // The order stays as it is, or few cursors would fit.
     if (this.#chance(name === "orderBy" ? 15 : 45)) {
-      const isOptional = () => !isNonNullType(type) && this.#chance(15);
+      const isOptional = () => !isNonNullType(type) && this.#chance(sparing(name, 15));
       const draw = () => (isOptional() ? undefined : this.#value(type, name));
       return this.#variable(type, draw, document);
     }
     if (isInputObjectType(nullable)) {
       const fields = this.#someFieldsOf(nullable);
-      return `{ ${fields.map((each) => `${each.name}: ${this.#text(each.type, each.name, document)}`)} }`;
+      return `{ ${fields.map((each) => `${each.name}: ${this.#text(each.type, nameOf(each, name), document)}`)} }`;
     }
     if (isListType(nullable)) {
-      return `[${this.#some(() => this.#text(nullable.ofType, name, document))}]`;
+      return `[${this.#some(name, () => this.#text(nullable.ofType, name, document))}]`;
     }
     const value = this.#value(type, name);
     if (value === null || isEnumType(nullable)) return String(value);
@@ -155,26 +163,35 @@ export class Documents {
 
   #value(type, name) {
     const nullable = getNullableType(type);
-    if (nullable === type && this.#chance(10)) return null;
-    if (isListType(nullable)) return this.#some(() => this.#value(nullable.ofType, name));
+    if (nullable === type && this.#chance(sparing(name, 10))) return null;
+    if (isListType(nullable)) return this.#some(name, () => this.#value(nullable.ofType, name));
     if (isInputObjectType(nullable)) {
       const fields = this.#someFieldsOf(nullable);
       return Object.fromEntries(
-        fields.map((each) => [each.name, this.#value(each.type, each.name)]),
+        fields.map((each) => [each.name, this.#value(each.type, nameOf(each, name))]),
       );
     }
     if (isEnumType(nullable)) return this.#pick(nullable.getValues()).name;
     if (/^(first|last|offset)$/.test(name)) return this.#below(5);
-    const alike = this.#chance(90) && this.#seen.get(`${name}: ${nullable}`);
+    const alike = this.#chance(90) && this.#seen.get(`${name.split(" ").at(-1)}: ${nullable}`);
     return this.#pick([...(alike || this.#valuesOf(nullable))]);
   }
 
-  #some(draw) {
-    return Array.from({ length: this.#pick([0, 1, 1, 1, 2, 2, 3]) }, draw);
+  #some(name, draw) {
+    const length = this.#chance(sparing(name, 14)) ? 0 : this.#pick([1, 1, 1, 2, 2, 3]);
+    return Array.from({ length }, draw);
   }
 
   #someFieldsOf(type) {
     const fields = Object.values(type.getFields()).filter((each) => this.#canDraw(each.type));
+    if (type.name.endsWith("Filter")) {
+      const isConnective = (each) => getNamedType(each.type) === type;
+      const [connectives, others] = [true, false].map((is) =>
+        fields.filter((each) => isConnective(each) === is),
+      );
+      const draw = () => this.#pick(connectives[0] && this.#chance(20) ? connectives : others);
+      return [...new Set(this.#chance(75) ? [draw()] : [draw(), draw()])];
+    }
     const wanted = type.name.endsWith("Condition") ? 1 : Math.min(8, 0.7 * fields.length);
     return fields.filter((each) => isNonNullType(each.type) || this.#below(fields.length) < wanted);
   }

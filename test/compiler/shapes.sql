@@ -114,5 +114,24 @@ create function clear_mottos() returns void language sql as 'update shop.badges 
 create function tally(out makers bigint, out seat place) language sql
   as $$ select count(*), ('Rome', 2, null)::shop.place from shop.makers $$;
 
-grant usage on schema shop to api_partner;
-grant all on all tables in schema shop to api_partner;
+-- For generated mutations: defaults, a row that a trigger skips, and a table that takes no RETURNING.
+create table notes (id serial primary key, body text default 'None', seat place, share percent);
+create function skip_row() returns trigger language plpgsql as 'begin return null; end';
+create trigger skip_row before insert or update on notes
+  for each row when (new.body = '') execute function skip_row();
+insert into notes (body, share) values ('a', 0), ('b', 100), ('c', null);
+create table drafts (body text);
+create rule file as on insert to drafts do instead insert into notes (body) values (new.body);
+
+do $$
+declare name text;
+begin
+  foreach name in array '{makers.id, makers.name, makers.mood, items.title, items.price, items.weight,
+    items.sold_at, items.keeps, reviews.stars, titles.title, notes.share}'::text[] loop
+    execute format('comment on column %s is %L', name, '@filterable');
+  end loop;
+end $$;
+
+grant usage on schema shop to api_partner, internal_user;
+grant all on all tables in schema shop to api_partner, internal_user;
+grant all on all sequences in schema shop to internal_user;

@@ -4,6 +4,9 @@ import type { Field } from "./resolve.ts";
 /** The cells of a row as they arrive: a value's text, or what a subquery gave. */
 export type Tuple = (string | null | Tuple)[];
 
+/** The answer of an INSERT, UPDATE or DELETE that wrote no row. */
+export const NO_ROW: Tuple = [];
+
 export type Arguments = Record<string, unknown>;
 export type Getter<Value = unknown> = (call: CallState) => Value;
 

@@ -6,8 +6,11 @@ import {
   getNamedType,
   type GraphQLArgument,
   type GraphQLField,
+  type GraphQLInputType,
+  type GraphQLNamedType,
   type GraphQLObjectType,
   isAbstractType,
+  isInputObjectType,
   isObjectType,
   Kind,
   type OperationDefinitionNode,
@@ -41,7 +44,16 @@ export interface Field {
   children: Field[];
 }
 
-const PAGE_ARGUMENTS = ["first", "last", "offset", "before", "after", "orderBy", "condition"];
+export const WHERE_ARGUMENTS = ["condition", "filter"];
+const PAGE_ARGUMENTS = [
+  "first",
+  "last",
+  "offset",
+  "before",
+  "after",
+  "orderBy",
+  ...WHERE_ARGUMENTS,
+];
 
 export function resolveFields(
   built: BuiltSchema,
@@ -112,10 +124,20 @@ function definitionOf(
     if (!isGiven && argument.defaultValue === undefined) continue;
     const part = `${coordinate}(${argument.name}:)`;
     assertUnchanged(built, part);
-    if (isGiven) assertUnchanged(built, getNamedType(argument.type).name);
+    for (const type of isGiven ? typesIn(argument.type) : []) assertUnchanged(built, type.name);
     if (!takes(definition, argument)) throw new NotCompilable(`only Grafast can apply ${part}`);
   }
   return definition;
+}
+
+/** An input's type, and those of its fields at any depth. */
+function typesIn(input: GraphQLInputType): Set<GraphQLNamedType> {
+  const types = new Set<GraphQLNamedType>([getNamedType(input)]);
+  for (const type of types) {
+    const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
+    for (const field of fields) types.add(getNamedType(field.type));
+  }
+  return types;
 }
 
 function assertUnchanged({ pluginChanges }: BuiltSchema, part: string): void {
@@ -146,6 +168,7 @@ function isPlain(resource: PgResource): boolean {
 function takes({ extensions }: Field["definition"], { name }: GraphQLArgument): boolean {
   const source = extensions.stillgateSource;
   if (source?.kind === "table") return source.shape === "one" || PAGE_ARGUMENTS.includes(name);
+  if (source?.kind === "write") return name === "input";
   if (source?.kind !== "function") return false;
   if (source.role === "mutation") return name === "input";
   const isOwn = source.parameters.some(({ argument }) => argument === name);

@@ -1,7 +1,7 @@
 // Stage 4, for each call: sends a program's statements, and keeps what they answer.
 import type pg from "pg";
 import type { CallContext } from "../context.ts";
-import type { CallState, Tuple } from "./call.ts";
+import { type CallState, NO_ROW, type Tuple } from "./call.ts";
 import type { Statement } from "./program.ts";
 
 /** A conflict, a shortage, a lock or a timeout: to try again would add to the trouble. */
@@ -33,10 +33,10 @@ export async function send(
 ): Promise<void> {
   const { number, text, name, followers } = statement;
   try {
-    const { rows } = await context.withPgClient(context.pgSettings, (client) =>
+    const { rows, rowCount } = await context.withPgClient(context.pgSettings, (client) =>
       client.query<[string]>({ text, values, name, arrayMode: true }),
     );
-    call.answers[number] = JSON.parse(rows[0]?.[0] ?? "") as Tuple;
+    call.answers[number] = rowCount === 0 ? NO_ROW : (JSON.parse(rows[0]?.[0] ?? "[]") as Tuple);
   } catch (error) {
     call.answers[number] = error as Error;
     return;

@@ -2,6 +2,7 @@
 // uses claims a type name for every table and scalar, and picks operators by what else is served:
 // a contract needs a shape that depends on its tags alone.
 import {
+  assertInputType,
   getNamedType,
   GraphQLBoolean,
   type GraphQLInputType,
@@ -207,6 +208,6 @@ function connectives(type: GraphQLInputType): Fields {
   };
 }
 
-function listOf(type: GraphQLInputType): GraphQLList<GraphQLNonNull<GraphQLInputType>> {
-  return new GraphQLList(new GraphQLNonNull(type));
+function listOf(type: GraphQLInputType): GraphQLInputType {
+  return assertInputType(new GraphQLList(new GraphQLNonNull(type)));
 }

@@ -1,7 +1,7 @@
-import { getNamedType, type GraphQLOutputType } from "graphql";
+import { getNamedType, type GraphQLInputType, type GraphQLOutputType } from "graphql";
 import type { PgCodec, PgCodecRelation, PgResource } from "postgraphile/@dataplan/pg";
 import { functionsBehind } from "../plugins/functions/fields.ts";
-import type { Compared, FunctionSource, Shape, Source } from "./source.ts";
+import type { FunctionSource, Shape, Source, WriteSource } from "./source.ts";
 
 type Build = GraphileBuild.Build;
 type Context = GraphileBuild.ContextObjectFieldsField;
@@ -17,15 +17,9 @@ export const SourcesPlugin: GraphileConfig.Plugin = {
           ofRow(build, context) ??
           ofPayload(build, context.scope, field.type) ??
           ofFunction(build, context) ??
+          ofWrite(build, context.scope, field.args?.input?.type) ??
           ofTable(build, context.scope);
         return { ...field, extensions: { ...field.extensions, stillgateSource } };
-      },
-      GraphQLInputObjectType_fields_field(field, _build, { scope }) {
-        if (!scope.isPgConnectionConditionInputField) return field;
-        const stillgateCompared: Compared | undefined =
-          (scope.pgFieldSource as PgResource | undefined) ??
-          columnOf(scope.pgCodec, scope.pgAttribute);
-        return { ...field, extensions: { ...field.extensions, stillgateCompared } };
       },
     },
   },
@@ -38,26 +32,56 @@ function ofRow(build: Build, { Self, scope }: Context): Source | undefined {
   const column = columnOf(codec, scope.pgFieldAttribute);
   if (column !== undefined) return { kind: "column", column };
 
-  const handler = build.getNodeIdHandler?.(Self.name);
-  if (!handler || scope.fieldName !== build.inflection.nodeIdFieldName()) return undefined;
+  const isNodeId = build.getNodeIdHandler && scope.fieldName === build.inflection.nodeIdFieldName();
+  return isNodeId ? ofNodeId(build, codec as PgCodec, Self.name) : undefined;
+}
+
+function ofNodeId(build: Build, codec: PgCodec, typeName: string): Source | undefined {
+  const handler = build.getNodeIdHandler?.(typeName);
+  if (!handler) return undefined;
   const table = build.pgTableResource(codec as never) as PgResource | null;
   const key = table?.uniques.find(({ isPrimary }) => isPrimary)?.attributes;
-  const names = [build.inflection.pluralize(table?.extensions?.pg?.name ?? ""), Self.name];
+  const names = [build.inflection.pluralize(table?.extensions?.pg?.name ?? ""), typeName];
   const prefix = names.find((name) => handler.match([name]));
   if (!key || prefix === undefined) return undefined;
   return { kind: "node id", key, encode: (values) => handler.codec.encode([prefix, ...values]) };
 }
 
 function ofPayload(build: Build, scope: Scope, type: GraphQLOutputType): Source | undefined {
+  const { inflection } = build;
   const resource = scope.pgTypeResource as PgResource | undefined;
-  if (!scope.isMutationPayload || !resource?.parameters || scope.pgRelationDetails)
-    return undefined;
+  if (!scope.isMutationPayload || !resource || scope.pgRelationDetails) return undefined;
   if (scope.fieldName === "clientMutationId") return { kind: "client mutation id" };
-  const result = build.inflection.functionMutationResultFieldName({
-    resource: resource as never,
-    returnGraphQLTypeName: getNamedType(type).name,
-  });
+  if (scope.isPgMutationPayloadDeletedNodeIdField) {
+    return ofNodeId(build, resource.codec, inflection.tableType(resource.codec as never));
+  }
+  const result = resource.parameters
+    ? inflection.functionMutationResultFieldName({
+        resource: resource as never,
+        returnGraphQLTypeName: getNamedType(type).name,
+      })
+    : inflection.tableFieldName(resource as never);
   return scope.fieldName === result ? { kind: "mutation result" } : undefined;
+}
+
+/** One that takes a node id is left to Grafast, as such a lookup is. */
+function ofWrite(build: Build, scope: Scope, input?: GraphQLInputType): WriteSource | undefined {
+  const resource = scope.pgFieldResource as PgResource | undefined;
+  if (!scope.isRootMutation || !resource || !input) return undefined;
+  const { inflection } = build;
+  const row = inflection.tableFieldName(resource as never);
+  if (scope.isPgCreateMutation) {
+    return { kind: "write", resource, command: "insert", key: [], values: row };
+  }
+  const { isPgUpdateByKeysInputType, isPgDeleteByKeysInputType, pgResourceUnique } =
+    build.scopeByType.get(getNamedType(input)) as GraphileBuild.ScopeInputObject;
+  const key = argumentsFor(build, resource, pgResourceUnique?.attributes);
+  if (isPgUpdateByKeysInputType) {
+    return { kind: "write", resource, command: "update", key, values: inflection.patchField(row) };
+  }
+  return isPgDeleteByKeysInputType
+    ? { kind: "write", resource, command: "delete", key }
+    : undefined;
 }
 
 function ofFunction(build: Build, context: Context): FunctionSource | undefined {
@@ -96,11 +120,19 @@ function ofTable(build: Build, scope: Scope): Source | undefined {
   }
   const resource = scope.pgFieldResource as PgResource | undefined;
   if (!resource || !scope.fieldBehaviorScope?.startsWith("query:resource:")) return undefined;
-  const matches = (scope.pgFieldResourceUnique?.attributes ?? []).map((column) => ({
-    column,
-    argument: build.inflection.attribute({ codec: resource.codec as never, attributeName: column }),
-  }));
+  const matches = argumentsFor(build, resource, scope.pgFieldResourceUnique?.attributes);
   return { kind: "table", resource, shape, matches };
+}
+
+function argumentsFor(
+  { inflection }: Build,
+  { codec }: PgResource,
+  columns: readonly string[] = [],
+): WriteSource["key"] {
+  return columns.map((column) => ({
+    column,
+    argument: inflection.attribute({ codec: codec as never, attributeName: column }),
+  }));
 }
 
 function shapeOf(scope: Scope): Shape {

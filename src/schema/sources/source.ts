@@ -8,7 +8,8 @@ export type Source =
   | { kind: "mutation result" }
   | { kind: "client mutation id" }
   | TableSource
-  | FunctionSource;
+  | FunctionSource
+  | WriteSource;
 
 export type Shape = "one" | "list" | "connection";
 
@@ -31,15 +32,18 @@ export interface FunctionSource {
   parameters: { argument: string; name: string | undefined; codec: PgCodec }[];
 }
 
-/** What a field of a `condition` compares: a column, or a function of the row. */
-export type Compared = string | PgResource;
+/** A generated mutation. `key` finds its row, and the input's field `values` has the new ones. */
+export interface WriteSource {
+  kind: "write";
+  resource: PgResource;
+  command: "insert" | "update" | "delete";
+  key: { column: string; argument: string }[];
+  values?: string;
+}
 
 declare module "graphql" {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- must repeat graphql's parameters
   interface GraphQLFieldExtensions<_TSource, _TContext, _TArgs> {
     stillgateSource?: Source | undefined;
-  }
-  interface GraphQLInputFieldExtensions {
-    stillgateCompared?: Compared | undefined;
   }
 }

@@ -4,10 +4,11 @@ import type { Tuple } from "../call.ts";
 import type { Output, Reading } from "../program.ts";
 import { type Field, unknownField } from "../resolve.ts";
 import { planObject } from "./collect.ts";
-import { conditionsOf, type Origin } from "./origin.ts";
+import type { Origin } from "./origin.ts";
 import { Pager } from "./pager.ts";
 import type { Planner } from "./planner.ts";
 import { Select } from "./select.ts";
+import { conditionsOf } from "./where.ts";
 
 export type PlanRow = (select: Select, fields: Field[]) => Reading;
 
@@ -90,6 +91,6 @@ function readsRows({ field: { definition } }: Output): boolean {
   return ["nodes", "edges", "pageInfo"].includes(definition.name);
 }
 
-function whereOf(planner: Planner, { field, origin, resource }: Collection): Origin["conditions"] {
-  return resource.isList ? [] : [...origin.conditions, ...conditionsOf(planner, field, origin)];
+function whereOf(planner: Planner, { field, origin }: Collection): Origin["conditions"] {
+  return [...origin.conditions, ...conditionsOf(planner, field, origin.alias)];
 }

@@ -1,20 +1,26 @@
 // Stage 2: turns fields into statements, and says how to read each field from their rows.
 import { sql } from "postgraphile/pg-sql2";
 import type { FunctionSource } from "../../../schema/sources/source.ts";
-import type { Arguments, CallState, Tuple } from "../call.ts";
+import type { CallState, Tuple } from "../call.ts";
 import type { Output, Reading } from "../program.ts";
 import { type Field, unknownField } from "../resolve.ts";
 import { planObject } from "./collect.ts";
-import { originOf } from "./origin.ts";
+import { inputOf, originOf } from "./origin.ts";
 import type { Planner } from "./planner.ts";
 import { type Parent, Row, SEVERAL } from "./row.ts";
 import { each, first, planItem, planOfRow, planRows } from "./rows.ts";
 import { Select } from "./select.ts";
+import { planWrite } from "./writes.ts";
 
 /** Each root field is a statement, so that it fails, or commits, by itself. */
 export function planOperation(planner: Planner, fields: Field[]): Output[] {
   return planObject(planner, fields, (field, children) => {
     const { source } = field;
+    if (source?.kind === "write") {
+      return planner.detach((select, statement) =>
+        planWrite(planner, field, children, source, select, statement),
+      );
+    }
     if (source?.kind !== "table" && source?.kind !== "function") throw unknownField(field);
     return planner.detach((select, statement) => {
       const root: Parent = { select, column: () => sql.null, record: () => sql.null };
@@ -42,7 +48,7 @@ function planMutation(
   const children = planObject(planner, fields, (part, inner) => {
     switch (part.source?.kind) {
       case "client mutation id":
-        return { read: (_, call) => (call.argumentsOf(field).input as Arguments).clientMutationId };
+        return { read: (_, call) => inputOf(call, field).clientMutationId };
       case "mutation result":
         return (isOne ? first : each)(planItem(planner, inner, origin, select, written), 0);
       default:

@@ -3,7 +3,6 @@ import { assertInputObjectType, getNamedType, type GraphQLInputType } from "grap
 import {
   type PgCodec,
   pgFromExpressionRuntime,
-  type PgResource,
   type PgSelectArgumentDigest,
 } from "postgraphile/@dataplan/pg";
 import { bakedInputRuntime } from "postgraphile/grafast";
@@ -60,9 +59,9 @@ export function functionCall(
 ): SQL {
   const { args } = field.definition;
   const declared: readonly { name: string; type: GraphQLInputType }[] =
-    role === "mutation" ? Object.values(inputFieldsOf(field, "input")) : args;
+    role === "mutation" ? Object.values(inputFieldsOf(field)) : args;
   const given = (call: CallState): Arguments =>
-    role === "mutation" ? (call.argumentsOf(field).input as Arguments) : call.argumentsOf(field);
+    role === "mutation" ? inputOf(call, field) : call.argumentsOf(field);
 
   const digests = parameters.map(({ argument, name, codec }) => {
     const type = declared.find((each) => each.name === argument)?.type;
@@ -80,38 +79,19 @@ export function functionCall(
   return pgFromExpressionRuntime(resource.from as Callable, resource.parameters ?? [], all);
 }
 
-/** What the field's `condition` asks for. */
-export function conditionsOf(planner: Planner, field: Field, { alias, codec }: Origin): SQL[] {
-  if (!field.node.arguments?.some(({ name }) => name.value === "condition")) return [];
-  const given = (call: CallState): Arguments =>
-    (call.argumentsOf(field).condition ?? {}) as Arguments;
-  const names = planner.assume((call) => Object.keys(given(call)).join()).split(",");
-
-  return Object.values(inputFieldsOf(field, "condition"))
-    .filter(({ name }) => names.includes(name))
-    .map(({ name, extensions: { stillgateCompared: compared } }) => {
-      if (compared === undefined) throw new NotCompilable(`only Grafast can compare ${name}`);
-      const [left, type] =
-        typeof compared === "string"
-          ? [sql`${alias}.${sql.identifier(compared)}`, codecOf(codec, compared)]
-          : [callOn(compared, alias), compared.codec];
-      if (planner.assume((call) => given(call)[name] === null)) return sql`${left} is null`;
-      return sql`${left} = ${parameter(type, (call) => given(call)[name])}`;
-    });
+/** The one argument of a mutation. */
+export function inputOf(call: CallState, field: Field): Arguments {
+  return call.argumentsOf(field).input as Arguments;
 }
 
-function callOn({ from }: PgResource, row: SQL): SQL {
-  return (from as Callable)({ placeholder: row });
-}
-
-function inputFieldsOf({ definition }: Field, argument: string): InputFields {
-  const type = definition.args.find(({ name }) => name === argument)?.type;
+export function inputFieldsOf({ definition }: Field): InputFields {
+  const type = definition.args.find(({ name }) => name === "input")?.type;
   return assertInputObjectType(getNamedType(type)).getFields();
 }
 
 type InputFields = ReturnType<ReturnType<typeof assertInputObjectType>["getFields"]>;
 
-function codecOf({ attributes, name }: PgCodec, column: string): PgCodec {
+export function codecOf({ attributes, name }: PgCodec, column: string): PgCodec {
   const codec = attributes?.[column]?.codec;
   if (!codec) throw new NotCompilable(`${name} has no column ${column}`);
   return codec;

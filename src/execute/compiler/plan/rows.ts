@@ -59,7 +59,7 @@ export function planItem(
   return { read: row.orNull(), children };
 }
 
-function planColumns(planner: Planner, fields: Field[], row: Row): Output[] {
+export function planColumns(planner: Planner, fields: Field[], row: Row): Output[] {
   return planObject(planner, fields, (field, children) => planOfRow(planner, field, children, row));
 }
 

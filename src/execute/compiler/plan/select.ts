@@ -6,6 +6,7 @@ import type { Tuple } from "../call.ts";
 export class Select {
   /** Whether a related row may be joined, which could disturb an order that is only implied. */
   mayJoin = false;
+  #command: SQL | undefined;
   readonly #from: SQL | undefined;
   readonly #conditions: SQL[];
   readonly #joins: SQL[] = [];
@@ -39,6 +40,11 @@ export class Select {
     this.#joins.push(sql` left join ${from} on ${all(conditions)}`);
   }
 
+  /** Makes the cells those of the row that an INSERT, UPDATE or DELETE returns. */
+  returnFrom(command: SQL): void {
+    this.#command = command;
+  }
+
   /** The first row, or null. */
   one(): SQL {
     return sql`(select pg_catalog.to_json(${this.#tuple()})${this.#rest()} limit 1)`;
@@ -55,7 +61,10 @@ export class Select {
 
   /** As text, which any client hands over as it is. */
   statement(): SQL {
-    return sql`select pg_catalog.to_json(${this.#tuple()})::text`;
+    const text = sql`pg_catalog.to_json(${this.#tuple()})::text`;
+    if (!this.#command) return sql`select ${text}`;
+    // A table with an INSTEAD rule takes no RETURNING.
+    return this.#cells.length > 0 ? sql`${this.#command} returning ${text}` : this.#command;
   }
 
   /** PostgreSQL writes an array of texts faster, but would escape JSON in it anew at each level. */
@@ -76,8 +85,8 @@ export class Select {
 
 export function decoder(codec: PgCodec, cell: number): (tuple: Tuple) => unknown {
   return (tuple) => {
-    const text = tuple[cell] as string | null;
-    return text === null ? null : (codec.fromPg(text) as unknown);
+    const text = tuple[cell] as string | null | undefined;
+    return text == null ? null : (codec.fromPg(text) as unknown);
   };
 }
 
