@@ -4,7 +4,7 @@ import { Refusal } from "../common/refusal.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
 import type { Credentials } from "./credentials.ts";
 import type { Identity } from "./identity.ts";
-import { isKey } from "./keys.ts";
+import { isKey, termsOf } from "./keys.ts";
 import { createTokenVerifier, type TokenVerifier } from "./tokens.ts";
 
 export function unauthenticated(message: string): Refusal {
@@ -54,10 +54,13 @@ export class Authenticator {
       kind: "key",
       subject: key.rateLimit ? `key:${key.id}` : `partner:${key.partner}`,
       role: roles[0],
-      claims: { partner_id: key.partner },
+      claims: { partner_id: key.partner, key_id: key.id },
       partner: key.partner,
       credentialId: key.id,
+      expiresAt: key.expiresAt?.getTime(),
       readOnly: key.readOnly,
+      allow: key.allow ?? undefined,
+      terms: termsOf(key),
       rateLimit: key.rateLimit ?? undefined,
     };
   }

@@ -5,7 +5,7 @@ import { activeKeys, recordLastUse, type StoredKey } from "../store/keys.ts";
 import { endedSessions, endSession } from "../store/sessions.ts";
 import { readState, type StoreState } from "../store/state.ts";
 import type { Identity } from "./identity.ts";
-import { hashKey, keyState } from "./keys.ts";
+import { hashKey, keyState, termsOf } from "./keys.ts";
 
 /** Nobody is let in on older knowledge than this, so a revocation holds within 2 s. */
 const MAX_AGE_MS = 1500;
@@ -53,13 +53,20 @@ export class Credentials {
     return this.#use(this.#keysByHash.get(hashKey(secret)));
   }
 
-  /** Whether a credential that was valid has neither expired nor been revoked since. */
-  async stillHolds({ kind, credentialId, expiresAt = Infinity }: Identity): Promise<boolean> {
-    if (expiresAt <= Date.now()) return false;
+  /** Whether a credential that was valid has not expired, been revoked or changed since. */
+  async stillHolds({
+    kind,
+    credentialId,
+    terms,
+    expiresAt = Infinity,
+  }: Identity): Promise<boolean> {
+    // A key's expiry can be moved, so only the store knows it.
+    if (kind !== "key" && expiresAt <= Date.now()) return false;
     if (credentialId === undefined) return true;
     if (!this.isFresh) await this.refresh();
     if (kind === "token") return !this.hasEnded(credentialId);
-    return this.#use(this.#keysById.get(credentialId)) !== undefined;
+    const key = this.#use(this.#keysById.get(credentialId));
+    return key !== undefined && termsOf(key) === terms;
   }
 
   /** By what was last heard from the store, however long ago. */

@@ -14,6 +14,10 @@ export interface Identity {
   /** Epoch milliseconds. */
   expiresAt?: number;
   readOnly?: boolean;
+  /** The only types that it may read and mutations that it may call. */
+  allow?: string[];
+  /** A key's terms when it was shown, so that a socket does not outlast them. */
+  terms?: string;
   /** Requests a minute, where it is not the endpoint's limit. */
   rateLimit?: number;
 }

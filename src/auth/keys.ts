@@ -6,7 +6,7 @@ import {
   type KeyGrant,
   lockKey,
   markRevoked,
-  setExpiry,
+  setGrant,
   type StoredKey,
 } from "../store/keys.ts";
 
@@ -32,6 +32,11 @@ export function keyState(key: StoredKey): "active" | "expired" | "revoked" {
   return key.expiresAt && key.expiresAt.getTime() <= Date.now() ? "expired" : "active";
 }
 
+/** What an identity takes from its key, as a text to compare. */
+export function termsOf({ readOnly, allow, versions, rateLimit }: KeyGrant): string {
+  return JSON.stringify([readOnly, allow, versions, rateLimit]);
+}
+
 export async function createKey(
   client: Queryable,
   grant: Partial<KeyGrant> & { partner: string },
@@ -42,11 +47,23 @@ export async function createKey(
     partner: grant.partner,
     label: grant.label ?? null,
     readOnly: grant.readOnly ?? false,
+    allow: grant.allow ?? null,
     versions: grant.versions ?? null,
     rateLimit: grant.rateLimit ?? null,
     expiresAt: grant.expiresAt ?? null,
   });
   return { id, key };
+}
+
+/** Changes what is given, and gives the key as it then is. */
+export async function updateKey(
+  client: Queryable,
+  id: string,
+  changes: Partial<Omit<KeyGrant, "partner">>,
+): Promise<StoredKey> {
+  const key = { ...(await findActiveKey(client, id)), ...changes };
+  await setGrant(client, id, key);
+  return key;
 }
 
 /** A new key with the old one's rights and, unless one is given, its length of life. */
@@ -55,19 +72,14 @@ export async function rotateKey(
   id: string,
   { overlapMs, expiresAt }: { overlapMs: number; expiresAt?: Date | undefined },
 ): Promise<IssuedKey & { expiresAt: Date | null; oldKeyExpiresAt: Date }> {
-  const old = await findKey(client, id);
-  if (keyState(old) !== "active") {
-    throw new StillgateError("KEY_INACTIVE", `Key ${id} is ${keyState(old)}.`, {
-      hint: "Make a new one: stillgate keys create",
-    });
-  }
+  const old = await findActiveKey(client, id);
   const oldEnd = old.expiresAt?.getTime() ?? Infinity;
   const latest = await latestOf(client, old);
   const sameLife =
     latest.expiresAt &&
     new Date(Date.now() + latest.expiresAt.getTime() - latest.createdAt.getTime());
   const oldKeyExpiresAt = new Date(Math.min(oldEnd, Date.now() + overlapMs));
-  await setExpiry(client, id, oldKeyExpiresAt);
+  await setGrant(client, id, { ...old, expiresAt: oldKeyExpiresAt });
   const grant = { ...old, expiresAt: expiresAt ?? sameLife };
   const issued = await createKey(client, grant, latest === old ? successorId(id) : undefined);
   return { ...issued, expiresAt: grant.expiresAt, oldKeyExpiresAt };
@@ -87,6 +99,14 @@ function successorId(id: string): string {
 export async function revokeKey(client: Queryable, id: string): Promise<void> {
   await findKey(client, id);
   await markRevoked(client, id);
+}
+
+async function findActiveKey(client: Queryable, id: string): Promise<StoredKey> {
+  const key = await findKey(client, id);
+  if (keyState(key) === "active") return key;
+  throw new StillgateError("KEY_INACTIVE", `Key ${id} is ${keyState(key)}.`, {
+    hint: "Make a new one: stillgate keys create",
+  });
 }
 
 async function findKey(client: Queryable, id: string): Promise<StoredKey> {

@@ -1,88 +1,98 @@
-import { type Command, InvalidArgumentError } from "commander";
-import { createKey, type IssuedKey, keyState, revokeKey, rotateKey } from "../auth/keys.ts";
-import { parseDuration, parseMoment } from "../common/dates.ts";
+import type { Command } from "commander";
+import {
+  createKey,
+  type IssuedKey,
+  keyState,
+  revokeKey,
+  rotateKey,
+  updateKey,
+} from "../auth/keys.ts";
+import { parseDuration } from "../common/dates.ts";
 import { usageError } from "../common/errors.ts";
-import { VERSION_NAME } from "../common/versions.ts";
-import { listKeys } from "../store/keys.ts";
+import type { Queryable } from "../postgres/client.ts";
+import { type KeyGrant, listKeys, type StoredKey } from "../store/keys.ts";
 import { withStore } from "../store/owner.ts";
 import { action } from "./action.ts";
+import {
+  addLiftings,
+  addTerms,
+  EXPIRES,
+  grantOf,
+  parseExpiry,
+  type TermOptions,
+} from "./key-terms.ts";
 import { formatTable, formatTime } from "./output.ts";
 import { parseText } from "./parse.ts";
 
-const EXPIRES = "a date, or a length of time such as 90d";
-
-interface CreateOptions {
-  partner: string;
-  label?: string;
-  expires?: Date;
-  readOnly?: boolean;
-  versions?: string[];
-  rateLimit?: number;
-}
+const COLUMNS: Record<string, (key: StoredKey) => string | number | null | undefined> = {
+  ID: (key) => key.id,
+  PARTNER: (key) => key.partner,
+  STATE: keyState,
+  ACCESS: (key) => (key.readOnly ? "read" : "write"),
+  VERSIONS: (key) => key.versions?.join(",") ?? "all",
+  RATE: (key) => key.rateLimit,
+  EXPIRES: (key) => formatTime(key.expiresAt),
+  "LAST USED": (key) => formatTime(key.lastUsedAt),
+  LABEL: (key) => key.label,
+  ALLOWED: (key) => key.allow?.join(",") ?? "all",
+};
 
 export function addKeys(program: Command): void {
   const keys = program.command("keys").description("manage partners' API keys");
 
-  keys
+  const create = keys
     .command("create")
     .description("make a key, and show it this once")
-    .requiredOption("--partner <id>", "reaches SQL as jwt.claims.partner_id", parseText)
-    .option("--label <text>", "what the key is for", parseText)
-    .option("--expires <when>", EXPIRES, parseExpiry)
-    .option("--read-only", "refuse mutations")
-    .option("--versions <list>", "the versions that it may call, such as v1,v2", parseVersions)
-    .option("--rate-limit <number>", "requests a minute, counted for this key alone", parseCount)
-    .action(
-      action<CreateOptions>(async ({ config, options }) => {
-        const grant = { ...options, expiresAt: options.expires };
-        const issued = await withStore(config, (client) => createKey(client, grant));
-        // The key exists by now, and must be shown whatever becomes of this.
-        const { whyPartnerSeesNothing } = await import("../auth/reach.ts");
-        const warning = await withStore(config, (client) =>
-          whyPartnerSeesNothing(client, config, options),
-        ).catch(() => undefined);
-        if (warning) console.error(`Warning: ${warning}`);
-        return { json: { ...issued, warnings: warning ? [warning] : [] }, text: showOnce(issued) };
-      }),
-    );
+    .requiredOption("--partner <id>", "reaches SQL as jwt.claims.partner_id", parseText);
+  addTerms(create).action(
+    action<TermOptions & { partner: string }>(async ({ config, options }) => {
+      const grant = { ...grantOf(options), partner: options.partner };
+      const issued = await withStore(config, async (client) => {
+        await checkNames(client, grant);
+        return createKey(client, grant);
+      });
+      // The key exists by now, and must be shown whatever becomes of this.
+      const { whyPartnerSeesNothing } = await import("../auth/reach.ts");
+      const warning = await withStore(config, (client) =>
+        whyPartnerSeesNothing(client, config, options),
+      ).catch(() => undefined);
+      if (warning) console.error(`Warning: ${warning}`);
+      return { json: { ...issued, warnings: warning ? [warning] : [] }, text: showOnce(issued) };
+    }),
+  );
 
   keys
     .command("list")
     .description("list the keys, without their secrets")
+    .option("--partner <id>", "only this partner's", parseText)
     .action(
-      action(async ({ config }) => {
-        const all = (await withStore(config, listKeys)).map((key) => ({
-          ...key,
-          state: keyState(key),
-        }));
-        const header = [
-          "ID",
-          "PARTNER",
-          "STATE",
-          "ACCESS",
-          "VERSIONS",
-          "RATE",
-          "EXPIRES",
-          "LAST USED",
-          "LABEL",
-        ];
-        const rows = all.map((key) => [
-          key.id,
-          key.partner,
-          key.state,
-          key.readOnly ? "read" : "write",
-          key.versions?.join(",") ?? "all",
-          key.rateLimit,
-          formatTime(key.expiresAt),
-          formatTime(key.lastUsedAt),
-          key.label,
-        ]);
-        return {
-          json: all,
-          text: all.length > 0 ? formatTable(header, rows) : "There are no keys.",
-        };
+      action<{ partner?: string }>(async ({ config, options: { partner } }) => {
+        const all = await withStore(config, listKeys);
+        const shown = all.filter((key) => partner === undefined || key.partner === partner);
+        const none =
+          partner === undefined ? "There are no keys." : `Partner ${partner} has no keys.`;
+        return { json: shown.map(withState), text: shown.length > 0 ? tableOf(shown) : none };
       }),
     );
+
+  const update = keys
+    .command("update <id>")
+    .description("change a key's terms on every gateway within 2 s; its secret stays");
+  addLiftings(addTerms(update)).action(
+    action<TermOptions>(async ({ config, args: [id = ""], options }) => {
+      const changes = grantOf(options);
+      if (Object.keys(changes).length === 0) {
+        const hint = "See the options: stillgate keys update --help";
+        throw usageError("NOTHING_TO_UPDATE", "No option says what to change.", hint);
+      }
+      const key = await withStore(config, async (client) => {
+        const updated = await updateKey(client, id, changes);
+        await checkNames(client, { allow: changes.allow, versions: updated.versions });
+        return updated;
+      });
+      return { json: withState(key), text: tableOf([key]) };
+    }),
+  );
 
   keys
     .command("rotate <id>")
@@ -122,21 +132,21 @@ function showOnce({ id, key }: IssuedKey): string {
   return `${key}\n\nThis is key ${id}. Only its hash is stored, so it cannot be shown again.`;
 }
 
-function parseExpiry(text: string): Date {
-  const when = /^\d+[a-z]$/i.test(text)
-    ? new Date(Date.now() + parseDuration(text, "--expires"))
-    : parseMoment(text, "--expires");
-  if (when.getTime() > Date.now()) return when;
-  throw usageError("INVALID_DATE", `--expires ${text} is not in the future.`);
+function withState(key: StoredKey): object {
+  return { ...key, state: keyState(key) };
 }
 
-function parseVersions(text: string): string[] {
-  const versions = text.split(",").map((version) => version.trim().toLowerCase());
-  if (versions.every((version) => VERSION_NAME.test(version))) return versions;
-  throw new InvalidArgumentError("It must be a list such as v1,v2.");
+function tableOf(keys: StoredKey[]): string {
+  const rows = keys.map((key) => Object.values(COLUMNS).map((cell) => cell(key)));
+  return formatTable(Object.keys(COLUMNS), rows);
 }
 
-function parseCount(text: string): number {
-  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("It must be a whole number from 1 to 999999999.");
+async function checkNames(
+  client: Queryable,
+  { allow, versions }: Partial<KeyGrant>,
+): Promise<void> {
+  if (!allow) return;
+  // Only this needs graphql, which takes long to load.
+  const { assertAllowable } = await import("../auth/allow.ts");
+  await assertAllowable(client, allow, versions);
 }

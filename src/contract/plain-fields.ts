@@ -22,7 +22,7 @@ export function plainFields(type: GraphQLNamedType, outer: GraphQLNamedType[] = 
 }
 
 /** Rows have an identity, or lead to others that have. */
-function isValue(type: GraphQLNamedType, outer: GraphQLNamedType[]): boolean {
+export function isValue(type: GraphQLNamedType, outer: GraphQLNamedType[] = []): boolean {
   if (!isObjectType(type) || type.getInterfaces().length > 0) return false;
   return plainFields(type, outer).length === Object.keys(type.getFields()).length;
 }

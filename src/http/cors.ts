@@ -8,6 +8,7 @@ const EXPOSED = [
   "Retry-After",
   "X-Request-Id",
   "Idempotent-Replayed",
+  "Key-Expires",
   "Deprecation",
   "Sunset",
   "Link",

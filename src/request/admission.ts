@@ -6,6 +6,7 @@ import { countHit } from "../limits/rate.ts";
 import type { Ask, Caller } from "./ask.ts";
 import { signInFirst } from "./conceal.ts";
 import type { Exchange } from "./exchange.ts";
+import { assertAllowed } from "./rights.ts";
 
 /** An operation that its caller may run, and the schema that it will run on. */
 export interface Job {
@@ -32,11 +33,13 @@ export async function admit(exchange: Exchange, caller: Caller, ask: Ask): Promi
   if (identity.readOnly && type === OperationTypeNode.MUTATION) {
     throw new Refusal("READ_ONLY_KEY", "This key may read, but not run mutations.");
   }
+  const job = { exchange, caller, ask, served, call };
+  assertAllowed(job);
   for (let attempt = 0; attempt < signIns; attempt++) {
     const key = `sign-in:${address}`;
     await countHit(services.counters, "TOO_MANY_SIGN_INS", key, settings.limits.signInsPerMinute);
   }
-  return { exchange, caller, ask, served, call };
+  return job;
 }
 
 function assertCarries({ events, isSafe }: Ask, type: OperationTypeNode): void {

@@ -22,7 +22,7 @@ export function start(
 ): Promise<Results> {
   const { exchange, caller, ask, served, call } = job;
   const { pools, settings } = exchange.endpoint;
-  const { claims, partner } = caller.identity;
+  const { claims, partner, allow } = caller.identity;
   // A standby may not have the row yet that a mutation wrote or an event announced.
   const isQuery = call.operation.type === OperationTypeNode.QUERY;
   const lend = isQuery && exchange.transport !== "webhook" ? pools.reader : pools.primary;
@@ -34,10 +34,11 @@ export function start(
     ...overrides,
   };
   if (call.operation.readsFeed && partner !== undefined) {
-    const [log, wants] = [exchange.services.changes, ask.wantsChangesOf ?? (() => true)];
+    const wants = (type: string): boolean =>
+      (allow?.includes(type) ?? true) && (ask.wantsChangesOf?.(type) ?? true);
     context.feed = feedOf({
       ...context,
-      log,
+      log: exchange.services.changes,
       partner,
       visible: served.visible,
       wants,

@@ -4,6 +4,15 @@ import { FEED_TABLES } from "./feed/tables.ts";
 import { FEED_WATCHING } from "./feed/watching.ts";
 import { RECORD_TABLES } from "./records.ts";
 
+const KEY_LIMITS = `
+  -- A row counts only while its key's hash begins with "limited:". A foreign key would lock api_keys.
+  create table stillgate.key_limits (
+    id text primary key,
+    allow text[] not null
+  );
+  grant select on stillgate.key_limits to stillgate_gateway;
+`;
+
 /** The gateway's own schema. A released entry never changes; a change is a new entry. */
 export const STORE_MIGRATIONS: readonly string[] = [
   `
@@ -119,5 +128,5 @@ export const STORE_MIGRATIONS: readonly string[] = [
   grant select, insert, update, delete on stillgate.idempotency_keys to stillgate_gateway;
   `,
   // Format 3 only adds, so the releases before it go on working.
-  [FEED_TABLES, FEED_NOTING, FEED_WATCHING, FEED_POSITIONING, RECORD_TABLES].join(""),
+  [FEED_TABLES, FEED_NOTING, FEED_WATCHING, FEED_POSITIONING, RECORD_TABLES, KEY_LIMITS].join(""),
 ];

@@ -3,7 +3,7 @@ import { expect, test } from "@jest/globals";
 import { JWT_SECRET } from "../support/gateway.ts";
 import { gateway, lab, PASSWORD, replica } from "./identity/setup.ts";
 
-for (const topic of ["keys", "refusals", "tokens", "sign-in", "browsers"]) {
+for (const topic of ["keys", "rights", "refusals", "tokens", "sign-in", "browsers"]) {
   await import(`./identity/${topic}.ts`);
 }
 

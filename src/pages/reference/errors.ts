@@ -21,6 +21,7 @@ const REFUSALS: Record<RefusalCode, string | null> = {
   UNAUTHENTICATED: "The key is missing, wrong, expired or revoked.",
   VERSION_NOT_ALLOWED: "The key is for other versions.",
   READ_ONLY_KEY: "The key may not run mutations.",
+  PERMISSION_DENIED: "The key may not read that type, or call that mutation.",
   CROSS_SITE_REQUEST: null,
   OPERATION_NOT_ALLOWED: "Only registered operations may run, and this is not one.",
   NOT_FOUND: "There is no such version or path.",
