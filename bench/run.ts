@@ -11,6 +11,7 @@ import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
 import { reload } from "./scenarios/reload.ts";
 import { scale } from "./scenarios/scale.ts";
+import { shares } from "./scenarios/shares.ts";
 import { usage } from "./scenarios/usage.ts";
 import { REPOSITORY } from "./support/laboratory.ts";
 import type { Plan } from "./support/rounds.ts";
@@ -18,6 +19,7 @@ import type { Plan } from "./support/rounds.ts";
 const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>> = {
   compare,
   limits,
+  shares,
   scale,
   usage,
   reload,

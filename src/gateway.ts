@@ -15,6 +15,7 @@ import type { UpgradeHandler } from "./http/server.ts";
 import type { Services } from "./http/services.ts";
 import { SocketDispatcher } from "./http/sockets/dispatcher.ts";
 import { Counters } from "./limits/counters.ts";
+import { PlanningShares } from "./limits/planning.ts";
 import { Listener } from "./postgres/listener.ts";
 import { createPool } from "./postgres/pool.ts";
 import { Reloader } from "./reload/reloader.ts";
@@ -54,7 +55,7 @@ export class GatewayCore {
     const { database, usage, dir } = config;
     const metrics = new Metrics();
     const store = createPool(database.url, "store", STORE_POOL, STORE_TIMEOUT_MS);
-    metrics.pools.set("store", store);
+    metrics.pools.set("store", { pool: store });
     const common = { config, log, metrics, credentials: new Credentials(store) };
     const endpoints = new Endpoints(common);
     this.#store = store;
@@ -64,6 +65,7 @@ export class GatewayCore {
       endpoints,
       store,
       changes: new ChangeLog(store),
+      planning: new PlanningShares(),
       counters: new Counters(log, metrics),
       usage: usage.enabled ? new UsageRecorder(store, usage.retentionDays) : undefined,
       addressOf: createAddressReader(config.trustProxy),

@@ -16,7 +16,7 @@ const around = (inner: string): string => `...Plain
   project { id name createdAt samples(first: 2) { ${PAGE} nodes { ${inner} } } }`;
 
 /** A version allows 100 relations and 1,000 selections. This has 100 and 979. */
-const AT_THE_LIMITS = `{
+export const AT_THE_LIMITS = `{
   samples(first: 2) { nodes { ...Far } }
   sample(id: 1) { ...Far }
   projects(first: 2) { nodes { id name partner { id name } samples(first: 2) { nodes { ...Near } } } }

@@ -1,17 +1,36 @@
 import type pg from "pg";
+import type { PgClient } from "postgraphile/@dataplan/pg";
 import type { EndpointSettings } from "../config/endpoints.ts";
 import type { ServingConfig } from "../config/serving.ts";
-import { createWithPgClient, type Lender } from "../postgres/adaptor.ts";
+import { Borrower, ConnectionShares } from "../limits/connections.ts";
+import { createWithPgClient, type Lender, type PgSettings } from "../postgres/adaptor.ts";
+import { Canceller } from "../postgres/cancel.ts";
 import { createPool } from "../postgres/pool.ts";
+import type { SqlWatcher } from "../postgres/watcher.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 
 /** How long past the statement timeout a connection may stay silent before it counts as lost. */
 const ANSWER_GRACE_MS = 10_000;
 
+/** The request that a loan is for. */
+export interface Errand {
+  borrower: Borrower;
+  watcher: SqlWatcher | undefined;
+  /** It only reads, so it may be stopped to make room for another, and run again. */
+  isRepeatable: boolean;
+}
+
+/** Without an errand, the loan is the gateway's own. */
+export type FairLender = <T>(
+  settings: PgSettings | null,
+  work: (client: PgClient) => T | Promise<T>,
+  errand?: Errand,
+) => Promise<T>;
+
 export interface Pools {
-  primary: Lender;
+  primary: FairLender;
   /** For queries: the standby if there is one, else the primary. */
-  reader: Lender;
+  reader: FairLender;
   close(): Promise<void>;
 }
 
@@ -21,12 +40,13 @@ export function openPools(
   metrics: Metrics,
 ): Pools {
   const pools: pg.Pool[] = [];
-  const open = (purpose: string, target: string, options?: { onlyReads: boolean }): Lender => {
+  const open = (purpose: string, target: string, options?: { onlyReads: boolean }): FairLender => {
     const silenceMs = limits.statementTimeoutMs + ANSWER_GRACE_MS;
     const pool = createPool(target, purpose, settings, silenceMs, options);
+    const shares = new ConnectionShares(settings, limits.statementTimeoutMs);
     pools.push(pool);
-    metrics.pools.set(purpose, pool);
-    return createWithPgClient(pool, { prepare: preparedStatements });
+    metrics.pools.set(purpose, { pool, shares });
+    return fairly(createWithPgClient(pool, { prepare: preparedStatements }), shares);
   };
 
   const primary = open(name, databaseUrl ?? url);
@@ -40,4 +60,22 @@ export function openPools(
       await Promise.all(pools.map((pool) => pool.end()));
     },
   };
+}
+
+function fairly(lend: Lender, shares: ConnectionShares): FairLender {
+  const borrow: FairLender = async (settings, work, errand) => {
+    const { borrower = new Borrower(), watcher, isRepeatable } = errand ?? {};
+    const canceller = isRepeatable ? new Canceller(watcher) : undefined;
+    const claim = { borrower, interrupt: canceller && (() => canceller.cancel(0)) };
+    await shares.take(claim);
+    try {
+      return await lend(settings, work, canceller ?? watcher);
+    } catch (error) {
+      if (!canceller?.isCancelled) throw error;
+    } finally {
+      shares.giveBack(claim);
+    }
+    return borrow(settings, work, { borrower, watcher, isRepeatable: false });
+  };
+  return borrow;
 }

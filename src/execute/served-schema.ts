@@ -5,6 +5,7 @@ import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafa
 import type { Limits } from "../config/schema.ts";
 import { withLiveScalars } from "../contract/live-scalars.ts";
 import { project } from "../contract/projection.ts";
+import { type InTurn, isTrifle } from "../limits/planning.ts";
 import { type PlanBudget, planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
 import type { BuiltSchema } from "../schema/build.ts";
@@ -55,6 +56,8 @@ export class ServedSchema {
   readonly #compiler: Compiler | undefined;
   readonly #onRun: ServingOptions["onRun"];
   readonly #replaced = new AbortController();
+  /** Those that Grafast last began without having to plan. */
+  readonly #planned = new WeakSet<Operation>();
   readonly #operations = new LRUCache<string, Operation>({
     max: CACHED_OPERATIONS,
     maxSize: CACHED_TEXT,
@@ -93,6 +96,11 @@ export class ServedSchema {
     this.#replaced.abort();
   }
 
+  /** Whether `prepare` has nothing to parse. */
+  knows(text: string, name: string | undefined, isOwn = false): boolean {
+    return this.#operations.has(keyOf(text, name, isOwn));
+  }
+
   /** Parses, validates and measures a document once; later calls check only their variables. */
   prepare(
     text: string,
@@ -100,7 +108,7 @@ export class ServedSchema {
     variables: Record<string, unknown>,
     isOwn = false,
   ): Call {
-    const key = `${isOwn ? "own" : (name?.length ?? "")}:${name ?? ""}${text}`;
+    const key = keyOf(text, name, isOwn);
     let operation = this.#operations.get(key);
     if (!operation) {
       const schemas = { visible: this.visible, live: this.live };
@@ -111,15 +119,20 @@ export class ServedSchema {
   }
 
   /** One result, or for a subscription a stream of them. Each must pass through `finish`. */
-  async run(call: Call, given: CallContext, options: RunOptions): Promise<Results> {
+  async run(
+    call: Call,
+    given: CallContext,
+    options: RunOptions,
+    inTurn?: InTurn,
+  ): Promise<Results> {
     const pgSettings = withExtensions(given.pgSettings, this.#built.extensionPath);
     const context = { ...given, pgSettings };
     const { operation, variables } = call;
     // What a caller has explained to it is Grafast's plan.
     const compiler = options.explain ? undefined : this.#compiler;
-    const answer = await compiler?.run(operation, variables, context);
+    const answer = await compiler?.run(operation, variables, context, inTurn);
     this.#onRun?.(answer ? "compiled" : "grafast");
-    if (!answer) return this.#runWithGrafast(call, context, options);
+    if (!answer) return this.#runWithGrafast(call, context, options, inTurn);
     const { json, errors, hasOverflow } = answer;
     const staysText = options.mayBeText && !hasOverflow && !operation.needsProjection;
     const data = (staysText ? json : JSON.parse(json)) as ExecutionResult["data"];
@@ -130,6 +143,7 @@ export class ServedSchema {
     { operation, executable, variables }: Call,
     context: CallContext,
     options: RunOptions,
+    inTurn: InTurn | undefined,
   ): Promise<Results> {
     const { schema, resolvedPreset } = this.#built;
     const { document, variablesFor } = executable.forGrafast();
@@ -145,7 +159,16 @@ export class ServedSchema {
         ? { ...resolvedPreset, grafast: { ...resolvedPreset.grafast, explain: true } }
         : resolvedPreset,
     };
-    return (await execute(await hookArgs(args))) as Results;
+    const hooked = await hookArgs(args);
+    // Grafast plans, if it must, before `execute` returns.
+    const begin = (): ReturnType<typeof execute> => {
+      const startedAt = performance.now();
+      const results = execute(hooked);
+      if (isTrifle(performance.now() - startedAt)) this.#planned.add(operation);
+      else this.#planned.delete(operation);
+      return results;
+    };
+    return (await (inTurn ? inTurn(begin, this.#planned.has(operation)) : begin())) as Results;
   }
 
   /** Holds a result to the page limit and to the contract. */
@@ -159,4 +182,8 @@ export class ServedSchema {
     const schema = this.visible;
     return project(bounded, { schema, document, operationName: name, variableValues: variables });
   }
+}
+
+function keyOf(text: string, name: string | undefined, isOwn: boolean): string {
+  return `${isOwn ? "own" : (name?.length ?? "")}:${name ?? ""}${text}`;
 }

@@ -8,7 +8,7 @@ const GRACE_MS = 100;
 /** A cancel that overtakes its statement is lost. */
 const AGAIN_MS = 1000;
 
-/** Stops the SQL of a query whose caller has gone. It is not for mutations, which run to their end. */
+/** Stops the SQL of a query whose caller has gone, or that has to make room. It is not for mutations, which run to their end. */
 export class Canceller implements SqlWatcher {
   isCancelled = false;
   readonly #next: SqlWatcher | undefined;
@@ -22,10 +22,11 @@ export class Canceller implements SqlWatcher {
     if (this.isCancelled) {
       // Not even its rollback will be sent.
       if (connection.getTransactionStatus() !== "I") retire(connection);
-      throw new Error("The caller has gone.");
+      throw new Error("The query has been stopped.");
     }
-    this.#running.push(connection);
+    // The next may refuse it too, and then it is not running.
     const onAnswer = this.#next?.onSend(connection, text);
+    this.#running.push(connection);
     return (error) => {
       const at = this.#running.indexOf(connection);
       if (at >= 0) this.#running.splice(at, 1);
@@ -33,10 +34,10 @@ export class Canceller implements SqlWatcher {
     };
   }
 
-  cancel(): void {
+  cancel(graceMs = GRACE_MS): void {
     if (this.isCancelled) return;
     this.isCancelled = true;
-    this.#interruptAfter(GRACE_MS);
+    this.#interruptAfter(graceMs);
   }
 
   #interruptAfter(ms: number): void {

@@ -7,8 +7,6 @@ import type { PoolSettings } from "../config/schema.ts";
 import { Route } from "./route.ts";
 import { RoutedClient } from "./routed-client.ts";
 
-/** Requests that may queue for each connection before the rest are turned away at once. */
-const WAITING_PER_CONNECTION = 50;
 /** How long a connection that should write serves on a standby, before the primary is sought anew. */
 const STANDBY_STAY_MS = 1000;
 const READ_ONLY_TRANSACTION = "25006";
@@ -94,17 +92,14 @@ function dropWhenSilent(client: pg.PoolClient, silenceMs: number): void {
   });
 }
 
-/** Waits a bounded time, in a bounded queue, for a connection. */
+/** Waits a bounded time for a connection. Queueing for one is the business of `ConnectionShares`. */
 export function acquire(pool: pg.Pool): Promise<pg.PoolClient> {
-  const { totalCount, idleCount, waitingCount, options } = pool;
-  if (waitingCount >= options.max * WAITING_PER_CONNECTION) return Promise.reject(busy());
-  const mustQueue = totalCount - idleCount + waitingCount >= options.max;
-  const { waitMs } = options as unknown as Options;
+  const { waitMs } = pool.options as unknown as Options;
   return new Promise((resolve, reject) => {
     let hasGivenUp = false;
     const cancel = afterPatience(waitMs, () => {
       hasGivenUp = true;
-      reject(mustQueue ? busy() : databaseUnavailable(new Error(`No answer in ${waitMs} ms.`)));
+      reject(databaseUnavailable(new Error(`No answer in ${waitMs} ms.`)));
     });
     const take = (error: unknown, client: pg.PoolClient | undefined): void => {
       if (client && (hasGivenUp || pooled(client).isSpent)) {
@@ -130,10 +125,6 @@ export function missesPrimary(client: pg.ClientBase, error: unknown): boolean {
   if (codeOf(error) !== READ_ONLY_TRANSACTION) return false;
   seekPrimary(pooled(client));
   return pooled(client).isMisplaced;
-}
-
-function busy(): Refusal {
-  return new Refusal("DATABASE_BUSY", "No database connection came free in time. Try again.");
 }
 
 export function databaseUnavailable(cause: unknown): Refusal {

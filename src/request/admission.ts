@@ -7,6 +7,7 @@ import type { Ask, Caller } from "./ask.ts";
 import { signInFirst } from "./conceal.ts";
 import type { Exchange } from "./exchange.ts";
 import { assertAllowed } from "./rights.ts";
+import { turnsOf } from "./shares.ts";
 
 /** An operation that its caller may run, and the schema that it will run on. */
 export interface Job {
@@ -24,7 +25,9 @@ export async function admit(exchange: Exchange, caller: Caller, ask: Ask): Promi
   const { identity, address } = caller;
   const served = endpoint.current();
   const text = (ask.isOwn && ask.query) || persisted.textOf(ask.query, ask.documentId);
-  const call = served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
+  const prepare = (): Call => served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
+  const isNew = !served.knows(text, ask.operationName, ask.isOwn);
+  const call = (isNew && (await turnsOf(services, identity)?.(prepare))) || prepare();
   const { type, signIns } = call.operation;
   if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served)) {
     throw signInFirst();

@@ -7,6 +7,7 @@ import { rootCause } from "../execute/errors.ts";
 import type { Results } from "../execute/served-schema.ts";
 import type { Job } from "./admission.ts";
 import type { Answer } from "./answer.ts";
+import { errandOf, turnsOf } from "./shares.ts";
 
 /** Runs a query or a mutation. Undefined if it was stopped. */
 export async function run(job: Job): Promise<Answer | undefined> {
@@ -26,8 +27,9 @@ export function start(
   // A standby may not have the row yet that a mutation wrote or an event announced.
   const isQuery = call.operation.type === OperationTypeNode.QUERY;
   const lend = isQuery && exchange.transport !== "webhook" ? pools.reader : pools.primary;
+  const errand = errandOf(job);
   const context: CallContext = {
-    withPgClient: (pgSettings, work) => lend(pgSettings, work, exchange.watcher),
+    withPgClient: (pgSettings, work) => lend(pgSettings, work, errand),
     pgSettings: pgSettingsFor(caller.identity, settings),
     claims,
     session: caller.session,
@@ -45,7 +47,7 @@ export function start(
       subscription,
     });
   }
-  return served.run(call, context, ask);
+  return served.run(call, context, ask, turnsOf(exchange.services, caller.identity));
 }
 
 export function answerTo({ exchange, served, call }: Job, result: ExecutionResult): Answer {

@@ -7,6 +7,7 @@ import type { Exchange } from "./exchange.ts";
 import { assertInService, lifecycleHeaders } from "./lifecycle.ts";
 import { countRequest } from "./rate.ts";
 import type { RequestServices } from "./services.ts";
+import { holderOf } from "./shares.ts";
 
 /** How long before a key's end its answers begin to tell of it. */
 const EXPIRY_NOTICE_MS = 14 * 86_400_000;
@@ -26,6 +27,7 @@ export async function welcome(exchange: Exchange, { identity, mountPath }: Calle
   if (transport !== "webhook") await countRequest(exchange, identity);
   if (transport === "websocket") await assertStillWelcome(services, endpoint, identity);
   else assertInService(services, endpoint, identity.partner, mountPath);
+  services.planning.company.note(holderOf(identity));
 }
 
 /** For a caller who was identified a while ago. */

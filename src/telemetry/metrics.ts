@@ -4,7 +4,7 @@ import { Counter, Gauge, Histogram, Registry } from "prom-client";
 /** Every label takes its values from a short, fixed list; none comes from a request. */
 export class Metrics {
   readonly registry = new Registry();
-  readonly pools = new Map<string, pg.Pool>();
+  readonly pools = new Map<string, { pool: pg.Pool; shares?: { waitingCount: number } }>();
 
   readonly requests = this.#counter("requests_total", "GraphQL requests answered.", [
     "endpoint",
@@ -85,10 +85,11 @@ export class Metrics {
       labelNames: ["pool", "state"],
       registers: [this.registry],
       collect: () => {
-        for (const [pool, { totalCount, idleCount, waitingCount }] of this.pools) {
-          connections.set({ pool, state: "busy" }, totalCount - idleCount);
-          connections.set({ pool, state: "idle" }, idleCount);
-          connections.set({ pool, state: "waiting" }, waitingCount);
+        for (const [name, { pool, shares }] of this.pools) {
+          const waiting = pool.waitingCount + (shares?.waitingCount ?? 0);
+          connections.set({ pool: name, state: "busy" }, pool.totalCount - pool.idleCount);
+          connections.set({ pool: name, state: "idle" }, pool.idleCount);
+          connections.set({ pool: name, state: "waiting" }, waiting);
         }
       },
     });

@@ -110,7 +110,7 @@ describe("a pool", () => {
   test("takes back the connection that comes too late for a request", async () => {
     await open({ waitMs: 50 });
     const held = await pool.connect();
-    await expect(acquire(pool)).rejects.toMatchObject({ code: "DATABASE_BUSY" });
+    await expect(acquire(pool)).rejects.toMatchObject({ code: "DATABASE_UNAVAILABLE" });
     held.release();
     await eventually(() => pool.idleCount === 1 && pool.waitingCount === 0);
   });

@@ -2,6 +2,7 @@ import { type DocumentNode, getVariableValues, GraphQLError, OperationTypeNode }
 import { LRUCache } from "lru-cache";
 import { isSafeError } from "postgraphile/grafast";
 import { forProjection } from "../../contract/projection.ts";
+import type { InTurn } from "../../limits/planning.ts";
 import type { BuiltSchema } from "../../schema/build.ts";
 import type { CallContext } from "../context.ts";
 import type { Operation } from "../operation.ts";
@@ -62,9 +63,11 @@ export class Compiler {
     operation: Operation,
     variables: Variables,
     context: CallContext,
+    inTurn?: InTurn,
   ): Promise<Answer | undefined> {
     if (operation.type === OperationTypeNode.SUBSCRIPTION) return undefined;
-    const prepared = this.#prepare(operation, variables);
+    const prepare = (): Prepared | undefined => this.#prepare(operation, variables);
+    const prepared = inTurn && !this.#isSettled(operation) ? await inTurn(prepare) : prepare();
     if (!prepared) return undefined;
     const { call, bound, write } = prepared;
     if (operation.type === OperationTypeNode.MUTATION) {
@@ -74,6 +77,12 @@ export class Compiler {
       if (hasFailedOnData(call)) return undefined;
     }
     return { json: write(call), errors: call.errors, hasOverflow: call.hasOverflow };
+  }
+
+  /** False for a new document, and for one whose variables may call for ever new programs. */
+  #isSettled(operation: Operation): boolean {
+    const compiled = this.#compiled.peek(operation);
+    return !!compiled && ("reason" in compiled || compiled.programs.length < MAX_PROGRAMS);
   }
 
   /** All that can be done before the first statement is sent. */

@@ -9,6 +9,7 @@ import { isStoreMissing } from "../../store/schema.ts";
 import type { Job } from "../admission.ts";
 import { type Answer, answerText, parseAnswer } from "../answer.ts";
 import { answerTo, start } from "../run.ts";
+import { errandOf } from "../shares.ts";
 
 /** Frees the key, and the mutation's locks, of a gateway that vanished in mid-transaction. */
 const IDLE_MS = 60_000;
@@ -45,7 +46,7 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
     if (!(await saveAnswer(client, keyed, text, retentionHours))) throw inUse();
     return answer;
   };
-  return endpoint.pools.primary(settings, transact, exchange.watcher).catch((error: unknown) => {
+  return endpoint.pools.primary(settings, transact, errandOf(job)).catch((error: unknown) => {
     // Above READ COMMITTED, the key's row or the commit may clash with another transaction.
     throw codeOf(error) === "40001" ? inUse() : error;
   });

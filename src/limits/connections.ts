@@ -1,0 +1,181 @@
+// Shares out the connections of one pool. A caller who is alone may have them all. In company the
+// last is kept for one who has none, and each that comes free goes to whoever has fewest.
+import { Refusal } from "../common/refusal.ts";
+import type { PoolSettings } from "../config/schema.ts";
+import { Company } from "./company.ts";
+
+/** Loans that a caller may have queued for each connection, before the rest are turned away. */
+const WAITING_PER_CONNECTION = 50;
+/** Waiting is counted in ticks, so that a stall of this thread is not blamed on the database. */
+const TICK_MS = 10;
+/** How long one who has nothing waits, before a query has to make room. */
+const STARVING_MS = 2 * TICK_MS;
+/** How long others must have been away. A write needs longer, as it cannot make room. */
+const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
+
+/** One request. */
+export class Borrower {
+  held = 0;
+  hasMadeRoom = false;
+  /** Undefined for the gateway's own work, which is nobody's company. */
+  readonly caller: string | undefined;
+
+  constructor(caller?: string) {
+    this.caller = caller;
+  }
+}
+
+/** The right to one connection. */
+export interface Claim {
+  borrower: Borrower;
+  /** Stops the work, which then begins again. Only a query has it, and only the first time. */
+  interrupt?: (() => void) | undefined;
+}
+
+interface Waiter extends PromiseWithResolvers<undefined> {
+  claim: Claim;
+  waitedMs: number;
+  /** The part of that which counts against `waitMs`. */
+  countedMs: number;
+}
+
+interface Account {
+  held: Claim[];
+  waiting: Waiter[];
+}
+
+export class ConnectionShares {
+  readonly #settings: PoolSettings;
+  readonly #statementMs: number;
+  readonly #company = new Company();
+  /** Of those who hold or wait, in the order in which they were last served. */
+  readonly #accounts = new Map<string | undefined, Account>();
+  #free: number;
+  #waiting = 0;
+  #interrupted: Claim | undefined;
+  #ticker: NodeJS.Timeout | undefined;
+
+  /** `statementMs` is the longest that a statement runs. */
+  constructor(settings: PoolSettings, statementMs: number) {
+    [this.#settings, this.#statementMs, this.#free] = [settings, statementMs, settings.size];
+  }
+
+  get waitingCount(): number {
+    return this.#waiting;
+  }
+
+  /** Once this has resolved, the claim must be given back. */
+  take(claim: Claim): Promise<undefined> {
+    const { caller } = claim.borrower;
+    if (caller !== undefined) this.#company.note(caller);
+    const account = this.#accounts.get(caller) ?? { held: [], waiting: [] };
+    if (account.waiting.length >= this.#settings.size * WAITING_PER_CONNECTION)
+      return Promise.reject(busy());
+    const waiter = { ...Promise.withResolvers<undefined>(), claim, waitedMs: 0, countedMs: 0 };
+    this.#accounts.set(caller, account);
+    account.waiting.push(waiter);
+    this.#waiting++;
+    this.#serve();
+    if (this.#waiting > 0) this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+    return waiter.promise;
+  }
+
+  giveBack(claim: Claim): void {
+    const { caller } = claim.borrower;
+    const { held, waiting } = this.#accounts.get(caller) as Account;
+    held.splice(held.indexOf(claim), 1);
+    if (held.length + waiting.length === 0) this.#accounts.delete(caller);
+    if (claim === this.#interrupted) this.#interrupted = undefined;
+    claim.borrower.held--;
+    this.#free++;
+    this.#serve();
+  }
+
+  #serve(): void {
+    while (this.#free > 0 && this.#waiting > 0) {
+      let next: { account: Account; waiter: Waiter } | undefined;
+      for (const account of this.#accounts.values()) {
+        if (next && next.account.held.length <= account.held.length) continue;
+        const waiter = this.#nextOf(account);
+        if (waiter) next = { account, waiter };
+      }
+      if (!next) return;
+      const { account, waiter } = next;
+      const { borrower } = waiter.claim;
+      account.waiting.splice(account.waiting.indexOf(waiter), 1);
+      account.held.push(waiter.claim);
+      this.#accounts.delete(borrower.caller);
+      this.#accounts.set(borrower.caller, account);
+      borrower.held++;
+      this.#free--;
+      this.#waiting--;
+      waiter.resolve(undefined);
+    }
+  }
+
+  /** A caller's requests that have no connection come before those that have. */
+  #nextOf({ held, waiting }: Account): Waiter | undefined {
+    const mayTake = ({ claim: { borrower, interrupt } }: Waiter): boolean => {
+      if (held.length === 0 || borrower.caller === undefined) return true;
+      if (this.#free > 1 && borrower.held < this.#settings.size / 2) return true;
+      const awayMs = ALONE_AFTER_MS[interrupt ? "query" : "write"];
+      return !borrower.hasMadeRoom && this.#company.isAlone(borrower.caller, awayMs);
+    };
+    return (
+      waiting.find((each) => each.claim.borrower.held === 0 && mayTake(each)) ??
+      waiting.find(mayTake)
+    );
+  }
+
+  #tick(): void {
+    this.#serve();
+    const richest = [...this.#accounts.values()].reduce<Claim[]>(
+      (most, { held }) => (held.length > most.length ? held : most),
+      [],
+    );
+    for (const [caller, account] of this.#accounts) {
+      // What another holds beyond its share is no reason to fail this caller.
+      const isOwed = richest.length > account.held.length + 1;
+      account.waiting = account.waiting.filter((waiter) => this.#waitsOn(waiter, isOwed));
+      if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
+      if (caller !== undefined && this.#isStarving(account)) this.#makeRoom(richest);
+    }
+    if (this.#waiting > 0) return;
+    clearInterval(this.#ticker);
+    this.#ticker = undefined;
+  }
+
+  #waitsOn(waiter: Waiter, isOwed: boolean): boolean {
+    const { held, hasMadeRoom } = waiter.claim.borrower;
+    waiter.waitedMs += TICK_MS;
+    // A request that is under way may first wait for one statement to end.
+    const isExcused = (held > 0 || hasMadeRoom) && waiter.waitedMs <= this.#statementMs;
+    if (!isOwed && !isExcused) waiter.countedMs += TICK_MS;
+    if (waiter.countedMs <= this.#settings.waitMs) return true;
+    this.#waiting--;
+    waiter.reject(busy());
+    return false;
+  }
+
+  /** Whether it has no connection, or one of its requests has them all while another waits. */
+  #isStarving({ held, waiting }: Account): boolean {
+    if (held[0] && held[0].borrower.held < this.#settings.size) return false;
+    return waiting.some(
+      ({ claim, waitedMs }) => claim.borrower.held === 0 && waitedMs >= STARVING_MS,
+    );
+  }
+
+  /** The query that began last loses least. */
+  #makeRoom(richest: Claim[]): void {
+    if (this.#interrupted || richest.length < 2) return;
+    const claim = richest.findLast(({ interrupt }) => interrupt);
+    if (!claim) return;
+    this.#interrupted = claim;
+    claim.borrower.hasMadeRoom = true;
+    claim.interrupt?.();
+  }
+}
+
+function busy(): Refusal {
+  return new Refusal("DATABASE_BUSY", "No database connection came free in time. Try again.");
+}

@@ -1,0 +1,28 @@
+// Whose share of the connections and of the thread a request draws on.
+import { OperationTypeNode } from "graphql";
+import type { Identity } from "../auth/identity.ts";
+import type { Errand } from "../endpoints/pools.ts";
+import { Borrower } from "../limits/connections.ts";
+import type { InTurn } from "../limits/planning.ts";
+import type { Job } from "./admission.ts";
+import type { RequestServices } from "./services.ts";
+
+/** More keys, or more addresses, bring no more shares. */
+export function holderOf({ kind, partner, subject }: Identity): string {
+  if (partner !== undefined) return `partner:${partner}`;
+  return kind === "anonymous" ? kind : subject;
+}
+
+export function errandOf({ exchange, caller, call }: Job): Errand {
+  return {
+    borrower: new Borrower(holderOf(caller.identity)),
+    watcher: exchange.watcher,
+    isRepeatable: call.operation.type === OperationTypeNode.QUERY,
+  };
+}
+
+/** Staff do not wait for a turn, and a stranger's turn would be every stranger's. */
+export function turnsOf({ planning }: RequestServices, identity: Identity): InTurn | undefined {
+  if (identity.partner === undefined) return undefined;
+  return (work, isLikelyQuick) => planning.inTurn(holderOf(identity), work, isLikelyQuick);
+}

@@ -1,0 +1,125 @@
+import { beforeAll, describe, expect, jest, test } from "@jest/globals";
+import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
+import { PlanningShares } from "../../src/limits/planning.ts";
+import { withClient } from "../../src/postgres/client.ts";
+import { eventually } from "../support/process.ts";
+import { createShop, SHOP } from "../support/shop.ts";
+
+const SIZE = 4;
+const times = (count, each) => Array.from({ length: count }, (_, at) => each(at));
+
+describe("a gateway", () => {
+  let shop, gateway, one, two;
+
+  beforeAll(async () => {
+    const v1 = { pool: { size: SIZE }, limits: { statementTimeoutMs: 60_000 } };
+    shop = await createShop({
+      "stillgate.config.json": JSON.stringify({ endpoints: { internal: false, v1 } }),
+      "db/api_v1/R__v1.sql": `${SHOP["db/api_v1/R__v1.sql"]}
+        create function api_v1.key_id() returns text language sql stable
+          return current_setting('jwt.claims.key_id');`,
+    });
+    const keys = [await shop.createKey(1), await shop.createKey(2)];
+    gateway = await shop.serve();
+    [one, two] = keys.map(({ id, key }) => Object.assign(gateway.partner(key), { id }));
+  });
+
+  test("lets a partner who is alone have every connection, until another comes", async () => {
+    const blocked = `select from pg_stat_activity
+      where datname = current_database() and wait_event = 'relation' and query ~ 'products'`;
+    const pages = `{ ${times(SIZE + 2, (at) => `p${at}: products { totalCount }`).join(" ")} }`;
+    await withClient(shop.database.url, async (client) => {
+      await client.query("begin; lock table shop.products");
+      const slow = one(pages);
+      await eventually(async () => (await shop.database.query(blocked)).length === SIZE);
+      const answers = await Promise.all(times(3, () => two("{ keyId }")));
+      expect(answers.map(({ body }) => body)).toEqual(
+        times(3, () => ({ data: { keyId: two.id } })),
+      );
+      await client.query("rollback");
+      const whole = Object.fromEntries(times(SIZE + 2, (at) => [`p${at}`, { totalCount: 0 }]));
+      expect((await slow).body).toEqual({ data: whole });
+    });
+  });
+});
+
+describe("the shares of a pool", () => {
+  function open() {
+    const shares = new ConnectionShares({ size: SIZE, waitMs: 50 }, 50);
+    const [served, stopped] = [[], []];
+    const take = (borrower, isQuery = true) => {
+      const interrupt = () => {
+        stopped.push(claim);
+        queueMicrotask(() => shares.giveBack(claim));
+      };
+      const claim = { borrower, interrupt: isQuery ? interrupt : undefined };
+      const outcome = shares.take(claim).then(
+        () => void served.push(borrower.caller),
+        ({ code }) => code,
+      );
+      return Object.assign(outcome, { giveBack: () => shares.giveBack(claim) });
+    };
+    const takeMany = (count, caller, isQuery?) =>
+      times(count, () => take(new Borrower(caller), isQuery));
+    return { shares, served, stopped, take, takeMany };
+  }
+
+  test("in company, the last connection is kept for one who has none", async () => {
+    const { served, stopped, takeMany } = open();
+    takeMany(1, "b")[0].giveBack();
+    expect((await Promise.all(takeMany(SIZE, "a"))).at(-1)).toBe("DATABASE_BUSY");
+    await takeMany(1, "c")[0];
+    expect([served.join(""), stopped]).toEqual(["baaac", []]);
+  });
+
+  test("in company, one request has at most half", async () => {
+    const { shares, take, takeMany } = open();
+    takeMany(1, "b")[0].giveBack();
+    const request = new Borrower("a");
+    const outcomes = times(SIZE, () => take(request));
+    expect([request.held, shares.waitingCount]).toEqual([SIZE / 2, SIZE / 2]);
+    await Promise.all(outcomes);
+  });
+
+  test("a request that has them all makes room for its partner's next", async () => {
+    const { stopped, take, takeMany } = open();
+    const request = new Borrower("a");
+    void times(SIZE, () => take(request));
+    const [next] = takeMany(1, "a");
+    expect([await next, request.held]).toEqual([undefined, SIZE - 1]);
+    expect(stopped).toHaveLength(1);
+  });
+
+  test("writes are never stopped, but a newcomer neither fails nor queues behind them", async () => {
+    const { served, stopped, takeMany } = open();
+    const writes = takeMany(SIZE * 52, "a", false);
+    const [newcomer] = takeMany(1, "b");
+    expect(new Set(await Promise.all(writes.slice(SIZE)))).toEqual(new Set(["DATABASE_BUSY"]));
+    const later = takeMany(1, "a");
+    writes[0].giveBack();
+    expect([await newcomer, await later[0]]).toEqual([undefined, "DATABASE_BUSY"]);
+    expect([served.join(""), stopped]).toEqual(["aaaab", []]);
+  });
+});
+
+test("a partner that stalls others must wait to plan, unless it is alone", async () => {
+  const planning = new PlanningShares();
+  let ms = 0;
+  jest.spyOn(performance, "now").mockImplementation(() => ms);
+  jest.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
+  const stall = async (partner) => {
+    await planning.inTurn(partner, () => (ms += 600));
+    ms += 2000;
+  };
+  try {
+    for (let count = 0; count < 5; count++) await stall("a");
+    planning.company.note("b");
+    await stall("a");
+    await stall("a");
+    await expect(stall("a")).rejects.toMatchObject({ code: "TOO_MANY_NEW_DOCUMENTS", status: 429 });
+    expect(await planning.inTurn("a", () => "known", true)).toBe("known");
+    await stall("b");
+  } finally {
+    jest.restoreAllMocks();
+  }
+});
