@@ -52,7 +52,7 @@ export const seed = () => readFileSync(join(repository, "db/seed.sql"), "utf8");
 
 /** Migrates the laboratory once for all test files, which copy it. */
 function laboratoryTemplate() {
-  const sources = ["db/**/*.sql", "test/contract/v1/**/*.*", "src/store/migrations.ts"];
+  const sources = ["db/**/*.sql", "test/contract/v1/**/*.*", "src/store/**/*.ts"];
   const hash = createHash("sha1");
   for (const file of globSync(sources, { cwd: repository }).sort()) {
     hash.update(readFileSync(join(repository, file)));
