@@ -149,6 +149,7 @@ export const configSchema = z.strictObject({
     .optional(),
   compile: z.boolean().default(true),
   compression: z.boolean().default(true),
+  rateLimitHeaders: z.enum(["draft-7", "draft-8"]).default("draft-7"),
   shutdown: z
     .strictObject({ delayMs: whole.min(0).default(0), graceMs: count.default(20_000) })
     .prefault({}),

@@ -26,8 +26,16 @@ const NO_EQUALITY =
 const UNFIT_NULL = /^Cannot return null for non-nullable field /;
 /** The filter plugin throws these as plain errors. */
 const BAD_FILTER = /^(Empty objects|Null literals) are forbidden in filter argument input\.$/;
-/** Grafast's words, for an argument and for a hoisted literal. A default lets this pass validation. */
-const NULL_VARIABLE = /^(Query planning error: )?Expected non-null( value of|able) type /;
+/** Grafast's words, and graphql-js's. A default lets this pass validation. */
+const NULL_VARIABLE =
+  /^(Query planning error: )?Expected non-null( value of|able) type |^Argument "\w+" (of non-null type|has invalid value)/;
+/** By SQLSTATE. PostgreSQL's own message names tables and constraints, which a version hides. */
+const VIOLATIONS: Record<string, string> = {
+  "23502": "A required value is missing.",
+  "23503": "This refers to a row that does not exist, or other rows still refer to it.",
+  "23505": "Another row has this value already.",
+  "23P01": "This conflicts with another row.",
+};
 
 type Diagnostics = Partial<Pick<pg.DatabaseError, "code" | "constraint" | "dataType" | "where">>;
 
@@ -39,6 +47,8 @@ export interface Disclosure {
   label?: string;
   /** The real error is withheld, and so belongs in the log. */
   isMasked?: boolean;
+  /** The database turned the call down by its rules, which the log gives as a warning. */
+  isRuling?: boolean;
   extensions?: Record<string, unknown>;
 }
 
@@ -97,9 +107,21 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
     return { message: incomparable, code: "BAD_USER_INPUT", isMasked: true };
   }
   const cause = whyBadValue(error as Diagnostics);
-  if (cause === undefined) return MASKED;
+  if (cause === undefined) return rulingOf(state, message) ?? MASKED;
   const invalid = `A value is not valid for its type: ${cause}.`;
   return { message: invalid, code: "BAD_USER_INPUT", isMasked: true };
+}
+
+function rulingOf(state: string, cause: string): Disclosure | undefined {
+  const ruling = { isMasked: true, isRuling: true };
+  // That the login cannot become the caller is the gateway's own fault.
+  if (state === "42501" && !cause.includes("to set role")) {
+    const message = "You have no permission for this. If you should, tell the API's owner.";
+    return { ...ruling, message, code: "PERMISSION_DENIED" };
+  }
+  if (!state.startsWith("23")) return undefined;
+  const message = VIOLATIONS[state] ?? "A value breaks one of the database's rules.";
+  return { ...ruling, message, code: "CONSTRAINT_VIOLATION" };
 }
 
 function whyBadValue({ code = "", dataType, constraint, where }: Diagnostics): string | undefined {

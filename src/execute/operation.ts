@@ -6,10 +6,11 @@ import {
   GraphQLError,
   type GraphQLSchema,
   type OperationDefinitionNode,
-  type OperationTypeNode,
+  OperationTypeNode,
   parse,
   specifiedRules,
   validate,
+  type VariableNode,
 } from "graphql";
 import { Refusal, type RefusalCode } from "../common/refusal.ts";
 import type { Limits } from "../config/schema.ts";
@@ -25,6 +26,7 @@ import { floatsInRange } from "../schema/values/float.ts";
 import { settleVariables } from "../schema/values/variables.ts";
 import { type Use, usesOf } from "../usage/use.ts";
 import { type Hoisted, hoistMixedLiterals } from "./mixed-literals.ts";
+import { requiredUses, withFalseConditions, withoutFieldsOf } from "./null-variables.ts";
 
 const RULES = [...specifiedRules, floatsInRange];
 const MAX_ERRORS = 20;
@@ -42,6 +44,8 @@ export interface Schemas {
 /** An operation with the pages that one call leaves open. */
 export interface Executable {
   hasUnpaged: boolean;
+  /** Set where a variable is null that may not be: the document that shapes Grafast's answer. */
+  shape?: DocumentNode;
   /** The document that Grafast runs, which a compiled call never needs. */
   forGrafast: () => Hoisted;
 }
@@ -68,6 +72,7 @@ export class Operation {
   readonly #introspection: Selected[];
   readonly #variants = new Map<string, Executable>();
   #onlyVariant: Executable | undefined;
+  #requiredUses: VariableNode[] | undefined;
 
   constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits) {
     const { visible, live } = schemas;
@@ -114,9 +119,11 @@ export class Operation {
     if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
     checkInputs(this.#withArguments, values.coerced, this.#limits);
     checkIntrospection(this.#introspection, values.coerced, visible);
-    if (this.#onlyVariant) return this.#onlyVariant;
+    const nulls = this.#nullsIn(values.coerced);
+    if (this.#onlyVariant && nulls.length === 0) return this.#onlyVariant;
 
     checkCost(this.selection, values.coerced, this.#limits);
+    if (nulls.length > 0) return this.#despite(nulls, values.coerced);
     const executable = this.#variantFor(values.coerced);
     if (!hasVariablePages(this.#paged)) this.#onlyVariant = executable;
     return executable;
@@ -134,6 +141,28 @@ export class Operation {
     const variant = { hasUnpaged: unpaged.size > 0, forGrafast };
     if (this.#variants.size < MAX_VARIANTS) this.#variants.set(isOpen.join(), variant);
     return variant;
+  }
+
+  #nullsIn(variables: Record<string, unknown>): VariableNode[] {
+    if (!Object.values(variables).includes(null)) return [];
+    this.#requiredUses ??= requiredUses(this.#schemas.visible, this.document, this.definition);
+    return this.#requiredUses.filter(({ name }) => variables[name.value] === null);
+  }
+
+  /** Such a call is a mistake, and so is not worth keeping a plan for. */
+  #despite(nulls: VariableNode[], variables: Record<string, unknown>): Executable {
+    const open = this.#paged.filter((each) => pageSizeOf(each, variables) === undefined);
+    const unpaged = new Set(open.map(({ node }) => node));
+    const bounded = boundUnpaged(this.document, unpaged, this.#limits.pageSize);
+    const settled = withFalseConditions(bounded, nulls);
+    // A subscription cannot begin without its field, and is refused.
+    const isSubscription = this.type === OperationTypeNode.SUBSCRIPTION;
+    const toRun = forProjection(isSubscription ? settled : withoutFieldsOf(settled, nulls));
+    return {
+      hasUnpaged: unpaged.size > 0,
+      shape: withFalseConditions(this.document, nulls),
+      forGrafast: () => hoistMixedLiterals(this.#schemas.live, toRun, this.name),
+    };
   }
 
   #rewrite(unpaged: Set<FieldNode>): Hoisted {

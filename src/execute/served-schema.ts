@@ -57,7 +57,7 @@ export class ServedSchema {
   readonly #onRun: ServingOptions["onRun"];
   readonly #replaced = new AbortController();
   /** Those that Grafast last began without having to plan. */
-  readonly #planned = new WeakSet<Operation>();
+  readonly #planned = new WeakSet<Executable>();
   readonly #operations = new LRUCache<string, Operation>({
     max: CACHED_OPERATIONS,
     maxSize: CACHED_TEXT,
@@ -127,9 +127,9 @@ export class ServedSchema {
   ): Promise<Results> {
     const pgSettings = withExtensions(given.pgSettings, this.#built.extensionPath);
     const context = { ...given, pgSettings };
-    const { operation, variables } = call;
+    const { operation, executable, variables } = call;
     // What a caller has explained to it is Grafast's plan.
-    const compiler = options.explain ? undefined : this.#compiler;
+    const compiler = options.explain || executable.shape ? undefined : this.#compiler;
     const answer = await compiler?.run(operation, variables, context, inTurn);
     this.#onRun?.(answer ? "compiled" : "grafast");
     if (!answer) return this.#runWithGrafast(call, context, options, inTurn);
@@ -154,7 +154,11 @@ export class ServedSchema {
       variableValues: variablesFor(variables),
       contextValue: context,
       requestContext: options.requestContext ?? {},
-      outputDataAsString: options.mayBeText && !executable.hasUnpaged && !operation.needsProjection,
+      outputDataAsString:
+        options.mayBeText &&
+        !executable.hasUnpaged &&
+        !executable.shape &&
+        !operation.needsProjection,
       resolvedPreset: options.explain
         ? { ...resolvedPreset, grafast: { ...resolvedPreset.grafast, explain: true } }
         : resolvedPreset,
@@ -164,22 +168,22 @@ export class ServedSchema {
     const begin = (): ReturnType<typeof execute> => {
       const startedAt = performance.now();
       const results = execute(hooked);
-      if (isTrifle(performance.now() - startedAt)) this.#planned.add(operation);
-      else this.#planned.delete(operation);
+      if (isTrifle(performance.now() - startedAt)) this.#planned.add(executable);
+      else this.#planned.delete(executable);
       return results;
     };
-    return (await (inTurn ? inTurn(begin, this.#planned.has(operation)) : begin())) as Results;
+    return (await (inTurn ? inTurn(begin, this.#planned.has(executable)) : begin())) as Results;
   }
 
   /** Holds a result to the page limit and to the contract. */
   finish({ operation, executable, variables }: Call, result: ExecutionResult): ExecutionResult {
-    const { selection, needsProjection, document, name } = operation;
+    const { selection, needsProjection, name } = operation;
     if (typeof result.data === "string") return result;
     const bounded = executable.hasUnpaged
       ? refuseOverflow(result, selection, this.#limits.pageSize)
       : result;
-    if (!needsProjection) return bounded;
-    const schema = this.visible;
+    if (!needsProjection && !executable.shape) return bounded;
+    const [schema, document] = [this.visible, executable.shape ?? operation.document];
     return project(bounded, { schema, document, operationName: name, variableValues: variables });
   }
 }

@@ -34,7 +34,8 @@ export async function serveOverHttp(
   if (applyCors(request, response, endpoint.settings)) return;
   const { headers, method, baseUrl: mountPath } = request;
   const { transport, route } = protocol;
-  const exchange = new Exchange(services, endpoint, transport, { headers, method, route });
+  const envelope = { headers, method, route, protocol: request.protocol, baseUrl: mountPath };
+  const exchange = new Exchange(services, endpoint, transport, envelope);
   response.setHeader("X-Request-Id", exchange.id);
   if (response.destroyed) exchange.abandon();
   else response.on("close", () => response.writableEnded || exchange.abandon());
@@ -54,7 +55,10 @@ export async function serveOverHttp(
       await nextTurn();
       return ask;
     });
-    if (!answer) return exchange.end(CALLER_GONE);
+    if (!answer) {
+      exchange.end(CALLER_GONE);
+      return;
+    }
     await nextTurn();
     if (exchange.isRepeat) exchange.headers.set("Idempotent-Replayed", "true");
     response.setHeaders(exchange.headers);

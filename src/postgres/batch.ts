@@ -5,7 +5,8 @@ import { serialize } from "pg-protocol";
 import type { PgClientResult } from "postgraphile/@dataplan/pg";
 import { exactTypes } from "./types.ts";
 
-const PREPARED_PER_CONNECTION = 100;
+/** For a connection. PostgreSQL keeps a plan in some hundred times the memory of its text. */
+const PREPARED = { statements: 100, characters: 250_000 };
 
 export interface Statement {
   text: string;
@@ -28,11 +29,24 @@ const { prepareValue } = utils as { prepareValue: (value: unknown) => unknown };
 
 /** What one connection has prepared, least recently used first, and what it may have. */
 interface PreparedStatements {
-  known: Set<string>;
+  /** The length of each one's text, by its name. */
+  known: Map<string, number>;
+  characters: number;
   doubtful: string[];
 }
 
 const preparedByClient = new WeakMap<pg.ClientBase, PreparedStatements>();
+
+function remember(prepared: PreparedStatements, name: string, text: string): void {
+  prepared.known.set(name, text.length);
+  prepared.characters += text.length;
+}
+
+/** False if it was not known. */
+function forget(prepared: PreparedStatements, name: string): boolean {
+  prepared.characters -= prepared.known.get(name) ?? 0;
+  return prepared.known.delete(name);
+}
 
 /**
  * Sends statements in one write with one Sync, and gives the last one's result. Unless one of
@@ -43,7 +57,8 @@ export function runBatch(
   statements: Statement[],
 ): Promise<PgClientResult<unknown>> {
   let prepared = preparedByClient.get(client);
-  if (!prepared) preparedByClient.set(client, (prepared = { known: new Set(), doubtful: [] }));
+  if (!prepared)
+    preparedByClient.set(client, (prepared = { known: new Map(), characters: 0, doubtful: [] }));
   return new Promise((resolve, reject) => {
     client.query(new Batch(statements, prepared, resolve, reject));
   });
@@ -75,17 +90,18 @@ class Batch {
   }
 
   submit({ stream }: pg.Connection): void {
-    const { known, doubtful } = this.#prepared;
-    for (const name of known) {
-      if (known.size <= PREPARED_PER_CONNECTION) break;
-      known.delete(name);
+    const prepared = this.#prepared;
+    const { known, doubtful } = prepared;
+    for (const name of known.keys()) {
+      if (known.size <= PREPARED.statements && prepared.characters <= PREPARED.characters) break;
+      forget(prepared, name);
       doubtful.push(name);
     }
     // Closing comes first, because PostgreSQL skips whatever follows an error.
     const messages = doubtful.splice(0).map((name) => serialize.close({ type: "S", name }));
     this.#statements.forEach(({ text, name = "" }, index) => {
-      if (!known.delete(name)) messages.push(serialize.parse({ text, name }));
-      if (name) known.add(name);
+      if (!forget(prepared, name)) messages.push(serialize.parse({ text, name }));
+      if (name) remember(prepared, name, text);
       messages.push(serialize.bind({ statement: name, values: this.#values[index] }));
       if (index === this.#statements.length - 1) messages.push(serialize.describe({ type: "P" }));
       messages.push(serialize.execute());
@@ -132,7 +148,7 @@ class Batch {
   handleError(error: unknown): void {
     // These may be unprepared or stale. Closing one that does not exist is no error.
     for (const { name } of this.#statements.slice(this.#completed)) {
-      if (name && this.#prepared.known.delete(name)) this.#prepared.doubtful.push(name);
+      if (name && forget(this.#prepared, name)) this.#prepared.doubtful.push(name);
     }
     this.#reject(error);
   }

@@ -27,6 +27,10 @@ export const CALLER_GONE = 499;
 interface Envelope {
   headers: Record<string, unknown>;
   method?: string;
+  /** The URL's scheme, by the name that Express gives it. */
+  protocol?: string;
+  /** Where a host application has mounted the gateway. */
+  baseUrl?: string;
   /** Where it is not the endpoint's path. */
   route?: string | undefined;
 }
@@ -63,7 +67,7 @@ export class Exchange {
     services: RequestServices,
     endpoint: Endpoint,
     transport: Transport,
-    { headers, method, route = endpoint.settings.path }: Envelope,
+    { headers, method, protocol, baseUrl = "", route = endpoint.settings.path }: Envelope,
   ) {
     const id = transport === "websocket" ? undefined : headers["x-request-id"];
     this.id = typeof id === "string" && REQUEST_ID.test(id) ? id : randomUUID();
@@ -71,7 +75,9 @@ export class Exchange {
     this.endpoint = endpoint;
     this.transport = transport;
     this.#authorization = headers.authorization;
-    this.#trace = services.tracer?.begin({ route, method, carrier: headers });
+    // The path is the route's, as a REST path holds the caller's values.
+    const url = { scheme: transport === "websocket" ? "ws" : protocol, path: baseUrl + route };
+    this.#trace = services.tracer?.begin({ route, method, url, carrier: headers });
     this.watcher = this.#trace;
   }
 
@@ -178,7 +184,7 @@ export class Exchange {
       logged.add(cause);
       this.#count(disclosure.code, disclosure.label ?? disclosure.code);
       if (disclosure.isMasked) {
-        this.#logError(cause);
+        this.#logError(cause, disclosure.isRuling ? "warn" : "error");
         this.endpoint.noteFailure(cause);
       }
     }
@@ -207,9 +213,9 @@ export class Exchange {
     });
   }
 
-  #logError(error: unknown): void {
+  #logError(error: unknown, level: "error" | "warn" = "error"): void {
     const endpoint = this.endpoint.settings.name;
     const [requestId, traceId] = [this.id, this.#trace?.traceId];
-    this.services.log.error({ requestId, traceId, endpoint, error }, "request failed");
+    this.services.log[level]({ requestId, traceId, endpoint, error }, "request failed");
   }
 }

@@ -28,7 +28,12 @@ export class RequestSpan implements RequestTrace {
     const { traceparent, tracestate } = arrival.carrier;
     const carrier = { traceparent: text(traceparent), tracestate: text(tracestate) };
     const parent = propagator.extract(ROOT_CONTEXT, carrier, defaultTextMapGetter);
-    const attributes = { "http.route": arrival.route, "http.request.method": arrival.method };
+    const attributes = {
+      "http.route": arrival.route,
+      "http.request.method": arrival.method,
+      "url.scheme": arrival.url.scheme,
+      "url.path": arrival.url.path,
+    };
     this.#tracer = tracer;
     this.#arrival = arrival;
     this.#span = tracer.startSpan(arrival.route, { kind: SpanKind.SERVER, attributes }, parent);

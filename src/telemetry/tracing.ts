@@ -23,6 +23,7 @@ export interface RequestTrace extends SqlWatcher {
 export interface Arrival {
   route: string;
   method: string | undefined;
+  url: { scheme: string | undefined; path: string };
   carrier: Record<string, unknown>;
 }
 

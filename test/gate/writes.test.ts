@@ -83,7 +83,7 @@ test("a witness fails for the partner once its migration has been forced through
   const { key } = await laboratory.createKey(witness.claims.partner_id);
   const partner = (await laboratory.servePartners()).partner(key);
   expect(await gateWith(sql).migrate({ accept: [id] })).toMatchObject({ accepted: [{ id }] });
-  expect((await partner(witness.query, witness.variables)).code).toBe("INTERNAL_ERROR");
+  expect((await partner(witness.query, witness.variables)).code).toBe("CONSTRAINT_VIOLATION");
   await laboratory.database.query("alter table internal.samples drop constraint short");
   expect((await partner(witness.query, witness.variables)).code).toBeUndefined();
 });

@@ -119,12 +119,3 @@ test.each([
   const token = await partnerToken({ [claim]: Math.floor(Date.now() / 1000) + offset });
   expect((await gateway.partner(token)(ECHO)).status).toBe(status);
 });
-
-test.each([
-  ["application/graphql-response+json", 400],
-  ["application/json", 200],
-])("null for a variable that needs a value gets, under %s, %i", async (accept, status) => {
-  const query = 'query ($term: String = "a") { echo(term: $term) }';
-  const answer = await gateway.partner(key)(query, { term: null }, { headers: { accept } });
-  expect(answer).toMatchObject({ status, code: "BAD_USER_INPUT", data: undefined });
-});

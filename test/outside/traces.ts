@@ -38,6 +38,8 @@ describe("traces", () => {
     expect(request).toMatchObject({ name: "POST /v1/graphql", parentSpanId: PARENT });
     expect(request.attributes).toMatchObject({
       "http.response.status_code": 200,
+      "url.scheme": "http",
+      "url.path": "/v1/graphql",
       "graphql.operation.type": "mutation",
       "graphql.operation.name": "Pay",
       "stillgate.request_id": requestId,

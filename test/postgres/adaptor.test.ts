@@ -185,6 +185,17 @@ describe.each([{ prepare: true }, { prepare: false }])("with %j", ({ prepare }) 
     expect(rowCount).toBeLessThanOrEqual(prepare ? 102 : 0);
   });
 
+  test("and bounds them by size", async () => {
+    for (let n = 0; n < 20; n++) {
+      const text = `select ${n} -- ${"x".repeat(50_000)}`;
+      await tuned.withPgClient(SETTINGS, (client) => client.query(select(text)));
+    }
+    const { rowCount } = await tuned.pool.query(
+      "select from pg_prepared_statements where length(statement) > 50000",
+    );
+    expect(rowCount).toBe(prepare ? 5 : 0);
+  });
+
   test("the statement timeout holds for the statement that is sent with it", async () => {
     const slow = tuned.withPgClient({ statement_timeout: "50" }, (client) =>
       client.query(select("select pg_sleep(20)")),

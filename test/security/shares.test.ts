@@ -14,7 +14,10 @@ describe("a gateway", () => {
   beforeAll(async () => {
     const v1 = { pool: { size: SIZE }, limits: { statementTimeoutMs: 60_000 } };
     shop = await createShop({
-      "stillgate.config.json": JSON.stringify({ endpoints: { internal: false, v1 } }),
+      "stillgate.config.json": JSON.stringify({
+        endpoints: { internal: false, v1 },
+        rateLimitHeaders: "draft-8",
+      }),
       "db/api_v1/R__v1.sql": `${SHOP["db/api_v1/R__v1.sql"]}
         create function api_v1.key_id() returns text language sql stable
           return current_setting('jwt.claims.key_id');`,
@@ -22,6 +25,12 @@ describe("a gateway", () => {
     const keys = [await shop.createKey(1), await shop.createKey(2)];
     gateway = await shop.serve();
     [one, two] = keys.map(({ id, key }) => Object.assign(gateway.partner(key), { id }));
+  });
+
+  test("tells a partner what is left of its rate in the form that the config names", async () => {
+    const { headers } = await one("{ keyId }");
+    expect(headers.get("ratelimit")).toMatch(/^"default";r=599;t=\d+$/);
+    expect(headers.get("ratelimit-policy")).toBe('"default";q=600;w=60');
   });
 
   test("lets a partner who is alone have every connection, until another comes", async () => {

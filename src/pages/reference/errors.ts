@@ -53,6 +53,7 @@ const FIELD_ERRORS = {
   PAGE_REQUIRED: "A collection has more rows than a page holds. Page through it with `first`.",
   UNREPRESENTABLE_VALUE: "The field's type cannot hold what is stored, such as NaN in a `Float`.",
   STATEMENT_TIMEOUT: "The database took too long. Ask for less at a time.",
+  CONSTRAINT_VIOLATION: "The change would break a rule of the data, such as a unique value.",
   TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",
 };

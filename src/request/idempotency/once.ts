@@ -15,7 +15,7 @@ import { errandOf } from "../shares.ts";
 const IDLE_MS = 60_000;
 
 /** Failures that say nothing of the request, so that the same one may succeed next time. */
-const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "INTERNAL_ERROR"];
+const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "PERMISSION_DENIED", "INTERNAL_ERROR"];
 
 /**
  * Gives the key's stored answer, or else runs the mutation. The

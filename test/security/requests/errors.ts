@@ -29,7 +29,11 @@ describe("errors", () => {
       "REJECTED",
       "Not today",
     ],
-    ["raise unique_violation using message = 'hidden'", "INTERNAL_ERROR", "request id"],
+    ["raise unique_violation using message = 'hidden'", "CONSTRAINT_VIOLATION", "Another row"],
+    ["raise foreign_key_violation using message = 'hidden'", "CONSTRAINT_VIOLATION", "refers"],
+    ["raise check_violation using message = 'hidden'", "CONSTRAINT_VIOLATION", "rules"],
+    ["raise insufficient_privilege using message = 'hidden'", "PERMISSION_DENIED", "permission"],
+    ["raise division_by_zero using message = 'hidden'", "INTERNAL_ERROR", "request id"],
     ["raise serialization_failure using message = 'hidden'", "TRY_AGAIN", "Try again"],
     ["return 'hidden'::text::integer", "BAD_USER_INPUT", "not valid"],
   ])("%s reaches a partner as %s", async (statement, code, words) => {
@@ -42,8 +46,62 @@ describe("errors", () => {
     expect(answer.text).not.toContain("hidden");
   });
 
+  test("a missing grant is a warning in the log, with its cause", async () => {
+    await failWith("return (select count(*) from internal.samples)");
+    const { code, headers } = await v1("{ sample(id: 1) { resultCount } }");
+    const id = headers.get("x-request-id");
+    const { level, error } = await eventually(() =>
+      gateway.logs().find((entry) => entry.requestId === id && entry.error),
+    );
+    expect([code, level, error.message]).toEqual([
+      "PERMISSION_DENIED",
+      "warn",
+      expect.stringContaining("permission denied"),
+    ]);
+  });
+
+  test.each([
+    ["$v: Boolean = true", "{ a: assay(id: 1) @include(if: $v) { id } }", {}],
+    [
+      "$v: Boolean = true",
+      "{ assay(id: 1) { id ... @include(if: $v) { name } } }",
+      { assay: { id: 1 } },
+    ],
+    ["$v: Boolean = true", "{ assay(id: 1) @skip(if: $v) { id } }", { assay: { id: 1 } }],
+    [
+      "$v: Int = 1",
+      "{ a: assay(id: $v) { id } b: assay(id: 1) { id } }",
+      { a: null, b: { id: 1 } },
+      ["a"],
+    ],
+    [
+      "$v: Int = 1",
+      "{ assays(first: $v, condition: { id: 1 }) { nodes { id } } }",
+      { assays: { nodes: [{ id: 1 }] } },
+    ],
+    [
+      "$v: Int = 1",
+      "{ withdrawSample(input: { id: $v }) { __typename } }",
+      { withdrawSample: null },
+      ["withdrawSample"],
+    ],
+  ])(
+    "null for %s in %s is as the specification says",
+    async (variable, body, data, path = undefined) => {
+      const type = body.includes("withdraw") ? "mutation" : "query";
+      const headers = { accept: "application/graphql-response+json" };
+      const answer = await v1(`${type} (${variable}) ${body}`, { v: null }, { headers });
+      expect([answer.status, answer.data, answer.code, answer.body.errors?.[0].path]).toEqual([
+        200,
+        data,
+        path && "BAD_USER_INPUT",
+        path,
+      ]);
+    },
+  );
+
   test("any other is masked, and logged under the request id", async () => {
-    await failWith("return (select count(*) from internal.hidden_table)");
+    await failWith("return (select count(*) from internal_hidden_table)");
     const headers = { "x-request-id": "from-the-caller" };
     const { body, text } = await v1("{ sample(id: 1) { resultCount } }", {}, { headers });
     expect(body.errors[0].extensions).toEqual({
