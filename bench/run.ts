@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { startEmbeddedPostgres } from "../src/postgres/embedded.ts";
-import { compare } from "./scenarios/compare.ts";
+import { compare, internal } from "./scenarios/compare.ts";
 import { feed } from "./scenarios/feed.ts";
 import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
@@ -18,6 +18,7 @@ import type { Plan } from "./support/rounds.ts";
 
 const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>> = {
   compare,
+  internal,
   limits,
   shares,
   scale,

@@ -5,7 +5,7 @@ import { type Round, saturate } from "../support/load.ts";
 import { interleave, type Plan, ratios } from "../support/rounds.ts";
 import * as servers from "../support/servers.ts";
 import { format, median, printTable, spread, sum, verdict } from "../support/statistics.ts";
-import { unseen, type Workload, workloadsFor } from "../support/workloads.ts";
+import { internalWorkloadsFor, unseen, type Workload, workloadsFor } from "../support/workloads.ts";
 
 /** The speed that Stillgate must have, over that of PostGraphile 5, of 4, and of the floor. */
 const TARGETS: Record<string, number[]> = {
@@ -13,6 +13,8 @@ const TARGETS: Record<string, number[]> = {
   "page with parent": [2.5, 2.3, 0.7],
   "page with children": [2.5, 2.3],
   mutation: [2, 2, 0.7],
+  "filtered page": [2],
+  "generated mutation": [2],
 };
 const LIMIT_MB = 300;
 const ALONE: Plan = { warmUpSeconds: 0.1, rounds: 5, seconds: 0.3, connections: 1 };
@@ -34,6 +36,17 @@ export async function compare(serverUrl: string, plan: Plan): Promise<void> {
   const unmixed = workloads.filter(([name]) => name !== "mix");
   await alone(all, unmixed);
   await firstCalls([stillgate, five, four], unmixed);
+}
+
+/** The same for /graphql, beside PostGraphile 5 on the tables. */
+export async function internal(serverUrl: string, plan: Plan): Promise<void> {
+  const lab = await createLaboratory(serverUrl, 100_000);
+  await using stillgate = await servers.startStillgate(lab);
+  await using five = await servers.startPostgraphile5(lab, "internal");
+  const all = [stillgate, five];
+  const workloads = Object.entries(await internalWorkloadsFor(lab));
+  for (const [, workload] of workloads) await assertAgreement(all, workload);
+  await underLoad(all, workloads, plan);
 }
 
 const middle = (rounds: Round[], key: "p50" | "p99" | "cpu"): number =>

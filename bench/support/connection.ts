@@ -28,10 +28,10 @@ export class Connection {
   }
 
   /** Every server gets the same bytes: the peers read the partner from a header, the gateway the key. */
-  send({ partner, key, body }: Request): Promise<Answer> {
+  send({ path = "/v1/graphql", partner, key, body }: Request): Promise<Answer> {
     this.#pending = Promise.withResolvers();
     this.#socket.write(
-      `POST /v1/graphql HTTP/1.1\r\nHost: bench\r\nContent-Type: application/json\r\n` +
+      `POST ${path} HTTP/1.1\r\nHost: bench\r\nContent-Type: application/json\r\n` +
         `Authorization: Bearer ${key}\r\nX-Partner: ${partner}\r\n` +
         `Content-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
     );

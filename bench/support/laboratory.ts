@@ -7,6 +7,7 @@ import { withClient } from "../../src/postgres/client.ts";
 
 export const REPOSITORY = join(import.meta.dirname, "../..");
 export const PARTNERS = 100;
+export const JWT_SECRET = "a secret that only the benchmark uses";
 
 export interface Laboratory {
   url: string;

@@ -14,7 +14,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { HEAP_FLAGS, MALLOC } from "../../src/cli/heap.ts";
 import type { UserConfig } from "../../src/index.ts";
-import { type Laboratory, REPOSITORY } from "./laboratory.ts";
+import { JWT_SECRET, type Laboratory, REPOSITORY } from "./laboratory.ts";
 
 const PEERS = join(REPOSITORY, "bench/peers");
 const MICROSECONDS_A_TICK = 10_000;
@@ -42,8 +42,8 @@ export function startStillgate(
   });
 }
 
-export function startPostgraphile5(lab: Laboratory): Promise<Server> {
-  return start("PostGraphile 5", lab, () => [join(PEERS, "postgraphile5.ts")]);
+export function startPostgraphile5(lab: Laboratory, endpoint = "v1"): Promise<Server> {
+  return start("PostGraphile 5", lab, () => [join(PEERS, "postgraphile5.ts"), endpoint]);
 }
 
 export function startPostgraphile4(lab: Laboratory): Promise<Server> {
@@ -72,7 +72,7 @@ async function start(
       NODE_ENV: "production",
       GRAPHILE_ENV: "production",
       DATABASE_URL: lab.url,
-      JWT_SECRET: "a secret that only the benchmark uses",
+      JWT_SECRET,
       RATE_LIMIT: "100000000",
       HOST: "127.0.0.1",
       PORT: "0",

@@ -1,6 +1,8 @@
-import { type Laboratory, PARTNERS } from "./laboratory.ts";
+import { SignJWT } from "jose";
+import { JWT_SECRET, type Laboratory, PARTNERS } from "./laboratory.ts";
 
 export interface Request {
+  path?: string;
   partner: number;
   key: string;
   body: string;
@@ -22,10 +24,8 @@ const DOCUMENTS = {
     updateSampleStatus(input: { id: $id, status: $status }) { sample { id status } } }`,
 };
 
-/** Seeded, so that every run sends the same requests. */
 export function workloadsFor({ samples, keys }: Laboratory): Record<WorkloadName, Workload> {
-  let seed = 1;
-  const below = (limit: number): number => (seed = (seed * 48_271) % 2_147_483_647) % limit;
+  const below = seeded();
   const anyIdOf = (partner: number): number => partner + PARTNERS * below(samples / PARTNERS);
   const request = (partner: number, name: keyof typeof DOCUMENTS, variables = {}): Request => ({
     partner,
@@ -49,6 +49,41 @@ export function workloadsFor({ samples, keys }: Laboratory): Record<WorkloadName
   };
   const family = (): Request => request(1, "Family");
   return { lookup, "page with parent": page, "page with children": family, mutation, mix };
+}
+
+const FILTERED = `query Filtered($partner: Int!, $least: Int!) {
+  samples(first: 50, filter: { partnerId: { equalTo: $partner }, id: { greaterThan: $least } }) {
+    nodes { id barcode name status volumeUl } } }`;
+const GENERATED = `mutation Generated($id: Int!, $name: String!) {
+  updateSample(input: { id: $id, patch: { name: $name } }) { sample { id name } } }`;
+
+/** Those of /graphql, as a member of staff. */
+export async function internalWorkloadsFor({
+  samples,
+}: Laboratory): Promise<Record<string, Workload>> {
+  const key = await new SignJWT({ iss: "stillgate", aud: "stillgate:internal" })
+    .setProtectedHeader({ alg: "HS256" })
+    .setExpirationTime("1h")
+    .sign(Buffer.from(JWT_SECRET));
+  const below = seeded();
+  const request = (query: string, variables: object): Request => ({
+    path: "/graphql",
+    partner: 0,
+    key,
+    body: JSON.stringify({ query, variables }),
+  });
+  return {
+    "filtered page": () =>
+      request(FILTERED, { partner: 1 + below(PARTNERS), least: below(samples / 2) }),
+    "generated mutation": () =>
+      request(GENERATED, { id: 1 + below(samples), name: `Sample ${below(samples)}` }),
+  };
+}
+
+/** So that every run sends the same requests. */
+function seeded(): (limit: number) => number {
+  let seed = 1;
+  return (limit) => (seed = (seed * 48_271) % 2_147_483_647) % limit;
 }
 
 let documents = 0;

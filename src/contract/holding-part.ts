@@ -57,8 +57,7 @@ function prune(document: DocumentNode, broken: Set<string>, live: GraphQLSchema)
     ...specifiedScalarTypes.map(({ name }) => name),
     ...document.definitions.filter(isTypeDefinitionNode).map(({ name }) => name.value),
   ]);
-  const isGone = (type: TypeNode): boolean =>
-    type.kind === Kind.NAMED_TYPE ? !defined.has(type.name.value) : isGone(type.type);
+  const isGone = (type: TypeNode): boolean => !defined.has(nameOf(type));
   const isUncallable = (inputs: readonly InputValueDefinitionNode[] = []): boolean =>
     inputs.some(({ type }) => type.kind === Kind.NON_NULL_TYPE && isGone(type));
 
@@ -68,7 +67,11 @@ function prune(document: DocumentNode, broken: Set<string>, live: GraphQLSchema)
       case Kind.INTERFACE_TYPE_DEFINITION:
         return !node.fields?.length;
       case Kind.INPUT_OBJECT_TYPE_DEFINITION:
-        return !node.fields?.length || isUncallable(node.fields);
+        // A filter is of no use with only its `and`, `or` and `not`.
+        return (
+          (node.fields ?? []).every(({ type }) => nameOf(type) === node.name.value) ||
+          isUncallable(node.fields)
+        );
       case Kind.ENUM_TYPE_DEFINITION:
         return !node.values?.length;
       case Kind.UNION_TYPE_DEFINITION:
@@ -98,6 +101,10 @@ function prune(document: DocumentNode, broken: Set<string>, live: GraphQLSchema)
       return isNamedBroken || shouldGo(node, path) ? null : undefined;
     },
   });
+}
+
+function nameOf(type: TypeNode): string {
+  return type.kind === Kind.NAMED_TYPE ? type.name.value : nameOf(type.type);
 }
 
 function areRelated(live: GraphQLSchema, [owner = "", other = ""]: string[]): boolean {

@@ -33,6 +33,14 @@ create table wishes (
   customer_id integer primary key references customers, product_id uuid references products on delete set null
 );
 create table messages (id integer primary key, sender integer not null references shops, recipient integer not null references shops);
+create table invoices (
+  id integer primary key, shop_id integer not null references shops,
+  issued_on date, number sku, total numeric, line integer, paid_on date
+);
+create index on invoices (shop_id, issued_on, line);
+create index on invoices (number);
+create index on invoices (total);
+create index on invoices (paid_on) where total > 0;
 create table api_keys (id integer primary key, shop_id integer references shops, value text);
 create table staff_notes (id integer primary key, body text);
 
@@ -67,4 +75,5 @@ insert into shops select n, 'Small' from generate_series(3, 302) n;
 insert into events select n, case when n % 10 = 0 then null when n % 10 = 1 then 3 + n / 10 % 300 else 1 end, n
 from generate_series(1, 125000) n;
 insert into event_notes select n, n from generate_series(1, 25000) n;
+insert into invoices select n, 1, date '2000-01-01' + n, n::text, n, n from generate_series(1, 5000) n;
 analyze;

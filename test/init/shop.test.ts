@@ -292,6 +292,20 @@ describe("pages", () => {
     expect(rowsRead(Plan)).toBeLessThanOrEqual(limit);
   });
 
+  test("the filters that are offered are those that an index serves under the policy", async () => {
+    const { data } = await one('{ __type(name: "InvoiceFilter") { inputFields { name } } }');
+    const offered = data.__type.inputFields.map(({ name }) => name);
+    expect(offered).toEqual(["and", "id", "issuedOn", "not", "number", "or"]);
+
+    const reads = [];
+    for (const where of ["id > 4990", "issued_on < '2000-01-09'", "number = '7'", "total = 7"]) {
+      const sql = `explain (analyze, format json) select * from api_v1.invoices where ${where}`;
+      const [{ "QUERY PLAN": plans }] = await queryAs(project, "1", sql);
+      reads.push(rowsRead(plans[0].Plan) < 100 ? "few" : "all");
+    }
+    expect(reads).toEqual(["few", "few", "few", "all"]);
+  });
+
   test.each([
     "customers where id = 2 and 1 / (id - 2) = 0",
     "orders where 1 / (customer_id - 2) = 0",

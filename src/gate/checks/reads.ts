@@ -228,7 +228,9 @@ function isEcho(difference: Difference, known: Set<string>): boolean {
   if (!owner) return false;
   const type = rowTypeOf(owner.field).name;
   const isSifted =
-    "condition" in call.variables || [call.variables.orderBy ?? []].flat().length > 1;
+    "condition" in call.variables ||
+    "filter" in call.variables ||
+    [call.variables.orderBy ?? []].flat().length > 1;
   const isOfRows =
     !isLeafType(rowTypeOf(owner.field)) &&
     (known.has(type) || (isSifted && [...known].some((each) => each.startsWith(`${type}.`))));

@@ -3,6 +3,8 @@ import {
   getNamedType,
   type GraphQLArgument,
   type GraphQLField,
+  type GraphQLInputField,
+  type GraphQLInputType,
   type GraphQLNamedType,
   type GraphQLSchema,
   isEnumType,
@@ -79,6 +81,17 @@ export function conditionsOf(field: Field): { name: string; type: GraphQLNamedTy
     name: each.name,
     type: getNamedType(each.type),
   }));
+}
+
+/** The columns that its `filter` can compare with a bound. */
+export function filteredBy(field: Field): string[] {
+  const inputsOf = (input: GraphQLInputType | undefined): GraphQLInputField[] => {
+    const type = getNamedType(input);
+    return isInputObjectType(type) ? Object.values(type.getFields()) : [];
+  };
+  return inputsOf(argumentOf(field, "filter")?.type)
+    .filter(({ type }) => inputsOf(type).some(({ name }) => name === "lessThan"))
+    .map(({ name }) => name);
 }
 
 export function orderingsOf(field: Field): string[] {

@@ -16,6 +16,7 @@ import {
   conditionsOf,
   type Field,
   fieldsOf,
+  filteredBy,
   isConnection,
   isOrderedByDefault,
   isPlumbing,
@@ -93,6 +94,7 @@ function rootSelection(writer: Writer, field: Field, extent: Extent): string {
     return carrying(field, everythingOf(writer, rowType, 0), `${paging} ${count}`);
   }
   const columns = conditionsOf(field).map(({ name }) => name);
+  if (columns.length > 0) columns.push(...filteredBy(field));
   const leaves = leavesOf(rowType).filter(
     ({ name }) => columns.length === 0 || columns.includes(name) || name === "nodeId",
   );

@@ -8,6 +8,7 @@ import {
   conditionsOf,
   type Field,
   fieldsOf,
+  filteredBy,
   orderingsOf,
   ownArguments,
   queryName,
@@ -21,7 +22,7 @@ import { argumentSets, setsAtLiterals } from "./arguments.ts";
 import { type Asker, type Extent, lastPage, queryCall, variableFor } from "./documents.ts";
 import { listingsOf, rowsIn, samplesOf } from "./samples.ts";
 
-/** Rows read for each ordering and condition. */
+/** Rows read for each ordering, condition and filter. */
 const FEW = 3;
 /** The sets of arguments of a partner who is no lead. Such partners take turns at them. */
 const SETS = 2;
@@ -36,7 +37,7 @@ export interface Turn {
   aim: Aim | undefined;
 }
 
-/** The first and the last page. For the lead, also each ordering and condition that may have changed. */
+/** The first and the last page. For the lead, also each ordering, condition and filter that may have changed. */
 export async function listingCalls(asker: Asker, field: Field, isLead: boolean): Promise<Call[]> {
   const { api, served } = asker;
   const { rows } = api.run.config.gate;
@@ -56,7 +57,8 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
 
   // How a column sorts and compares follows from its type, which may have changed.
   const answer = await served.read((side) => makeCall(side, head));
-  const [sample] = rowsIn(answer, field);
+  const samples = rowsIn(answer, field);
+  const [sample] = samples;
   const more = [
     { after: endCursorIn(answer, field) },
     ...orderingsOf(field)
@@ -72,6 +74,11 @@ export async function listingCalls(asker: Asker, field: Field, isLead: boolean):
             : [value];
         return [...new Set(spellings)].map((each) => ({ condition: { [name]: each } }));
       }),
+    ...filteredBy(field).flatMap((name) => {
+      const value = samples.find((row) => row[name] != null)?.[name];
+      const bounds = value == null ? [] : [{ lessThan: value }, { greaterThan: value }];
+      return bounds.map((bound) => ({ filter: { [name]: bound } }));
+    }),
   ];
   return [
     ...calls,

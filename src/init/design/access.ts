@@ -1,3 +1,4 @@
+import type { Type } from "../../catalog/model.ts";
 import { granteesFor } from "../../catalog/privileges.ts";
 import { baseTypeOf } from "../../catalog/types.ts";
 import type { Source } from "../source.ts";
@@ -7,8 +8,13 @@ import { lookupsOf, type Owners } from "./ownership.ts";
 
 const ALL_DATA = ["pg_read_all_data", "pg_write_all_data"];
 
-/** Under a policy, only the types whose `=` is leakproof are looked up through an index. */
-const LEAKPROOF = /^(?:int[248]|uuid|text|varchar|bpchar|bytea|date|timestamp(?:tz)?|bool)$/;
+const LEAKPROOF =
+  /^(?:bool|int[248]|float[48]|money|uuid|text|varchar|bpchar|bytea|inet|date|interval|time(?:stamp)?(?:tz)?)$/;
+
+/** Under a policy or behind a barrier, only leakproof comparisons are made through an index. */
+export function isLeakproof({ schema, name }: Type): boolean {
+  return schema === "pg_catalog" && LEAKPROOF.test(name);
+}
 
 /**
  * Decides what picks a partner's rows in each table that api_owner reads. A policy is the better
@@ -61,7 +67,7 @@ function findObstacle(source: Source, table: Table): string | undefined {
   const slow = table.columns
     .filter(({ name }) => referenced.includes(name))
     .map(({ type }) => baseTypeOf(source.catalog, type))
-    .find(({ name }) => !LEAKPROOF.test(name));
+    .find((type) => !isLeakproof(type));
   return slow && `a policy would keep joins from using an index on a key of type ${slow.id}`;
 }
 

@@ -1,6 +1,7 @@
 import type { Catalog } from "../../catalog/model.ts";
 import { descriptionOf } from "../design/comments.ts";
 import { domainOf } from "../design/enums.ts";
+import { filterableFields } from "../design/filters.ts";
 import type { Design, Enum, Field, Relation, View, ViewKey } from "../design/model.ts";
 import { claim } from "../design/scope.ts";
 import type { Files } from "../files.ts";
@@ -30,12 +31,12 @@ export function renderVersion(catalog: Catalog, design: Design, suffix = ""): Fi
     // A file system may ignore letter case.
     const stem = claim(stems, [view.name.toLowerCase()], (each) => [`file:${each}`]);
     const mutations = view.writes ? `\n\n${renderMutations(catalog, api, view, view.writes)}` : "";
-    files[`${prefix}_20_${stem}.sql`] = `${renderView(design, view)}${mutations}\n`;
+    files[`${prefix}_20_${stem}.sql`] = `${renderView(catalog, design, view)}${mutations}\n`;
   }
   return files;
 }
 
-function renderView(design: Design, view: View): string {
+function renderView(catalog: Catalog, design: Design, view: View): string {
   const { table, fields, keys, relations, ownership } = view;
   const { api } = design;
   const name = qualified(api, view.name);
@@ -48,6 +49,7 @@ function renderView(design: Design, view: View): string {
     ...relations.map((each) => relationTag(api, each)),
     ...(view.hasChanges ? ["@changes"] : []),
   ];
+  const filterable = filterableFields(catalog, view);
   const notNull = fields.filter(({ column }) => column.notNull).map((field) => field.name);
   return [
     ...(needsBarrier
@@ -61,8 +63,12 @@ function renderView(design: Design, view: View): string {
     `from ${only}${table.id}${filter === undefined ? "" : `\nwhere ${filter}`};`,
     "",
     ...commentOn(`view ${name}`, tags, descriptionOf(table.comment)),
-    ...fields.flatMap(({ name: field, column }) =>
-      commentOn(`column ${name}.${identifier(field)}`, [], descriptionOf(column.comment)),
+    ...fields.flatMap((field) =>
+      commentOn(
+        `column ${name}.${identifier(field.name)}`,
+        filterable.includes(field) ? ["@filterable"] : [],
+        descriptionOf(field.column.comment),
+      ),
     ),
     publish(name, notNull),
   ].join("\n");

@@ -55,6 +55,8 @@ export function filtersPlugin(warn: Warn): GraphileConfig.Plugin {
         init: {
           after: ["PgCodecs"],
           callback(input, build) {
+            // A project that has added that plugin to the version keeps its filters.
+            if ("filterType" in build.inflection) return input;
             const register = registrar(build);
             for (const codec of Object.values(build.input.pgRegistry.pgCodecs) as PgCodec[]) {
               if (!codec.attributes) continue;

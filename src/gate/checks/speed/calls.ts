@@ -7,6 +7,7 @@ import {
   conditionsOf,
   type Field,
   fieldsOf,
+  filteredBy,
   orderingsOf,
   queryName,
   rowTypeOf,
@@ -95,16 +96,21 @@ async function rootCalls(asker: Asker, field: Field): Promise<Call[]> {
   }
   const type = rowTypeOf(field).name;
   const row = (await samplesOf(asker, type)).at(-1) ?? {};
+  const isUsable = (name: string): boolean =>
+    row[name] != null && !asker.api.secrets.fields.has(`${type}.${name}`);
   const conditions = conditionsOf(field)
-    .filter(
-      ({ name, type: held }) =>
-        isLeafType(held) && row[name] != null && !asker.api.secrets.fields.has(`${type}.${name}`),
-    )
+    .filter(({ name, type: held }) => isLeafType(held) && isUsable(name))
     .map(({ name }) => ({ condition: { [name]: row[name] } }));
+  // A range that holds few rows, which only an ordered index finds quickly.
+  const filters = filteredBy(field)
+    .filter(isUsable)
+    .map((name) => ({
+      filter: { [name]: { greaterThanOrEqualTo: row[name], lessThanOrEqualTo: row[name] } },
+    }));
   const orderings = orderingsOf(field)
     .filter((name) => name.endsWith("_DESC"))
     .map((name) => ({ orderBy: [name] }));
-  return [{}, ...conditions, ...orderings].map((given) =>
+  return [{}, ...conditions, ...filters, ...orderings].map((given) =>
     queryCall(asker, field, "columns", { ...page, ...given }),
   );
 }
