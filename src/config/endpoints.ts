@@ -37,6 +37,7 @@ export interface VersionSettings extends CommonSettings {
   kind: "version";
   directiveTags: string[];
   publicDocs: boolean;
+  rest: boolean;
 }
 
 export interface InternalSettings extends CommonSettings {
@@ -130,6 +131,7 @@ export function versionSettings(config: Config, name: string): VersionSettings {
     limits: PARTNER_LIMITS,
     directiveTags: ["pii"],
     publicDocs: false,
+    rest: true,
   };
   const overridesOf = (version: string): VersionOverrides | undefined => config.endpoints[version];
   const earlier = configuredVersions(config).filter((other) => compareVersions(other, name) < 0);
@@ -149,6 +151,11 @@ export function rolesOf(settings: EndpointSettings): string[] {
   return settings.kind === "internal"
     ? [...settings.roles, settings.anonymousRole]
     : settings.roles;
+}
+
+/** REST makes documents of its own, which no list of allowed operations has. */
+export function servesRest(settings: EndpointSettings): boolean {
+  return settings.kind === "version" && settings.rest && !settings.persistedOperations?.only;
 }
 
 export function signingAlgorithm({ algorithms }: JwtSettings): string {

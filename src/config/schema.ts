@@ -96,7 +96,7 @@ const endpoint = z.strictObject({
 });
 
 const version = endpoint
-  .extend({ directiveTags: z.array(name), publicDocs: z.boolean() })
+  .extend({ directiveTags: z.array(name), publicDocs: z.boolean(), rest: z.boolean() })
   .partial();
 
 const cookie = z.strictObject({ sameSite: z.enum(["strict", "lax"]), secure: z.boolean() });

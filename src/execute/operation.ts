@@ -34,6 +34,8 @@ const MAX_ERRORS = 20;
 const MAX_MESSAGE_LENGTH = 500;
 /** Variants of one operation, which differ in the pages that their variables leave open. */
 const MAX_VARIANTS = 16;
+/** A document that the gateway writes is as long as the contract makes it. Its variables are not. */
+const ANY_LENGTH = { tokens: Infinity, fields: Infinity };
 
 export interface Schemas {
   /** What callers see: the contract, or for the internal endpoint the live schema itself. */
@@ -74,10 +76,11 @@ export class Operation {
   #onlyVariant: Executable | undefined;
   #requiredUses: VariableNode[] | undefined;
 
-  constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits) {
+  constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits, isOwn = false) {
+    const textLimits = isOwn ? { ...limits, ...ANY_LENGTH } : limits;
     const { visible, live } = schemas;
     this.textLength = text.length;
-    this.document = parseWithin(text, limits);
+    this.document = parseWithin(text, textLimits);
     const errors = validate(visible, this.document, RULES, { maxErrors: MAX_ERRORS });
     if (errors.length > 0) throw invalid("GRAPHQL_VALIDATION_FAILED", errors);
 
@@ -95,7 +98,7 @@ export class Operation {
     this.name = definition.name?.value;
     this.selection = selectionOf(visible, this.document, definition, rootType);
     this.fields = flatten(this.selection);
-    checkRelations(this.fields, limits);
+    checkRelations(this.fields, textLimits);
     this.#paged = this.fields.filter(({ isPaged }) => isPaged);
     this.#withArguments = this.fields.filter(({ node }) => node.arguments?.length);
     this.#introspection = this.fields.filter(isIntrospection);

@@ -20,9 +20,6 @@ const CACHED_STEPS = 40_000;
 /** Characters of text. Syntax trees take some hundred times as much. */
 const CACHED_TEXT = 250_000;
 
-/** A document that the gateway writes is as long as the contract makes it. */
-const ANY_LENGTH = { tokens: Infinity, fields: Infinity };
-
 export interface Call {
   operation: Operation;
   executable: Executable;
@@ -112,8 +109,8 @@ export class ServedSchema {
     let operation = this.#operations.get(key);
     if (!operation) {
       const schemas = { visible: this.visible, live: this.live };
-      const limits = isOwn ? { ...this.#limits, ...ANY_LENGTH } : this.#limits;
-      this.#operations.set(key, (operation = new Operation(text, name, schemas, limits)));
+      operation = new Operation(text, name, schemas, this.#limits, isOwn);
+      this.#operations.set(key, operation);
     }
     return { operation, executable: operation.bind(variables), variables };
   }

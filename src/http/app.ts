@@ -8,6 +8,7 @@ import { MASKED } from "../execute/errors.ts";
 import { serveGraphql } from "./graphql.ts";
 import { referenceHandler } from "./reference.ts";
 import { sendRefusal } from "./respond.ts";
+import { sendRefusalAsProblem, serveRest } from "./rest.ts";
 import { besides, findRoute, localUrl, type Port } from "./routes.ts";
 import type { Services } from "./services.ts";
 
@@ -59,7 +60,12 @@ function createApp(services: Services, port: Port): Express {
       switch (route?.kind) {
         case "graphql":
           return serveGraphql(services, route.endpoint, request, response);
+        case "rest":
+          return serveRest(services, route, request, response);
+        case "rest too soon":
+          return sendRefusalAsProblem(response, schemaUnavailable());
         case "docs":
+        case "openapi":
         case "sdl":
           return handleReference(route, request, response);
         case "graphiql": {

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from "node:http";
 import { Refusal } from "../common/refusal.ts";
 import { overLimit } from "../limits/size.ts";
-import { parseJson } from "./params.ts";
+import { parseJson } from "../request/json.ts";
 
 // Taking nothing but JSON also means that no HTML form can post here.
 const JSON_IN_UTF8 = /^application\/json\s*(;\s*charset="?utf-?8"?\s*)?;?$/i;

@@ -12,6 +12,8 @@ const EXPOSED = [
   "Deprecation",
   "Sunset",
   "Link",
+  "ETag",
+  "Deprecated-Fields",
 ];
 
 /** Sets the CORS headers for an allowed origin. Answers a preflight, and then gives true. */

@@ -1,6 +1,8 @@
 import type { Request, Response } from "express";
 import type { Page } from "../pages/page.ts";
 import { MAX_SEARCH_LENGTH } from "../pages/parts.ts";
+import { publicUrlOf } from "../request/lifecycle.ts";
+import type { Services } from "./services.ts";
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
 
@@ -32,6 +34,13 @@ export function wantsPage(request: Request): boolean {
 /** Believes any proxy, since a forged header would only make things stricter for its sender. */
 export function isHttps(request: Request): boolean {
   return request.secure || /^https\b/i.test(request.get("x-forwarded-proto") ?? "");
+}
+
+/** A path of the gateway, as the sender of this request reaches it. */
+export function fullUrl(services: Services, path: string, request: Request): string {
+  const url = publicUrlOf(services, path, request.baseUrl);
+  const origin = `${isHttps(request) ? "https" : "http"}://${request.headers.host ?? ""}`;
+  return URL.parse(url, URL.parse(origin)?.origin)?.href ?? url;
 }
 
 /** Under any other name, a web page could have pointed its own domain at this machine. */

@@ -1,7 +1,8 @@
-import { ExactNumber, parseExactJson } from "../common/exact-json.ts";
+import { ExactNumber } from "../common/exact-json.ts";
 import { isRecord } from "../common/records.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { Params } from "../request/ask.ts";
+import { parseJson } from "../request/json.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -22,9 +23,7 @@ export function toParams(fields: unknown): Params {
 }
 
 export function paramsFromUrl(url: string): Params {
-  const search = /\?.*/s.exec(url)?.[0] ?? "";
-  assertUtf8(search);
-  const parameters = new URLSearchParams(search);
+  const parameters = searchOf(url);
   const repeated = PARAMETERS.find((name) => new Set(parameters.getAll(name)).size > 1);
   if (repeated) throw new Refusal("BAD_REQUEST", `"${repeated}" is given twice. Give it once.`);
   const fields: Fields = Object.fromEntries(parameters);
@@ -36,23 +35,18 @@ export function paramsFromUrl(url: string): Params {
   return toParams(fields);
 }
 
+export function searchOf(url: string): URLSearchParams {
+  const search = /\?.*/s.exec(url)?.[0] ?? "";
+  assertUtf8(search);
+  return new URLSearchParams(search);
+}
+
 /** URLSearchParams would put U+FFFD for the bytes that it cannot read. */
 function assertUtf8(search: string): void {
   try {
     for (const escapes of search.match(/(?:%[\da-f]{2})+/gi) ?? []) decodeURIComponent(escapes);
   } catch {
     throw new Refusal("BAD_REQUEST", "The URL's escapes are not UTF-8. Use that encoding.");
-  }
-}
-
-export function parseJson(text: string, what: string): unknown {
-  try {
-    return parseExactJson(text, "spellings");
-  } catch (error) {
-    if (error instanceof RangeError) {
-      throw new Refusal("TOO_DEEP", `${what} nests too deeply. Flatten it.`);
-    }
-    throw new Refusal("BAD_REQUEST", `${what} is not valid JSON.`);
   }
 }
 

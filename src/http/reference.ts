@@ -8,12 +8,13 @@ import { successorOf } from "../contract/lifecycle.ts";
 import { type Endpoint, schemaUnavailable } from "../endpoints/endpoint.ts";
 import { type Reference, referencePage, refusalPage } from "../pages/reference/page.ts";
 import { Exchange } from "../request/exchange.ts";
-import { publicUrlOf } from "../request/lifecycle.ts";
 import { welcome } from "../request/welcome.ts";
+import { openApiDocument } from "../rest/openapi/document.ts";
 import { applyCors } from "./cors.ts";
 import { identify } from "./identity.ts";
-import { isHttps, sendPage, wantsPage } from "./pages.ts";
-import { sendRefusal } from "./respond.ts";
+import { fullUrl, sendPage, wantsPage } from "./pages.ts";
+import { sendJson, sendRefusal } from "./respond.ts";
+import { sendRefusalAsProblem } from "./rest.ts";
 import { besides } from "./routes.ts";
 import type { Services } from "./services.ts";
 
@@ -25,7 +26,7 @@ type ReferenceHandler = (
 
 const compress = compression({ filter: () => true });
 
-/** Serves a version's reference or its SDL, after the stages that a call would pass. */
+/** Serves a version's reference, SDL or OpenAPI document, after the stages that a call would pass. */
 export function referenceHandler(services: Services): ReferenceHandler {
   return async ({ kind, endpoint }, request, response) => {
     const { settings } = endpoint;
@@ -47,6 +48,9 @@ export function referenceHandler(services: Services): ReferenceHandler {
       if (services.config.compression) void compress(request, response, () => undefined);
       if (kind === "sdl") {
         response.type("text/plain").set("Cache-Control", "no-store").end(contract.sdl);
+      } else if (kind === "openapi") {
+        const url = fullUrl(services, besides(endpoint, "."), request).replace(/\/$/, "");
+        sendJson(response, 200, openApiDocument(endpoint.current().visible, settings.name, url));
       } else {
         const reference = {
           settings,
@@ -54,14 +58,14 @@ export function referenceHandler(services: Services): ReferenceHandler {
           lifecycle: contract.lifecycle,
           reader,
           idempotency: services.config.idempotency,
-          url: fullUrl(services, endpoint, request),
+          url: fullUrl(services, settings.path, request),
           sdlHref: relativeHref(request, besides(endpoint, "schema.graphql")),
           successor,
         };
         sendPage(response, 200, referencePage(reference));
       }
     } catch (error) {
-      refuse(response, exchange.refuse(error), settings.name, successor);
+      refuse(response, exchange.refuse(error), kind, settings.name, successor);
     }
     exchange.end(response.statusCode);
   };
@@ -107,6 +111,7 @@ function assertReading({ method }: Request): void {
 function refuse(
   response: Response,
   refusal: Refusal,
+  kind: string,
   version: string,
   successor: Reference["successor"],
 ): void {
@@ -116,7 +121,8 @@ function refuse(
   if (wantsPage(response.req)) {
     response.set(refusal.headers);
     sendPage(response, refusal.status, refusalPage(version, refusal, successor));
-  } else sendRefusal(response, refusal);
+  } else if (kind === "openapi") sendRefusalAsProblem(response, refusal);
+  else sendRefusal(response, refusal);
 }
 
 function successorLink(
@@ -132,10 +138,4 @@ function successorLink(
 /** Relative, so that it holds under whatever prefix a proxy or a host application adds. */
 function relativeHref({ path }: Request, target: string): string {
   return posix.relative(path.endsWith("/") ? path : posix.dirname(path), target);
-}
-
-function fullUrl(services: Services, { settings }: Endpoint, request: Request): string {
-  const url = publicUrlOf(services, settings.path, request.baseUrl);
-  const origin = `${isHttps(request) ? "https" : "http"}://${request.headers.host ?? ""}`;
-  return URL.parse(url, URL.parse(origin)?.origin)?.href ?? url;
 }

@@ -25,6 +25,7 @@ export function notAcceptable(): Refusal {
 interface SendOptions {
   type?: string | undefined;
   mayCompress?: boolean;
+  cacheControl?: string;
 }
 
 export function sendJson(
@@ -50,11 +51,11 @@ export function send(
   response: Response,
   status: number,
   text: string,
-  { type = PLAIN_JSON, mayCompress = false }: SendOptions = {},
+  { type = PLAIN_JSON, mayCompress = false, cacheControl = "no-store" }: SendOptions = {},
 ): void {
   response.statusCode = status;
   response.setHeader("Content-Type", `${type}; charset=utf-8`);
-  response.setHeader("Cache-Control", "no-store");
+  response.setHeader("Cache-Control", cacheControl);
   // The middleware is applied only where it will act, as it slows every response that it wraps.
   if (
     mayCompress &&

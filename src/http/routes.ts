@@ -1,5 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { posix } from "node:path";
+import { memo } from "../common/memo.ts";
+import { servesRest } from "../config/endpoints.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import type { Services } from "./services.ts";
 
@@ -7,9 +9,15 @@ import type { Services } from "./services.ts";
 export type Port = "public" | "internal";
 
 export type Route =
-  | { kind: "graphql" | "docs" | "sdl" | "graphiql"; endpoint: Endpoint }
+  | { kind: "graphql" | "docs" | "sdl" | "openapi" | "graphiql"; endpoint: Endpoint }
+  /** `path` begins with /rest. */
+  | { kind: "rest"; endpoint: Endpoint; path: string }
   /** A version's path, with no such version known. */
-  | { kind: "unknown version"; version: string };
+  | { kind: "unknown version"; version: string }
+  /** What may be a version's REST path, before the versions could be read. */
+  | { kind: "rest too soon" };
+
+const VERSIONED = /^\/(v[1-9]\d{0,3})\/(graphql|rest\/.*)$/;
 
 /** The request's URL below `basePath`, or undefined if it lies outside. */
 export function localUrl({ config }: Services, request: IncomingMessage): string | undefined {
@@ -20,10 +28,12 @@ export function localUrl({ config }: Services, request: IncomingMessage): string
 }
 
 /** The path of a page that stands beside an endpoint, such as /v1/docs. */
-export function besides({ settings: { kind, path } }: Endpoint, page: string): string {
-  // Versions at /api/v1 and /api/v2 have only what lies below those paths to themselves.
-  return posix.join(path, kind === "version" && !path.endsWith("/graphql") ? "." : "..", page);
-}
+export const besides = memo(
+  (page: string) => page,
+  ({ settings: { kind, path } }: Endpoint, page: string): string =>
+    // Versions at /api/v1 and /api/v2 have only what lies below those paths to themselves.
+    posix.join(path, kind === "version" && !path.endsWith("/graphql") ? "." : "..", page),
+);
 
 export function findRoute(
   { endpoints, config }: Services,
@@ -40,10 +50,19 @@ export function findRoute(
     if (endpoint.settings.kind === "version") {
       if (path === besides(endpoint, "docs")) return { kind: "docs", endpoint };
       if (path === besides(endpoint, "schema.graphql")) return { kind: "sdl", endpoint };
+      if (!servesRest(endpoint.settings)) continue;
+      if (path === besides(endpoint, "openapi.json")) return { kind: "openapi", endpoint };
+      const rest = besides(endpoint, "rest");
+      if (`${path}/`.startsWith(`${rest}/`)) {
+        return { kind: "rest", endpoint, path: `/rest${path.slice(rest.length)}` };
+      }
     } else if (config.development && `${path}/`.startsWith(besides(endpoint, "graphiql/"))) {
       return { kind: "graphiql", endpoint };
     }
   }
-  const version = /^\/(v[1-9]\d{0,3})\/graphql$/.exec(path)?.[1];
-  return version && port === "public" ? { kind: "unknown version", version } : undefined;
+  const [, version, page] = VERSIONED.exec(path) ?? [];
+  if (!version || port !== "public") return undefined;
+  if (page === "graphql") return { kind: "unknown version", version };
+  // A 404 would say that the row is gone.
+  return endpoints.areKnown ? undefined : { kind: "rest too soon" };
 }

@@ -45,6 +45,31 @@ export function routeOf(schema: GraphQLSchema, field: Field): RestRoute | undefi
   return restRoutes(schema).find((route) => route.field === field);
 }
 
+export interface Match {
+  route: RestRoute;
+  /** The segments that stand for its key, still escaped. */
+  key: string[];
+}
+
+const routesByName = memo(
+  () => "",
+  (schema: GraphQLSchema): Map<string | undefined, RestRoute[]> => {
+    const byName = new Map<string | undefined, RestRoute[]>();
+    for (const route of restRoutes(schema)) {
+      const name = route.path.split("/")[2];
+      byName.set(name, [...(byName.get(name) ?? []), route]);
+    }
+    return byName;
+  },
+);
+
+/** The routes at a path such as `/rest/orders/1`: at most one for each method. */
+export function matchRoutes(schema: GraphQLSchema, path: string): Match[] {
+  const [name, ...key] = path.split("/").slice(2);
+  const routes = routesByName(schema).get(name) ?? [];
+  return routes.filter((route) => route.key.length === key.length).map((route) => ({ route, key }));
+}
+
 function isInput(argument: GraphQLArgument): boolean {
   return argument.name === "input" && isInputObjectType(getNullableType(argument.type));
 }

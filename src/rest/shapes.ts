@@ -43,3 +43,20 @@ export function isPlumbing(schema: GraphQLSchema, field: Field): boolean {
 export function lowerFirst(name: string): string {
   return name.charAt(0).toLowerCase() + name.slice(1);
 }
+
+export function offeredFields(schema: GraphQLSchema, type: GraphQLNamedType): Field[] {
+  return Object.values(fieldsOf(type)).filter((field) => !isPlumbing(schema, field));
+}
+
+export function pageInfoOf(connection: Field): GraphQLNamedType | undefined {
+  return getNamedType(fieldsOf(getNamedType(connection.type)).pageInfo?.type);
+}
+
+export function hasTotalCount({ type }: Field): boolean {
+  return nodesOf(type) !== undefined && "totalCount" in fieldsOf(getNamedType(type));
+}
+
+/** A project may have a view of its own that is called `changes`. */
+export function isFeed(field: Field): boolean {
+  return pageInfoOf(field)?.name === "ChangesPageInfo";
+}

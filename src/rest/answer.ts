@@ -1,0 +1,51 @@
+// Takes a route's answer out of its operation's.
+import { getNullableType, isCompositeType } from "graphql";
+import { restoreNumbers } from "../common/exact-json.ts";
+import { Refusal } from "../common/refusal.ts";
+import type { Answer } from "../request/answer.ts";
+import type { RestRoute } from "./routes.ts";
+import { nodesOf } from "./shapes.ts";
+
+interface PageInfo {
+  hasNextPage?: boolean;
+  hasPreviousPage?: boolean;
+  startCursor?: string | null;
+  endCursor?: string | null;
+}
+
+const PAGE_INFO = '"pageInfo":';
+
+/** The root field's value, as JSON text, from an answer without errors. */
+export function bodyOf({ method, field }: RestRoute, { data }: Answer): string {
+  const text = typeof data === "string" ? data : JSON.stringify(data);
+  const body = restoreNumbers(text.slice(text.indexOf(":") + 1, -1));
+  const type = getNullableType(field.type);
+  if (body !== "null" || method !== "GET" || !isCompositeType(type)) return body;
+  throw new Refusal("NOT_FOUND", `There is no such ${type.name}, or it is not yours to see.`);
+}
+
+/** The query of the page that follows, in the direction in which the caller is paging. */
+export function followingPage(
+  { method, field }: RestRoute,
+  search: URLSearchParams,
+  body: string,
+): { rel: "next" | "prev"; search: URLSearchParams } | undefined {
+  if (method !== "GET" || !nodesOf(field.type)) return undefined;
+  const at = body.lastIndexOf(PAGE_INFO) + PAGE_INFO.length;
+  const page = (JSON.parse(body.slice(at, -1)) ?? {}) as PageInfo;
+  const isBackward = search.has("last") && !search.has("first");
+  const cursor = isBackward
+    ? page.hasPreviousPage && page.startCursor
+    : page.hasNextPage && page.endCursor;
+  if (!cursor) return undefined;
+  const following = new URLSearchParams(search);
+  following.delete("offset");
+  following.set(isBackward ? "before" : "after", cursor);
+  return { rel: isBackward ? "prev" : "next", search: following };
+}
+
+/** The schema coordinates of what the request used that is deprecated. */
+export function deprecatedIn({ extensions }: Answer): string[] {
+  const deprecations = (extensions?.deprecations ?? []) as { field: string }[];
+  return deprecations.map(({ field }) => field);
+}
