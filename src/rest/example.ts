@@ -4,8 +4,8 @@ import type { RestRoute } from "./routes.ts";
 import { writeValue } from "./values.ts";
 
 /**
- * The request that gives a route these arguments. `target` lies beside the version's other paths,
- * as in `/rest/orders?first=10`.
+ * The request that gives a served schema's route these arguments. `target` lies beside the
+ * version's other paths, as in `/rest/orders?first=10`.
  */
 export function requestFor(
   { method, path, field, key, input }: RestRoute,

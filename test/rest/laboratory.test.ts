@@ -14,7 +14,9 @@ const PAGE_SIZE = 10;
 const SAMPLE = `barcode createdAt id isCompleted label partnerId projectId receivedOn resultCount
   status volumeMl`;
 const PAGE_INFO = "pageInfo { endCursor hasNextPage hasPreviousPage startCursor }";
-const v1 = { limits: { pageSize: PAGE_SIZE, requestsPerMinute: 100_000, tokens: 500, fields: 200 } };
+const v1 = {
+  limits: { pageSize: PAGE_SIZE, requestsPerMinute: 100_000, tokens: 500, fields: 200 },
+};
 
 let project, gateway, key, rest, graphql;
 
@@ -58,6 +60,8 @@ describe("a read", () => {
 
   test("random requests give what their GraphQL twins give", async () => {
     const schema = buildSchema(project.read("test/contract/v1/schema.graphql"));
+    // A served schema's scalars tell what they take, where those built from SDL take anything.
+    schema.getType("Date").parseValue = String;
     const route = routeOf(schema, schema.getQueryType().getFields().samples);
     const some = (model) => fc.record(model, { requiredKeys: [], noNullPrototype: true });
     const filled = (model) => some(model).filter((each) => Object.keys(each).length > 0);
@@ -85,7 +89,11 @@ describe("a read", () => {
       offset: fc.nat(3),
       orderBy: fc.subarray(["STATUS_DESC", "LABEL_ASC"]).map((each) => [...each, "ID_DESC"]),
       condition: filled({ isCompleted: fc.boolean(), receivedOn: fc.constant(null) }),
-      filter: fc.oneof(column, fc.record({ or: fc.tuple(column, column) }), fc.record({ not: column })),
+      filter: fc.oneof(
+        column,
+        fc.record({ or: fc.tuple(column, column) }),
+        fc.record({ not: column }),
+      ),
     });
     const fields = fc.subarray([...SAMPLE.split(/\s+/), "project.name"], { minLength: 1 });
     let rows = 0;
@@ -114,7 +122,7 @@ describe("a read", () => {
     ["last=5", "prev", [8, 9, 10, 11, 12, 3, 4, 5, 6, 7, 1, 2]],
   ])("with %s, links of rel=%s lead over every row once", async (page, rel, ids) => {
     const seen = [];
-    for (let url = `/rest/samples?fields=id&filter.id.lessThan=13&${page}`; url; ) {
+    for (let url = `/rest/samples?fields=id&filter.id.lessThan=13&${page}`; url;) {
       const response = await rest(url);
       seen.push(...response.body.nodes.map(({ id }) => id));
       url = linkOf(response, rel);
@@ -124,7 +132,8 @@ describe("a read", () => {
 
   test("is answered with 304 until the row changes", async () => {
     const etag = (await rest("/rest/samples/14")).headers.get("etag");
-    const again = (method) => rest("/rest/samples/14", { method, headers: { "if-none-match": etag } });
+    const again = (method) =>
+      rest("/rest/samples/14", { method, headers: { "if-none-match": etag } });
     const unchanged = await again("GET");
     expect(unchanged).toMatchObject({ status: 304, text: "" });
     expect(unchanged.headers.get("cache-control")).toBe("private, no-cache");
@@ -182,45 +191,44 @@ describe("a problem", () => {
     `sample.custodyEvents.sample.${relation}`,
   ]);
 
-  test.each([
-    ["/samples?limit=5", 400, "BAD_REQUEST", /no parameter "limit".*first/],
-    ["/samples?filter.id.eq=1", 400, "BAD_REQUEST", /"filter.id.eq".*filter.id.equalTo/],
-    ["/samples?results:first=1", 400, "BAD_REQUEST", /"results:first".*Choose its field/],
-    ["/samples?__proto__.x=1", 400, "BAD_REQUEST", /no parameter "__proto__.x"/],
-    ["/samples/1?id=2", 400, "BAD_REQUEST", /no parameter "id"/],
-    ["/samples/1?totalCount=true", 400, "BAD_REQUEST", /no parameter "totalCount"/],
-    ["/samples?totalCount=1", 400, "BAD_USER_INPUT", /true or false/],
-    ["/samples?first=1&first=2", 400, "BAD_REQUEST", /"first" is given twice/],
-    ["/samples?filter={}&filter.id.equalTo=1", 400, "BAD_REQUEST", /is a part of "filter"/],
-    ["/samples?filter={", 400, "BAD_REQUEST", /"filter" is not valid JSON/],
-    ["/samples?fields=id,colour", 400, "BAD_REQUEST", /"colour", which Sample.*barcode/],
-    ["/samples?fields=id.x", 400, "BAD_REQUEST", /"x", which Int does not have/],
-    ["/samples?fields=id}}", 400, "BAD_REQUEST", /"id}}"/],
-    ["/searchSamples", 400, "BAD_REQUEST", /"term" is required/],
-    ["/searchSamples?term=%ff", 400, "BAD_REQUEST", /UTF-8/],
-    ["/samples/%ff", 400, "BAD_REQUEST", /UTF-8/],
-    ["/samples/one", 400, "BAD_USER_INPUT", /^"id" got invalid value "one"/],
-    ["/samples?fields=results&results:first=x", 400, "BAD_USER_INPUT", /^"results:first" got/],
-    ["/samples?after=nonsense", 400, "REJECTED", /cursor/i],
-    ["/samples?first=11", 400, "PAGE_TOO_LARGE", /limit of 10/],
-    [`/results?fields=${"sample.results.".repeat(9)}id`, 400, "TOO_DEEP", /limit of 12/],
-    [`/results/1?fields=${wide}`, 400, "TOO_MANY_FIELDS", /limit/],
-    [`/samples?filter.or=[${Array(501).fill("{}")}]`, 400, "INPUT_TOO_LARGE", /limit of 500/],
-    ["/samples/17", 404, "NOT_FOUND", /no such Sample/],
-    ["/sampleByBarcode?barcode=none", 404, "NOT_FOUND", /no such Sample/],
-    ["/samples/1/2", 404, "NOT_FOUND", /openapi.json/],
-    ["/constructor", 404, "NOT_FOUND", /no such route/],
-    ["/node?nodeId=1", 404, "NOT_FOUND", /no such route/],
-    ["/withdrawSample", 405, "METHOD_NOT_ALLOWED", /Use POST/],
-  ].map(([target, ...expected]) => [target.slice(0, 60), target, ...expected]))(
-    "comes of GET %s",
-    async (_, target, status, code, detail) => {
-      const { body, headers, ...response } = await rest(`/rest${target}`);
-      expect([response.status, body.status, body.code]).toEqual([status, status, code]);
-      expect(body.detail).toMatch(detail);
-      expect(body.requestId).toBe(headers.get("x-request-id"));
-    },
-  );
+  test.each(
+    [
+      ["/samples?limit=5", 400, "BAD_REQUEST", /no parameter "limit".*first/],
+      ["/samples?filter.id.eq=1", 400, "BAD_REQUEST", /"filter.id.eq".*filter.id.equalTo/],
+      ["/samples?results:first=1", 400, "BAD_REQUEST", /"results:first".*Choose its field/],
+      ["/samples?__proto__.x=1", 400, "BAD_REQUEST", /no parameter "__proto__.x"/],
+      ["/samples/1?id=2", 400, "BAD_REQUEST", /no parameter "id"/],
+      ["/samples/1?totalCount=true", 400, "BAD_REQUEST", /no parameter "totalCount"/],
+      ["/samples?totalCount=1", 400, "BAD_USER_INPUT", /true or false/],
+      ["/samples?first=1&first=2", 400, "BAD_REQUEST", /"first" is given twice/],
+      ["/samples?filter={}&filter.id.equalTo=1", 400, "BAD_REQUEST", /is a part of "filter"/],
+      ["/samples?filter={", 400, "BAD_REQUEST", /"filter" is not valid JSON/],
+      ["/samples?fields=id,colour", 400, "BAD_REQUEST", /"colour", which Sample.*barcode/],
+      ["/samples?fields=id.x", 400, "BAD_REQUEST", /"x", which Int does not have/],
+      ["/samples?fields=id}}", 400, "BAD_REQUEST", /"id}}"/],
+      ["/searchSamples", 400, "BAD_REQUEST", /"term" is required/],
+      ["/searchSamples?term=%ff", 400, "BAD_REQUEST", /UTF-8/],
+      ["/samples/%ff", 400, "BAD_REQUEST", /UTF-8/],
+      ["/samples/one", 400, "BAD_USER_INPUT", /^"id" got invalid value "one"/],
+      ["/samples?fields=results&results:first=x", 400, "BAD_USER_INPUT", /^"results:first" got/],
+      ["/samples?after=nonsense", 400, "REJECTED", /cursor/i],
+      ["/samples?first=11", 400, "PAGE_TOO_LARGE", /limit of 10/],
+      [`/results?fields=${"sample.results.".repeat(9)}id`, 400, "TOO_DEEP", /limit of 12/],
+      [`/results/1?fields=${wide}`, 400, "TOO_MANY_FIELDS", /limit/],
+      [`/samples?filter.or=[${Array(501).fill("{}")}]`, 400, "INPUT_TOO_LARGE", /limit of 500/],
+      ["/samples/17", 404, "NOT_FOUND", /no such Sample/],
+      ["/sampleByBarcode?barcode=none", 404, "NOT_FOUND", /no such Sample/],
+      ["/samples/1/2", 404, "NOT_FOUND", /openapi.json/],
+      ["/constructor", 404, "NOT_FOUND", /no such route/],
+      ["/node?nodeId=1", 404, "NOT_FOUND", /no such route/],
+      ["/withdrawSample", 405, "METHOD_NOT_ALLOWED", /Use POST/],
+    ].map(([target, ...expected]) => [target.slice(0, 60), target, ...expected]),
+  )("comes of GET %s", async (_, target, status, code, detail) => {
+    const { body, headers, ...response } = await rest(`/rest${target}`);
+    expect([response.status, body.status, body.code]).toEqual([status, status, code]);
+    expect(body.detail).toMatch(detail);
+    expect(body.requestId).toBe(headers.get("x-request-id"));
+  });
 
   test.each([
     ["/withdrawSample", { body: { id: 17 } }, 404, "SAMPLE_NOT_FOUND"],
@@ -231,7 +239,12 @@ describe("a problem", () => {
     ["/withdrawSample?id=1", { body: { id: 1 } }, 400, "BAD_REQUEST"],
     ["/withdrawSample", { body: "[]" }, 400, "BAD_REQUEST"],
     ["/withdrawSample", { body: " ".repeat(200_000) }, 413, "BODY_TOO_LARGE"],
-    ["/withdrawSample", { body: {}, headers: { "content-type": "text/plain" } }, 415, "UNSUPPORTED_MEDIA_TYPE"],
+    [
+      "/withdrawSample",
+      { body: {}, headers: { "content-type": "text/plain" } },
+      415,
+      "UNSUPPORTED_MEDIA_TYPE",
+    ],
     ["/samples/1", { method: "DELETE" }, 405, "METHOD_NOT_ALLOWED"],
     ["/samples/1", { headers: { accept: "text/csv" } }, 406, "NOT_ACCEPTABLE"],
     ["/nothing", { headers: { authorization: "" } }, 401, "UNAUTHENTICATED"],
@@ -260,7 +273,11 @@ describe("the OpenAPI document", () => {
 
   test("gives a generated client that drives the laboratory", async () => {
     const path = createFolder();
-    await createClient({ input: rest.document, output: { path }, logs: { level: "silent", file: false } });
+    await createClient({
+      input: rest.document,
+      output: { path },
+      logs: { level: "silent", file: false },
+    });
     const api = await createJiti(path, { fsCache: false }).import(join(path, "index.ts"));
     const call = async (name, options) =>
       (await api[name]({ ...options, auth: key, throwOnError: true })).data;
@@ -296,7 +313,9 @@ test.each([{ rest: false }, { persistedOperations: { manifest: "known.json", onl
     const { url } = await project.serve();
     const statusAt = async (path) =>
       (await fetch(`${url}/v1/${path}`, { headers: { authorization: `Bearer ${key}` } })).status;
-    const statuses = await Promise.all(["rest/samples", "openapi.json", "schema.graphql"].map(statusAt));
+    const statuses = await Promise.all(
+      ["rest/samples", "openapi.json", "schema.graphql"].map(statusAt),
+    );
     expect(statuses).toEqual([404, 404, 200]);
   },
 );

@@ -1,0 +1,103 @@
+import { expect, test } from "@jest/globals";
+import { buildSchema, extendSchema, parse, validate } from "graphql";
+import { openApiDocument } from "../../src/rest/openapi/document.ts";
+import { problemOfErrors } from "../../src/rest/problem.ts";
+import { readRequest } from "../../src/rest/request.ts";
+import { matchRoutes } from "../../src/rest/routes.ts";
+import { lint } from "./support.ts";
+
+const contract = buildSchema(`
+  interface Node { nodeId: ID! }
+  type PageInfo { hasNextPage: Boolean! endCursor: String }
+  enum OrdersOrderBy { PRIMARY_KEY_ASC }
+  type Order implements Node { nodeId: ID! id: Int! invoice: Invoice excerpt(length: Int!): String }
+  type Invoice implements Node { nodeId: ID! id: Int! order: Order }
+  type OrdersConnection { nodes: [Order]! pageInfo: PageInfo! totalCount: Int! }
+  type OrdersEdge { cursor: String node: Order }
+  type Line { orderId: Int! position: Int! }
+  type LinesConnection { nodes: [Line]! pageInfo: PageInfo! }
+  type PayPayload { order: Order orderEdge: OrdersEdge invoice: Invoice query: Query }
+  input PayInput { id: Int! }
+  union Anything = Order | Line
+  type Query {
+    orders(first: Int, orderBy: [OrdersOrderBy!] = [PRIMARY_KEY_ASC]): OrdersConnection
+    order(id: Int!): Order
+    lines(first: Int, orderBy: [OrdersOrderBy!] = [PRIMARY_KEY_ASC]): LinesConnection
+    line(orderId: Int!, position: Int!): Line
+    ping: Anything
+  }
+  type Mutation { pay(input: PayInput!, note: String): PayPayload, ping(times: Int, to: String): Int }`);
+
+const grown = extendSchema(
+  contract,
+  parse(`
+    extend type Query { orderById(id: Int!): Order, openOrders(first: Int): OrdersConnection }
+    extend type Order { lines(first: Int): LinesConnection }
+    extend type Mutation { orders(fields: String): Int }`),
+);
+
+function documentOf(schema, target, body?) {
+  const { pathname, searchParams: search } = new URL(`/rest${target}`, "http://localhost");
+  const method = body ? "POST" : "GET";
+  const match = matchRoutes(schema, pathname).find(({ route }) => route.method === method);
+  return readRequest(schema, { depth: 12, pageSize: 5 }, { ...match, search, body }).ask.query;
+}
+
+test.each([
+  ["/orders/1", undefined, "query order($id: Int!) { order(id: $id) { id } }"],
+  [
+    "/orders?totalCount=true",
+    undefined,
+    "query orders { orders(first: 5) { nodes { id } totalCount pageInfo { hasNextPage endCursor } } }",
+  ],
+  [
+    "/lines/1/2?fields=position",
+    undefined,
+    "query line($orderId: Int!, $position: Int!) { line(orderId: $orderId, position: $position) { position } }",
+  ],
+  [
+    "/order?id=1&fields=excerpt&excerpt:length=9",
+    undefined,
+    "query order($id: Int!, $excerpt__length: Int!) { order(id: $id) { excerpt(length: $excerpt__length) } }",
+  ],
+  ["/ping", undefined, "query ping { ping { __typename } }"],
+  ["/ping", { times: 2 }, "mutation ping($times: Int) { ping(times: $times) }"],
+  [
+    "/pay?note=a",
+    { id: 1 },
+    "mutation pay($input: PayInput!, $note: String) { pay(input: $input, note: $note) { order { id } } }",
+  ],
+])("%s with the body %j is one document, before and after growth", (target, body, document) => {
+  expect(validate(contract, parse(document))).toEqual([]);
+  expect([contract, grown].map((schema) => documentOf(schema, target, body))).toEqual([
+    document,
+    document,
+  ]);
+});
+
+test.each([
+  ["/orders/1?fields=excerpt", undefined, '"excerpt:length" is required'],
+  ["/ping", { time: 2 }, 'no member "time". It takes: times, to.'],
+  ["/ping?times=2", {}, 'no parameter "times"'],
+])("%s with the body %j is refused", (target, body, message) => {
+  expect(() => documentOf(contract, target, body)).toThrow(message);
+});
+
+test("a query and a mutation of one name are both in a valid document", async () => {
+  const document = openApiDocument(grown, "v1", "https://api.test/v1");
+  expect(Object.keys(document.paths["/rest/ping"])).toEqual(["get", "post"]);
+  expect(await lint(document)).toEqual([]);
+});
+
+test.each([
+  ["CURSOR_EXPIRED", 410],
+  ["FEED_UNAVAILABLE", 503],
+  ["PERMISSION_DENIED", 403],
+  ["CONSTRAINT_VIOLATION", 409],
+  ["STATEMENT_TIMEOUT", 504],
+  ["INTERNAL_ERROR", 500],
+  ["OUT_OF_STOCK", 422],
+])("%s in a field has the status %d, whatever its extensions say", (code, status) => {
+  const error = { message: "No.", path: ["pay"], extensions: { code, status: 200, left: 0 } };
+  expect(problemOfErrors({ method: "POST" }, [error])).toMatchObject({ status, code, left: 0 });
+});
