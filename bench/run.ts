@@ -10,6 +10,7 @@ import { feed } from "./scenarios/feed.ts";
 import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
 import { reload } from "./scenarios/reload.ts";
+import { rest } from "./scenarios/rest.ts";
 import { scale } from "./scenarios/scale.ts";
 import { shares } from "./scenarios/shares.ts";
 import { usage } from "./scenarios/usage.ts";
@@ -23,6 +24,7 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   shares,
   scale,
   usage,
+  rest,
   reload,
   memory,
   feed,

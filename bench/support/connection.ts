@@ -30,10 +30,12 @@ export class Connection {
   /** Every server gets the same bytes: the peers read the partner from a header, the gateway the key. */
   send({ path = "/v1/graphql", partner, key, body }: Request): Promise<Answer> {
     this.#pending = Promise.withResolvers();
+    const headers = `Host: bench\r\nAuthorization: Bearer ${key}\r\nX-Partner: ${partner}\r\n`;
     this.#socket.write(
-      `POST ${path} HTTP/1.1\r\nHost: bench\r\nContent-Type: application/json\r\n` +
-        `Authorization: Bearer ${key}\r\nX-Partner: ${partner}\r\n` +
-        `Content-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
+      body === ""
+        ? `GET ${path} HTTP/1.1\r\n${headers}\r\n`
+        : `POST ${path} HTTP/1.1\r\n${headers}Content-Type: application/json\r\n` +
+            `Content-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
     );
     return this.#pending.promise;
   }

@@ -5,6 +5,7 @@ export interface Request {
   path?: string;
   partner: number;
   key: string;
+  /** Without one, it is a GET. */
   body: string;
 }
 

@@ -76,7 +76,13 @@ export class Operation {
   #onlyVariant: Executable | undefined;
   #requiredUses: VariableNode[] | undefined;
 
-  constructor(text: string, name: string | undefined, schemas: Schemas, limits: Limits, isOwn = false) {
+  constructor(
+    text: string,
+    name: string | undefined,
+    schemas: Schemas,
+    limits: Limits,
+    isOwn = false,
+  ) {
     const textLimits = isOwn ? { ...limits, ...ANY_LENGTH } : limits;
     const { visible, live } = schemas;
     this.textLength = text.length;

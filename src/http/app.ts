@@ -62,8 +62,10 @@ function createApp(services: Services, port: Port): Express {
           return serveGraphql(services, route.endpoint, request, response);
         case "rest":
           return serveRest(services, route, request, response);
-        case "rest too soon":
-          return sendRefusalAsProblem(response, schemaUnavailable());
+        case "rest too soon": {
+          sendRefusalAsProblem(response, schemaUnavailable());
+          return;
+        }
         case "docs":
         case "openapi":
         case "sdl":

@@ -94,9 +94,15 @@ function sendAnswer(
 ): void {
   const deprecated = deprecatedIn(answer);
   if (deprecated.length > 0) response.setHeader("Deprecated-Fields", deprecated.join(", "));
-  if (answer.errors?.length) return sendProblem(response, problemOfErrors(route, answer.errors));
+  if (answer.errors?.length) {
+    sendProblem(response, problemOfErrors(route, answer.errors));
+    return;
+  }
   const body = bodyOf(route, answer);
-  if (route.method === "POST") return send(response, 200, body, { mayCompress });
+  if (route.method === "POST") {
+    send(response, 200, body, { mayCompress });
+    return;
+  }
 
   const page = followingPage(route, search, body);
   if (page) response.appendHeader("Link", `<${urlOf(page.search)}>; rel="${page.rel}"`);
@@ -122,7 +128,8 @@ export function sendRefusalAsProblem(
 }
 
 function sendProblem(response: Response, problem: Problem): void {
-  if (problem.status === 503 && !response.hasHeader("Retry-After")) response.set("Retry-After", "1");
+  if (problem.status === 503 && !response.hasHeader("Retry-After"))
+    response.set("Retry-After", "1");
   const text = JSON.stringify({ ...problem, requestId: response.getHeader("X-Request-Id") });
   send(response, problem.status, text, { type: "application/problem+json" });
 }

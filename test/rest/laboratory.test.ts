@@ -138,8 +138,8 @@ describe("a read", () => {
     expect(unchanged).toMatchObject({ status: 304, text: "" });
     expect(unchanged.headers.get("cache-control")).toBe("private, no-cache");
     expect((await again("HEAD")).status).toBe(304);
-    await project.database.query("update internal.samples set volume_ml = 7 where id = 14");
-    expect(await again("GET")).toMatchObject({ status: 200, body: { volumeMl: 7 } });
+    await rest("/rest/updateSampleStatus", { body: { id: 14, status: "REJECTED" } });
+    expect(await again("GET")).toMatchObject({ status: 200, body: { status: "REJECTED" } });
   });
 
   test("names the deprecated fields that it used", async () => {

@@ -114,7 +114,8 @@ function responsesOf({ method, field }: RestRoute, schemas: Schemas): object {
   const isPage = method === "GET" && nodesOf(field.type) !== undefined;
   const isObject = isCompositeType(getNullableType(field.type));
   // Where a query gives no row, the status says so.
-  const schema = isObject && method === "GET" ? schemas.present(field.type) : schemas.of(field.type);
+  const schema =
+    isObject && method === "GET" ? schemas.present(field.type) : schemas.of(field.type);
   return {
     200: {
       description: "The answer.",
