@@ -3,7 +3,7 @@ import { type GraphQLArgument, isLeafType, isRequiredArgument } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { shortened } from "../common/words.ts";
 import { FIELDS, type Parameter, parametersOf, TOTAL_COUNT } from "./parameters.ts";
-import type { RestRoute } from "./routes.ts";
+import { isInQuery, type RestRoute } from "./routes.ts";
 import type { Choice } from "./selection.ts";
 import { fieldsOf, hasTotalCount, itemTypeOf, nodesOf, pageInfoOf } from "./shapes.ts";
 
@@ -20,69 +20,85 @@ export interface Outline {
   pageSize: number;
 }
 
+/** Where a query parameter's value goes. */
+interface Target {
+  variable: string;
+  parameter: Parameter;
+}
+
 export interface Document {
   query: string;
-  /** Where each query parameter's value goes. */
-  targets: Map<string, { variable: string; parameter: Parameter }>;
+  /** By the name of each query parameter that was given. */
+  targets: Map<string, Target>;
   /** What the caller calls each variable. */
   labels: Map<string, string>;
 }
 
 export function writeDocument(outline: Outline): Document {
-  const { route, root, counts, pageSize } = outline;
-  const [targets, labels]: [Document["targets"], Document["labels"]] = [new Map(), new Map()];
-  const variables: string[] = [];
-  const [known, missing]: [string[], string[]] = [[FIELDS], []];
+  const { route, root, names, counts, elsewhere } = outline;
+  const choices = withDescendants(root);
+  const offered = new Map(choices.flatMap((choice) => targetsOf(route, choice)));
+  const countable = choices.filter(({ field }) => hasTotalCount(field)).map(countNameOf);
+  assertKnown([...names, ...counts.keys()], [FIELDS, ...offered.keys(), ...countable]);
+  assertApart(names);
 
-  const argumentsOf = (choice: Choice): string[] => {
-    const prefix = prefixOf(choice);
-    const elsewhere = choice === root ? outline.elsewhere : [];
-    const isInBody = choice === root && route.method === "POST" && !route.input;
-    const given = new Map(elsewhere.map((argument) => [argument, argument.name]));
-    for (const parameter of parametersOf(choice.field).values()) {
-      const { argument, members } = parameter;
-      if (elsewhere.includes(argument)) continue;
-      const name = prefix + parameter.name;
-      if (!isInBody) known.push(name);
-      if (!isInBody && outline.names.includes(name)) {
-        const variable = given.get(argument) ?? variableOf(choice, argument);
-        targets.set(name, { variable, parameter });
-        given.set(argument, variable);
-      }
-      if (members.length === 0) labels.set(variableOf(choice, argument), name);
-    }
-    const absent = choice.field.args.find((each) => isRequiredArgument(each) && !given.has(each));
-    if (absent) missing.push(labels.get(variableOf(choice, absent)) ?? absent.name);
+  const targets = new Map([...offered].filter(([name]) => names.includes(name)));
+  const wholes = [...offered].filter(([, { parameter }]) => parameter.members.length === 0);
+  const labels = new Map(wholes.map(([name, { variable }]) => [variable, name]));
+  const given = new Set(elsewhere.map(({ name }) => name));
+  for (const { variable } of targets.values()) given.add(variable);
 
-    for (const [{ type }, variable] of given) variables.push(`$${variable}: ${String(type)}`);
-    const written = [...given].map(([{ name }, variable]) => `${name}: $${variable}`);
-    const isOpen = ![...given.keys()].some(({ name }) => name === "first" || name === "last");
-    const isPaged = nodesOf(choice.field.type) && parametersOf(choice.field).has("first");
-    return isPaged && isOpen ? [...written, `first: ${pageSize}`] : written;
-  };
-
-  const write = (choice: Choice): string => {
-    const { field, children } = choice;
-    const args = argumentsOf(choice);
-    const head = args.length > 0 ? `${field.name}(${args.join(", ")})` : field.name;
-    const inner = [...children.values()].map(write).join(" ") || "__typename";
-    const item = isLeafType(itemTypeOf(field)) ? "" : ` { ${inner} }`;
-    if (!nodesOf(field.type)) return head + item;
-
-    const count = prefixOf(choice) + TOTAL_COUNT;
-    if (hasTotalCount(field)) known.push(count);
-    // `pageInfo` comes last, so that a link can be made without parsing the rows.
-    const pageInfo = `pageInfo { ${Object.keys(fieldsOf(pageInfoOf(field))).join(" ")} }`;
-    return `${head} { nodes${item} ${counts.get(count) ? "totalCount " : ""}${pageInfo} }`;
-  };
-
-  const selection = write(root);
-  assertKnown([...outline.names, ...counts.keys()], known);
-  assertApart([...targets.keys()]);
-  if (missing[0]) throw new Refusal("BAD_REQUEST", `"${missing[0]}" is required. Give it.`);
+  const declared = choices.flatMap((choice) =>
+    choice.field.args.flatMap((argument) => {
+      const variable = variableOf(choice, argument);
+      if (given.has(variable)) return `$${variable}: ${String(argument.type)}`;
+      if (!isRequiredArgument(argument)) return [];
+      throw new Refusal(
+        "BAD_REQUEST",
+        `"${labels.get(variable) ?? variable}" is required. Give it.`,
+      );
+    }),
+  );
   const head = `${route.method === "GET" ? "query" : "mutation"} ${route.field.name}`;
-  const declared = variables.length > 0 ? `(${variables.join(", ")})` : "";
-  return { query: `${head}${declared} { ${selection} }`, targets, labels };
+  const query = `${head}${inBrackets(declared)} { ${writeField(root, given, outline)} }`;
+  return { query, targets, labels };
+}
+
+function withDescendants(choice: Choice): Choice[] {
+  return [choice, ...[...choice.children.values()].flatMap(withDescendants)];
+}
+
+function targetsOf(route: RestRoute, choice: Choice): [name: string, target: Target][] {
+  const all = [...parametersOf(choice.field).values()];
+  const inQuery = all.filter(({ argument }) => choice.path !== "" || isInQuery(route, argument));
+  return inQuery.map((parameter) => [
+    prefixOf(choice) + parameter.name,
+    { variable: variableOf(choice, parameter.argument), parameter },
+  ]);
+}
+
+function writeField(choice: Choice, given: Set<string>, outline: Outline): string {
+  const { field, children } = choice;
+  const passed = field.args.filter((argument) => given.has(variableOf(choice, argument)));
+  const args = passed.map((argument) => `${argument.name}: $${variableOf(choice, argument)}`);
+  const inner = [...children.values()].map((child) => writeField(child, given, outline));
+  const item = isLeafType(itemTypeOf(field)) ? "" : ` { ${inner.join(" ") || "__typename"} }`;
+  if (!nodesOf(field.type)) return field.name + inBrackets(args) + item;
+
+  const hasSize = passed.some(({ name }) => name === "first" || name === "last");
+  if (!hasSize && parametersOf(field).has("first")) args.push(`first: ${outline.pageSize}`);
+  const count = outline.counts.get(countNameOf(choice)) ? "totalCount " : "";
+  // It comes last, so that a link can be made without parsing the rows.
+  const pageInfo = `pageInfo { ${Object.keys(fieldsOf(pageInfoOf(field))).join(" ")} }`;
+  return `${field.name}${inBrackets(args)} { nodes${item} ${count}${pageInfo} }`;
+}
+
+function inBrackets(items: string[]): string {
+  return items.length > 0 ? `(${items.join(", ")})` : "";
+}
+
+function countNameOf(choice: Choice): string {
+  return prefixOf(choice) + TOTAL_COUNT;
 }
 
 /** A chosen field's parameters follow its path and a colon, as in `results:first`. */

@@ -24,6 +24,9 @@ const STATUSES: Record<string, number> = {
   STATEMENT_TIMEOUT: 504,
 };
 
+/** No extension of a project's error may take the place of these. */
+const RESERVED = new Set(["type", "title", "status", "detail", "instance", "code", "committed"]);
+
 /** `labels` has what the caller calls each of the operation's variables. */
 export function problemOfRefusal(
   { status, code, errors }: Refusal,
@@ -66,7 +69,8 @@ function problemOf(status: number, code: string, errors: ResponseError[]): Probl
   }));
   const isTelling = errors.length > 1 || (first?.path?.length ?? 0) > 1;
   const standard = { title: STATUS_CODES[status], status, detail: first?.message ?? "", code };
-  // A project's extensions neither come first nor take the place of a standard member.
-  const { type: _type, instance: _instance, ...extensions } = first?.extensions ?? {};
-  return { ...standard, ...extensions, ...standard, errors: isTelling ? each : undefined };
+  const extensions = Object.entries(first?.extensions ?? {}).filter(
+    ([name]) => !RESERVED.has(name),
+  );
+  return { ...standard, ...Object.fromEntries(extensions), errors: isTelling ? each : undefined };
 }

@@ -11,7 +11,7 @@ import type { Ask } from "../request/ask.ts";
 import { type Document, writeDocument } from "./document.ts";
 import { FIELDS, TOTAL_COUNT } from "./parameters.ts";
 import type { RestRoute } from "./routes.ts";
-import { choose } from "./selection.ts";
+import { choose, type Scope } from "./selection.ts";
 import { onlyOne, readValue } from "./values.ts";
 
 export interface RestRequest {
@@ -20,6 +20,7 @@ export interface RestRequest {
   key: string[];
   search: URLSearchParams;
   body?: unknown;
+  allow?: Scope["allow"];
 }
 
 type Variables = Record<string, unknown>;
@@ -43,7 +44,7 @@ export function readRequest(
   limits: Limits,
   request: RestRequest,
 ): { ask: Ask; labels: Document["labels"] } {
-  const { route, search } = request;
+  const { route, search, allow } = request;
   const fields = search.has(FIELDS) ? search.getAll(FIELDS).join() : undefined;
   const [names, counts] = sortNames(search);
   const given = argumentsOutsideQuery(request);
@@ -51,10 +52,10 @@ export function readRequest(
 
   const documents = documentsOf(schema);
   const inBody = elsewhere.map(({ name }) => name);
-  const id = JSON.stringify([route.method, route.path, fields, names, [...counts], inBody]);
+  const id = JSON.stringify([route.method, route.path, fields, names, [...counts], inBody, allow]);
   let document = documents.get(id);
   if (!document) {
-    const root = choose({ schema, maxDepth: limits.depth }, route.field, fields);
+    const root = choose({ schema, maxDepth: limits.depth, allow }, route.field, fields);
     document = writeDocument({ route, root, names, counts, elsewhere, pageSize: limits.pageSize });
     documents.set(id, document);
   }

@@ -45,6 +45,11 @@ export function routeOf(schema: GraphQLSchema, field: Field): RestRoute | undefi
   return restRoutes(schema).find((route) => route.field === field);
 }
 
+/** Whether an argument is a query parameter, and so neither in the path nor in the body. */
+export function isInQuery({ method, key, input }: RestRoute, argument: GraphQLArgument): boolean {
+  return method === "GET" ? !key.includes(argument) : input !== undefined && argument !== input;
+}
+
 export interface Match {
   route: RestRoute;
   /** The segments that stand for its key, still escaped. */

@@ -17,6 +17,8 @@ export interface Choice {
 export interface Scope {
   schema: GraphQLSchema;
   maxDepth: number;
+  /** All that a limited key may read and call. */
+  allow: string[] | undefined;
 }
 
 /** `fields` is a list such as `id,project.name,results`, in which `*` is the default fields. */
@@ -57,14 +59,16 @@ function addDefaults(scope: Scope, choice: Choice): void {
 }
 
 /** No relation is followed unasked. A change and a payload come with the row that they are about. */
-function defaultFields({ schema }: Scope, field: Field): Field[] {
+function defaultFields({ schema, allow }: Scope, field: Field): Field[] {
   const type = itemTypeOf(field);
   const plain = plainFields(type);
   const isPayload = fieldsOf(schema.getMutationType())[field.name] === field;
   if (!isPayload && !isFeed(field)) return plain;
   const offered = offeredFields(schema, type).filter(({ args }) => args.length === 0);
   const rows = offered.filter((each) => !isLeafType(getNamedType(each.type)));
-  const about = isPayload ? resultsAmong(rows, fieldsOf(type)) : rows;
+  const about = (isPayload ? resultsAmong(rows, fieldsOf(type)) : rows).filter(
+    (row) => allow?.includes(itemTypeOf(row).name) ?? true,
+  );
   return offered.filter((each) => plain.includes(each) || about.includes(each));
 }
 
