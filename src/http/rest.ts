@@ -35,12 +35,12 @@ export function serveRest(
   return serveOverHttp(services, endpoint, response, {
     transport: "rest",
     route: besides(endpoint, match?.route.path ?? "rest"),
-    async read() {
+    async read({ allow }) {
       if (!schema || !match) throw noRoute(endpoint, matches);
       assertTakesJson(request);
       const [key, search] = [match.key.map(decodeSegment), searchOf(request.url)];
       const body = method === "POST" ? await readInput(request, limits.bodyBytes) : undefined;
-      asked = { route: match.route, key, search, body };
+      asked = { route: match.route, key, search, body, allow };
       const read = readRequest(schema, limits, asked);
       labels = read.labels;
       return read.ask;

@@ -15,7 +15,6 @@ export interface Problem {
 const STATUSES: Record<string, number> = {
   ...refusalStatuses,
   PAGE_REQUIRED: 400,
-  PERMISSION_DENIED: 403,
   CONSTRAINT_VIOLATION: 409,
   TRY_AGAIN: 409,
   CURSOR_EXPIRED: 410,

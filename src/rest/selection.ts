@@ -3,6 +3,7 @@ import { getNamedType, type GraphQLSchema, isLeafType } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { shortened } from "../common/words.ts";
 import { plainFields } from "../contract/plain-fields.ts";
+import { rightsFor } from "../contract/rights.ts";
 import { overLimit } from "../limits/size.ts";
 import { type Field, fieldsOf, isFeed, itemTypeOf, offeredFields } from "./shapes.ts";
 
@@ -67,7 +68,7 @@ function defaultFields({ schema, allow }: Scope, field: Field): Field[] {
   const offered = offeredFields(schema, type).filter(({ args }) => args.length === 0);
   const rows = offered.filter((each) => !isLeafType(getNamedType(each.type)));
   const about = (isPayload ? resultsAmong(rows, fieldsOf(type)) : rows).filter(
-    (row) => allow?.includes(itemTypeOf(row).name) ?? true,
+    (row) => !allow || rightsFor(schema, type, row).every((right) => allow.includes(right)),
   );
   return offered.filter((each) => plain.includes(each) || about.includes(each));
 }

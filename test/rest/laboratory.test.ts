@@ -264,6 +264,23 @@ describe("a problem", () => {
   });
 });
 
+test("a limited key gets by default what it may read, and a 403 for more", async () => {
+  const limited = await project.createKey(1, { allow: ["Result", "registerSample"] });
+  const call = await restClient(gateway, limited.key);
+  const { endCursor } = (await call("/rest/changes")).body.pageInfo;
+  const registered = await call("/rest/registerSample", { body: newSample("R-4") });
+  expect(registered.body).toEqual({ clientMutationId: null });
+  const input = { sampleId: 1, assayId: 1, value: 2.5, idempotencyKey: "R-4" };
+  const { result } = (await rest("/rest/recordResult", { body: input })).body;
+
+  const { nodes } = (await call(`/rest/changes?after=${encodeURIComponent(endCursor)}`)).body;
+  expect(nodes).toMatchObject([{ type: "Result", result }]);
+  expect(nodes[0]).not.toHaveProperty("sample");
+  for (const target of ["/rest/samples/1", "/rest/results?fields=sample.id"]) {
+    expect(await call(target)).toMatchObject({ status: 403, code: "PERMISSION_DENIED" });
+  }
+});
+
 describe("the OpenAPI document", () => {
   test("passes a linter, and needs a key", async () => {
     expect(await lint(rest.document)).toEqual([]);
