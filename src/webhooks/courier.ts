@@ -99,7 +99,8 @@ export class Courier {
     }
     await advanceWebhook(this.#store, lease, page.end);
     await releaseWebhook(this.#store, lease);
-    if (page.hasMore && !this.#isClosed) await this.collect([endpoint]);
+    // More may have come while it held the lease.
+    if (!this.#isClosed) await this.collect([endpoint]);
   }
 
   async #fail(

@@ -32,7 +32,7 @@ interface Node extends Record<string, unknown> {
 
 interface Page {
   nodes: Node[];
-  pageInfo: { endCursor: string; hasNextPage: boolean };
+  pageInfo: { endCursor: string };
 }
 
 /** The next page of a webhook's deliveries. It throws an error that its partner may see. */
@@ -41,7 +41,7 @@ export async function readDeliveries(
   endpoint: Endpoint,
   webhook: Webhook,
   after: number,
-): Promise<{ deliveries: Delivery[]; end: number; hasMore: boolean }> {
+): Promise<{ deliveries: Delivery[]; end: number }> {
   const { id, partner, types } = webhook;
   const wantsChangesOf = (type: string): boolean => types?.includes(type) ?? true;
   const { visible, live } = endpoint.current();
@@ -51,7 +51,7 @@ export async function readDeliveries(
     return `${field} { ${fields.map(plainSelection).join(" ")} }`;
   });
   const query = `query Deliveries($after: Cursor) { changes(after: $after) {
-    nodes { cursor event type key changed at ${rows.join(" ")} } pageInfo { endCursor hasNextPage } } }`;
+    nodes { cursor event type key changed at ${rows.join(" ")} } pageInfo { endCursor } } }`;
 
   const identity: Identity = {
     kind: "webhook",
@@ -92,6 +92,5 @@ export async function readDeliveries(
   return {
     deliveries,
     end: positionOf(partner, pageInfo.endCursor),
-    hasMore: pageInfo.hasNextPage,
   };
 }

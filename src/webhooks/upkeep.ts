@@ -12,6 +12,7 @@ import { Courier } from "./courier.ts";
 
 /** Writers do not notify: NOTIFY would make their commits queue, and rule out PREPARE TRANSACTION. */
 const POLL_MS = 100;
+const IDLE_MS = 500;
 const MEASURE_MS = 5000;
 const PRUNE_MS = 60_000;
 
@@ -20,6 +21,7 @@ export function startUpkeep(services: RequestServices, store: Queryable): () => 
   const { config, endpoints, changes, metrics, log } = services;
   const courier = new Courier(services, store);
   let isStopped = false;
+  let collected = { head: 0, at: 0 };
   const feeding = (): Endpoint[] =>
     endpoints.all.filter(({ served }) => fedTypesOf(served?.live).length > 0);
   /** The webhooks of a version that has ended are taken too, and so are paused. */
@@ -28,6 +30,9 @@ export function startUpkeep(services: RequestServices, store: Queryable): () => 
   const poll = async (): Promise<void> => {
     for (let hasMore = feeding().length > 0; hasMore && !isStopped;) {
       hasMore = await changes.advance();
+      // While nothing is written, only retries and leases come due.
+      if (changes.head === collected.head && performance.now() - collected.at < IDLE_MS) continue;
+      collected = { head: changes.head, at: performance.now() };
       await courier.collect(versions());
     }
   };

@@ -2,7 +2,8 @@ import { randomBytes } from "node:crypto";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
 import { audit, formatFindings, ruleNames } from "../../src/audit/index.ts";
 import { readCatalog } from "../../src/catalog/objects/read.ts";
-import { connect, withClient } from "../../src/postgres/client.ts";
+import { connect, withClient, withTransaction } from "../../src/postgres/client.ts";
+import { ensureStore } from "../../src/store/schema.ts";
 import { createDatabase } from "../support/database.ts";
 import { cases, project } from "./cases.ts";
 
@@ -39,7 +40,12 @@ const SERVED = `
   end $$;`;
 
 /** Only a person can write their remedy. */
-const WITHOUT_SQL = ["definer-crosses-partners", "private-type"];
+const WITHOUT_SQL = [
+  "definer-crosses-partners",
+  "private-type",
+  "feed-not-recorded",
+  "feed-misses-table",
+];
 
 let database, client;
 const run = (sql) => client.query(named(sql));
@@ -55,6 +61,7 @@ async function served() {
 beforeAll(async () => {
   database = await createDatabase();
   client = await connect(database.url);
+  await withTransaction(client, () => ensureStore(client));
   await run(`begin; set local jwt.claims.partner_id = 1; ${project} ${SERVED}`);
 });
 beforeEach(() => run("savepoint test"));

@@ -66,6 +66,9 @@ const asking = `create function private.g() returns int stable return ${claim};
   create function private.plus(int, int) returns int stable return $1 + private.g();
   create operator ### (leftarg = int, rightarg = int, function = private.plus);`;
 
+const FED = String.raw`comment on view api_v1.people is E'@primaryKey id\n@changes'`;
+const WATCHED = `${FED}; call stillgate.watch('people', 'internal.people', 'id', '1')`;
+
 /** By rule: [what was done, its SQL, the objects to report]. */
 // prettier-ignore
 export const cases = {
@@ -207,6 +210,16 @@ export const cases = {
     ["a key with a space after its comma", "comment on view api_v1.people is '@primaryKey id, name'", ["api_v1.people"]],
     ["names that need quotes", `create view api_v1."A ""b" as select 1 as "Order"`, [`api_v1."A ""b"`]],
     ["a compound key and CRLF", String.raw`comment on view api_v1.people is E'@name folk\r\n@primaryKey id,name\r\nPeople.'`, []],
+  ],
+  "feed-not-recorded": [
+    ["a tag without a watch", FED, ["api_v1.people"]],
+    ["a disabled trigger", `${WATCHED}; alter table internal.people disable trigger stillgate_people_delete`, ["api_v1.people"]],
+    ["a watch of another key", `${WATCHED}; call stillgate.watch('people', 'internal.people', 'id, name', '1')`, ["api_v1.people"]],
+    ["a watch", WATCHED, []],
+  ],
+  "feed-misses-table": [
+    ["a parent", `${WATCHED}; create table private.t (id int); call stillgate.watch('people', 'internal.people', 'id', '(select 1 from private.t)')`, ["api_v1.people"]],
+    ["one table", WATCHED, []],
   ],
   "table-in-version": [
     ["a table", "create table api_v1.t (id int)", ["api_v1.t"]],

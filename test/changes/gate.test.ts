@@ -48,7 +48,7 @@ test.each([
   [
     "a watch of the wrong partner",
     edited(WATCHES, "then partner_id end');", "then margin end');"),
-    "rows that it cannot see",
+    "row that it cannot see",
   ],
   [
     "a mutation that notes more, and leaves the same rows",

@@ -34,7 +34,7 @@ export const feedNotRecorded: Rule = {
         yield {
           ...finding,
           reason: `It is tagged @changes, and no watch called ${name} notes its key`,
-          fix: script([call, note("Check the table, and what says whose a row is.")]),
+          fix: script([note(call), note("Check the table, and what says whose a row is.")]),
         };
       }
     }

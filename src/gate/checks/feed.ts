@@ -4,6 +4,7 @@ import pg from "pg";
 import { unwatchedIn } from "../../audit/rules/feed.ts";
 import { type Watch, type Watching, watchingOf } from "../../catalog/watches.ts";
 import { messageOf } from "../../common/errors.ts";
+import { counted } from "../../common/words.ts";
 import { withRollback } from "../../postgres/client.ts";
 import { type FedType, fedTypesOf } from "../../schema/plugins/changes.ts";
 import { tokensOf } from "../../sql/tokens.ts";
@@ -19,6 +20,9 @@ import type { Finding, Problem } from "../report/findings.ts";
 import type { Check } from "./check.ts";
 
 const ADVICE = "Mend the watch. After a rename, `stillgate fix` does that.";
+
+/** Of one partner's rows: those that only the watch gives it, and those that only the view does. */
+type Tally = Record<"rows" | "hidden" | "unfed", number>;
 
 export const feed: Check = ({ apis, sides }) =>
   gather(apis, async (api) => {
@@ -58,25 +62,37 @@ async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]
   if (was?.main && missed.length > missedOn(sides.before, was).length) {
     return problem("would miss changes", `nothing watches ${missed.join(", ")}`);
   }
-  if (was && termsOf(was, renamesOf(sides.before, after)) === termsOf(is)) return [];
-
-  const joins = was?.joins.filter(({ table }) =>
-    is.joins.some((now) => now.table.oid === table.oid),
-  );
-  for (const caller of api.served ? api.partners : []) {
-    const { hidden, unfed } = await sides.readAfter((side) =>
-      disagreement(api, side, caller, fed, is),
-    );
-    if (hidden > 0)
-      return problem(`would tell ${caller.label} of ${hidden} rows that it cannot see`);
-    if (unfed > 0) return problem(`would leave out ${unfed} rows of ${caller.label}`);
-  }
   const renames = renamesOf(sides.before, after);
+  if (!api.served || (was && termsOf(was, renames) === termsOf(is))) return [];
+
+  // Each may scan the table, so only a few partners are asked.
+  const callers = api.partners.slice(0, api.run.config.gate.partners);
+  let rows = 0;
+  for (const caller of callers) {
+    const tally = await sides.readAfter((side) => holdAgainstView(api, side, caller, fed, is));
+    if (tally.hidden > 0)
+      return problem(
+        `would tell ${caller.label} of ${counted(tally.hidden, "row")} that it cannot see`,
+      );
+    if (tally.unfed > 0)
+      return problem(`would leave out ${counted(tally.unfed, "row")} of ${caller.label}`);
+    rows += tally.rows;
+  }
+  if (was?.main && rows === 0)
+    throw new Uncheckable("NO_ROWS", "its watch has changed, and no row shows how");
   const kept = is.joins.map((join) => watchText(join));
-  if (joins?.every((join) => kept.includes(watchText(join, renames))) === false) {
+  const stays = ({ table }: Watch): boolean =>
+    is.joins.some((join) => join.table.oid === table.oid);
+  if (was?.joins.some((join) => stays(join) && !kept.includes(watchText(join, renames)))) {
     throw new Uncheckable("EVENTS_CHANGED", "how it follows a joined table has changed");
   }
-  return [];
+  const evidence = {
+    rows,
+    callers: callers.map(({ label }) => label),
+    exercised: [],
+    promised: [],
+  };
+  return [{ state: "compared", version: version.name, part: partOf(fed), ...evidence }];
 }
 
 function watchingOn(side: Side, { view }: FedType): Watching | undefined {
@@ -125,27 +141,27 @@ async function whyFailing(api: Api, { name }: Watching): Promise<string | undefi
 }
 
 /** In one statement, and so on the same rows. A view reads as its owner, whoever asks. */
-async function disagreement(
+async function holdAgainstView(
   api: Api,
   side: Side,
   caller: Caller,
   fed: FedType,
   { view, main }: Watching,
-): Promise<{ hidden: number; unfed: number }> {
-  if (!main) return { hidden: 0, unfed: 0 };
+): Promise<Tally> {
+  if (!main) return { rows: 0, hidden: 0, unfed: 0 };
   const { client } = api.run;
   const keyOf = (columns: string[]): string =>
     `row(${columns.map(pg.escapeIdentifier).join()})::text as key`;
   const audiences = audiencesOf(String(caller.claims.partner_id)).map(pg.escapeLiteral);
   const text = `${becoming({ side, api, caller })}; set local role to default;
-    select count(*) filter (where shown.key is null)::int as hidden,
+    select count(*)::int as rows, count(*) filter (where shown.key is null)::int as hidden,
       count(*) filter (where noted.key is null)::int as unfed
     from (select ${keyOf(fed.key.map(({ column }) => column))} from ${view.id}) shown
     full join (select ${keyOf(main.key)} from ${main.table.id} this
       where (${main.partner})::text in (${audiences.join()})) noted using (key)`;
   try {
     const results: unknown = await withRollback(client, () => client.query(text));
-    return (results as { rows: [{ hidden: number; unfed: number }] }[]).at(-1)?.rows[0] as never;
+    return (results as { rows: Tally[] }[]).at(-1)?.rows[0] as Tally;
   } catch (error) {
     if (!(error instanceof pg.DatabaseError)) throw error;
     await assertTelling(api, error);
