@@ -89,10 +89,13 @@ describe("collections", () => {
     expect(samples.nodes).toEqual(expected);
   });
 
-  test("partners have conditions and ordering, but no filters or aggregates", async () => {
+  test("partners have conditions and ordering, but no aggregates, nor a filter without its tag", async () => {
     const query = "{ samples(condition: { id: 2 }, orderBy: ID_DESC) { nodes { id } } }";
     expect(ids((await dataOf(query, partner)).samples.nodes)).toEqual([2]);
-    for (const refused of ["(filter: {}) { totalCount }", "{ aggregates { keys } }"]) {
+    for (const refused of [
+      '(filter: { label: { equalTo: "" } }) { totalCount }',
+      "{ aggregates { keys } }",
+    ]) {
       expect((await partner(`{ samples ${refused} }`)).data).toBeUndefined();
     }
   });
