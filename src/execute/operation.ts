@@ -22,6 +22,7 @@ import { detachSource, locationsOf } from "../limits/locations.ts";
 import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
 import { checkNesting, checkSize, checkText } from "../limits/size.ts";
 import { boundUnpaged } from "../limits/unpaged.ts";
+import { isFeed } from "../schema/plugins/changes.ts";
 import { floatsInRange } from "../schema/values/float.ts";
 import { settleVariables } from "../schema/values/variables.ts";
 import { type Use, usesOf } from "../usage/use.ts";
@@ -109,7 +110,7 @@ export class Operation {
     this.#withArguments = this.fields.filter(({ node }) => node.arguments?.length);
     this.#introspection = this.fields.filter(isIntrospection);
     this.signIns = this.fields.filter(({ field }) => field.extensions.stillgateSignIn).length;
-    this.readsFeed = this.fields.some(({ field }) => field.name === "changes");
+    this.readsFeed = this.fields.some(({ field }) => isFeed(field));
     this.needsProjection =
       visible !== live &&
       this.fields.some(

@@ -8,6 +8,7 @@ import {
   isRequiredArgument,
 } from "graphql";
 import { memo } from "../../common/memo.ts";
+import { isFeed } from "../../schema/plugins/changes.ts";
 import type { Api, Served } from "../compare/api.ts";
 import type { Call, Row } from "../compare/call.ts";
 import { WHOLE_PAGE } from "../compare/compare.ts";
@@ -59,10 +60,11 @@ export function isListing(field: Field): boolean {
   return argumentOf(field, "first") !== undefined && ownArguments(field).length === 0;
 }
 
+/** Not the feed, which shows nothing that is uncommitted and has a check of its own. */
 export function rootFields(schema: GraphQLSchema): Field[] {
   const query = schema.getQueryType();
   return Object.values(query?.getFields() ?? {}).filter(
-    ({ name, type }) => name !== "nodeId" && getNamedType(type) !== query,
+    (field) => field.name !== "nodeId" && getNamedType(field.type) !== query && !isFeed(field),
   );
 }
 

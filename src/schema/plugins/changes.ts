@@ -1,9 +1,12 @@
 // `@changes` on a view puts it in the feed: `changes`, as a query and as a subscription.
-import type {
-  GraphQLNamedType,
-  GraphQLOutputType,
-  GraphQLScalarType,
-  GraphQLSchema,
+import {
+  getNamedType,
+  type GraphQLField,
+  type GraphQLNamedType,
+  type GraphQLOutputType,
+  type GraphQLScalarType,
+  type GraphQLSchema,
+  isObjectType,
 } from "graphql";
 import type { PgCodec, PgResource } from "postgraphile/@dataplan/pg";
 import {
@@ -71,6 +74,13 @@ const OWN_FIELDS = ["cursor", "event", "type", "key", "changed", "at"];
 /** Of a schema that was built from the database. Empty if it has no feed. */
 export function fedTypesOf(live: GraphQLSchema | undefined): FedType[] {
   return live?.getQueryType()?.getFields().changes?.extensions.stillgateFeed ?? [];
+}
+
+/** Of a contract too, which has no extensions. A view of the project's may be called `changes`. */
+export function isFeed({ name, type }: GraphQLField<unknown, unknown>): boolean {
+  const page = getNamedType(type);
+  if (name !== "changes" || !isObjectType(page)) return false;
+  return getNamedType(page.getFields().pageInfo?.type)?.name === "ChangesPageInfo";
 }
 
 export function changesPlugin(pageSize: number, warn: Warn): GraphileConfig.Plugin {
