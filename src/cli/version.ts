@@ -46,12 +46,25 @@ export function addVersion(program: Command): void {
     .description("tell partners, in Markdown, what to change")
     .argument("<from>", "such as v1", parseVersion)
     .argument("<to>", "such as v2", parseVersion)
+    .option("--partners", "tell you instead whose calls would break")
+    .option(
+      "--days <number>",
+      "with --partners: the calls of how many days (default: 30)",
+      parseDays,
+    )
     .action(
-      action(async ({ config, args: [from = "", to = ""] }) => {
-        const { diffVersions, formatDiff } = await import("../versions/diff.ts");
-        const diff = await diffVersions(config, from, to);
-        return { json: diff, text: formatDiff(diff) };
-      }),
+      action<{ partners?: boolean; days?: number }>(
+        async ({ config, args: [from = "", to = ""], options }) => {
+          const { diffForPartners, diffVersions, formatDiff, formatPartnerDiff } =
+            await import("../versions/diff.ts");
+          if (options.partners) {
+            const diff = await diffForPartners(config, from, to, options.days ?? 30);
+            return { json: diff, text: formatPartnerDiff(diff) };
+          }
+          const diff = await diffVersions(config, from, to);
+          return { json: diff, text: formatDiff(diff) };
+        },
+      ),
     );
 
   version

@@ -4,8 +4,10 @@ import { parseExactJson, stringifyExactJson } from "../common/exact-json.ts";
 import { compareVersions } from "../common/versions.ts";
 import { printable } from "../common/words.ts";
 import type { Queryable } from "../postgres/client.ts";
+import { saveEdition } from "../store/editions.ts";
 import { hasStore } from "../store/schema.ts";
 import { describeUser, usersOf } from "../usage/users.ts";
+import { changesBetween } from "./changes.ts";
 import type { Contract, ContractOperation } from "./contract.ts";
 import { findBreaks } from "./diff.ts";
 import { contractFolder } from "./files.ts";
@@ -120,6 +122,20 @@ export async function publishContracts(
       [version, sdl, JSON.stringify(lifecycle), stringifyExactJson(operations)],
     );
     if (rowCount) changed.push(version);
+    await noteEdition(client, version, sdl, published);
   }
   return changed;
+}
+
+/** For the partners' changelog, since the contract that this one replaces is not kept. */
+async function noteEdition(
+  client: Queryable,
+  version: string,
+  sdl: string,
+  published: Contract[],
+): Promise<void> {
+  const before = published.find((each) => each.version === version)?.sdl;
+  if (before === sdl) return;
+  const changes = before === undefined ? [] : await changesBetween(schemaOf(before), schemaOf(sdl));
+  if (before === undefined || changes.length > 0) await saveEdition(client, version, changes);
 }

@@ -5,12 +5,17 @@ import { Refusal } from "../common/refusal.ts";
 import { nextTurn } from "../common/turn.ts";
 import { schemaUnavailable } from "../endpoints/endpoint.ts";
 import { MASKED } from "../execute/errors.ts";
+import { showTheWay, versionsAt } from "./docs/entrance.ts";
+import { serveDocs } from "./docs/handler.ts";
+import { serveAsset, serveGraphiql } from "./graphiql.ts";
 import { serveGraphql } from "./graphql.ts";
-import { referenceHandler } from "./reference.ts";
 import { sendRefusal } from "./respond.ts";
 import { sendRefusalAsProblem, serveRest } from "./rest.ts";
-import { besides, findRoute, localUrl, type Port } from "./routes.ts";
+import { findRoute, localUrl, type Port } from "./routes.ts";
 import type { Services } from "./services.ts";
+
+/** Stands for a URL outside `basePath`. No route has it. */
+const NOWHERE = "/.outside";
 
 /** Given `next`, it passes on the requests that are not the gateway's; otherwise they get 404. */
 export type Handler = (
@@ -33,7 +38,7 @@ export function createFront(services: Services, port: Port): Front {
       next();
       return;
     }
-    request.url = url ?? "/";
+    request.url = url ?? NOWHERE;
     void nextTurn().then(() => void app(request, response));
   };
   return { handler, serverOptions: classesOf(app) };
@@ -52,13 +57,12 @@ function classesOf(app: Express): ServerOptions {
 }
 
 function createApp(services: Services, port: Port): Express {
-  const handleReference = referenceHandler(services);
-
   return secureApp()
     .use(async (request, response, next) => {
       const route = findRoute(services, port, request.url);
       switch (route?.kind) {
         case "graphql":
+          if (showTheWay([route.endpoint], request, response)) return;
           return serveGraphql(services, route.endpoint, request, response);
         case "rest":
           return serveRest(services, route, request, response);
@@ -69,18 +73,16 @@ function createApp(services: Services, port: Port): Express {
         case "docs":
         case "openapi":
         case "sdl":
-          return handleReference(route, request, response);
-        case "graphiql": {
-          // Loaded on demand: it is large, and only `dev` has it.
-          const { graphiql } = await import("./graphiql.ts");
-          const page = besides(route.endpoint, "graphiql");
-          return graphiql(page, route.endpoint.settings)(request, response, next);
-        }
+          return serveDocs(services, route, request, response);
+        case "graphiql":
+          return serveGraphiql(services, route.endpoint, request, response);
+        case "asset":
+          return serveAsset(services, route.name, request, response);
         case "unknown version":
           if (!services.endpoints.areKnown) throw schemaUnavailable();
           throw new Refusal("NOT_FOUND", `No version ${route.version} has been frozen.`);
         default:
-          next();
+          if (!showTheWay(versionsAt(services, port, request), request, response)) next();
       }
     })
     .use(...lastResort(services));

@@ -1,77 +1,68 @@
-import { posix } from "node:path";
-import type { Request, RequestHandler } from "express";
-import { type RuruClientConfig, ruruHTML } from "postgraphile/grafserv/ruru/server";
-import { serveStatic } from "postgraphile/grafserv/ruru/static";
+import type { Request, Response } from "express";
+import { getStaticFile } from "postgraphile/grafserv/ruru/static";
 import { issueToken } from "../auth/tokens.ts";
-import type { EndpointSettings } from "../config/endpoints.ts";
-import { namesLoopback } from "./pages.ts";
+import { Refusal } from "../common/refusal.ts";
+import type { Endpoint } from "../endpoints/endpoint.ts";
+import { countHit } from "../limits/rate.ts";
+import { explorerPage, type Target } from "../pages/explorer/page.ts";
+import { namesLoopback, relativeHref, sendPage } from "./pages.ts";
+import { besides } from "./routes.ts";
+import type { Services } from "./services.ts";
 
 const TOKEN_LIFETIME_MS = 12 * 3_600_000;
 const LOCAL_ADDRESS = /^(::1|(::ffff:)?127\.0\.0\.1)$/;
 const PROXY_HEADERS = ["x-forwarded-for", "x-forwarded-host", "x-real-ip", "forwarded", "via"];
+/** For one address. A first visit takes about twenty. */
+const FILES_PER_MINUTE = 600;
 
-/** Only the browser knows the page's address, and Ruru's sockets and workers need whole ones. */
-const RESOLVE_ADDRESSES = `<script>
-  for (const key of ["endpoint", "subscriptionEndpoint", "staticPath"]) {
-    RURU_CONFIG[key] = new URL(RURU_CONFIG[key], location.href).href;
-  }
-  globalThis.MonacoEnvironment = {
-    getWorker(_, label) {
-      const name = label === "json" || label === "graphql" ? label : "editor";
-      return new Worker(RURU_CONFIG.staticPath + name + "Worker.js", { type: "module" });
-    },
-  };
-</script>`;
+/** The explorer for a developer: the internal endpoint, and each version on the same port. */
+export async function serveGraphiql(
+  { endpoints }: Services,
+  internal: Endpoint,
+  request: Request,
+  response: Response,
+): Promise<void> {
+  const { settings } = internal;
+  const targetOf = ({ settings: { name, path } }: Endpoint): Target => ({
+    name,
+    href: relativeHref(request, path),
+  });
+  // A browser on this machine starts out signed in; anyone else must sign in.
+  const isTrusted = isLocal(request) && settings.jwt.secret !== undefined;
+  const token = isTrusted ? await issueToken(settings, {}, TOKEN_LIFETIME_MS) : undefined;
+  const hasOwnPort = settings.kind === "internal" && settings.port !== undefined;
+  const versions = endpoints.all.filter((each) => each !== internal && !hasOwnPort);
+  const page = explorerPage({
+    title: "Stillgate",
+    assets: `${relativeHref(request, besides(internal, "graphiql/assets"))}/`,
+    targets: [{ ...targetOf(internal), isInternal: true, token }, ...versions.map(targetOf)],
+    example: { query: "{\n  __typename\n}" },
+  });
+  sendPage(response, 200, page);
+}
 
-/** GraphiQL asks for the schema before its headers editor exists, and so without the token. */
-const SIGN_INTROSPECTION = `<script>
-  const plainFetch = fetch;
-  globalThis.fetch = (url, init) => {
-    if (url !== RURU_CONFIG.endpoint || !init.body.includes('"IntrospectionQuery"')) {
-      return plainFetch(url, init);
-    }
-    const headers = new Headers(JSON.parse(RURU_CONFIG.initialHeaders ?? "{}"));
-    new Headers(init.headers).forEach((value, name) => headers.set(name, value));
-    return plainFetch(url, { ...init, headers });
-  };
-</script>`;
-
-/** GraphiQL for the internal endpoint. Its links are relative, so it works under any prefix. */
-export function graphiql(page: string, settings: EndpointSettings): RequestHandler {
-  const assets = serveStatic(`${page}/`);
-  const name = posix.basename(page);
-  const endpoint = `./${posix.basename(settings.path)}`;
-
-  return async (request, response, next) => {
-    // GraphiQL runs inline scripts and workers, which the API's policy forbids.
-    response.removeHeader("Content-Security-Policy");
-    if (request.path === `${page}/`) {
-      response.redirect(`../${name}`);
-      return;
-    }
-    if (request.path !== page) {
-      assets(request, response, next);
-      return;
-    }
-
-    // A browser on this machine starts out signed in; anyone else must sign in.
-    const token =
-      isLocal(request) &&
-      settings.jwt.secret &&
-      (await issueToken(settings, {}, TOKEN_LIFETIME_MS));
-    const html = ruruHTML({
-      staticPath: `./${name}/`,
-      endpoint,
-      subscriptions: true,
-      subscriptionEndpoint: endpoint,
-      clientConfig: {
-        debugTools: ["explain", "plan"],
-        ...(token && { initialHeaders: JSON.stringify({ Authorization: `Bearer ${token}` }) }),
-      } as RuruClientConfig,
-      htmlParts: { headerScripts: RESOLVE_ADDRESSES + SIGN_INTROSPECTION },
-    });
-    response.status(200).set("Cache-Control", "no-store").type("html").send(html);
-  };
+/** One of GraphiQL's own files, from the package. They are the same for everyone. */
+export async function serveAsset(
+  { counters, addressOf }: Services,
+  name: string,
+  request: Request,
+  response: Response,
+): Promise<void> {
+  await countHit(counters, "RATE_LIMITED", `assets:${addressOf(request)}`, FILES_PER_MINUTE);
+  const file = await getStaticFile({
+    staticPath: "/",
+    urlPath: `/${name}`,
+    acceptEncoding: request.headers["accept-encoding"],
+    disallowDevAssets: true,
+  });
+  if (!file) throw new Refusal("NOT_FOUND", "There is nothing at this path.");
+  response.set(file.headers).set({
+    "Cache-Control": "no-cache",
+    Vary: "Accept-Encoding",
+    // A worker runs under the policy of its own file.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'",
+  });
+  response.send(file.content);
 }
 
 function isLocal(request: Request): boolean {

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import type { Request, Response } from "express";
 import type { Page } from "../pages/page.ts";
 import { MAX_SEARCH_LENGTH } from "../pages/parts.ts";
@@ -46,4 +47,19 @@ export function fullUrl(services: Services, path: string, request: Request): str
 /** Under any other name, a web page could have pointed its own domain at this machine. */
 export function namesLoopback({ headers }: Request): boolean {
   return LOOPBACK_HOST.test(headers.host ?? "");
+}
+
+/** Relative, so that it holds under whatever prefix a proxy or a host application adds. */
+export function relativeHref({ path }: Request, target: string): string {
+  const folder = posix.relative(
+    path.endsWith("/") ? path : posix.dirname(path),
+    posix.dirname(target),
+  );
+  return posix.join(folder, posix.basename(target));
+}
+
+export function fullUrl(services: Services, path: string, request: Request): string {
+  const url = publicUrlOf(services, path, request.baseUrl);
+  const origin = `${isHttps(request) ? "https" : "http"}://${request.headers.host ?? ""}`;
+  return URL.parse(url, URL.parse(origin)?.origin)?.href ?? url;
 }

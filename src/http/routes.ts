@@ -3,13 +3,18 @@ import { posix } from "node:path";
 import { memo } from "../common/memo.ts";
 import { servesRest } from "../config/endpoints.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
+import { PAGES, type PageName } from "../pages/reference/site.ts";
 import type { Services } from "./services.ts";
 
 /** Which endpoints a port serves. The internal one may have a port of its own. */
 export type Port = "public" | "internal";
 
 export type Route =
-  | { kind: "graphql" | "docs" | "sdl" | "openapi" | "graphiql"; endpoint: Endpoint }
+  | { kind: "graphql" | "graphiql"; endpoint: Endpoint }
+  | { kind: "sdl" | "openapi"; endpoint: Endpoint }
+  | { kind: "docs"; endpoint: Endpoint; page: PageName }
+  /** One of the explorer's files. */
+  | { kind: "asset"; name: string }
   /** `path` begins with /rest. */
   | { kind: "rest"; endpoint: Endpoint; path: string }
   /** A version's path, with no such version known. */
@@ -18,6 +23,8 @@ export type Route =
   | { kind: "rest too soon" };
 
 const VERSIONED = /^\/(v[1-9]\d{0,3})\/(graphql|rest\/.*)$/;
+
+const ASSETS = "assets/";
 
 /** The request's URL below `basePath`, or undefined if it lies outside. */
 export function localUrl({ config }: Services, request: IncomingMessage): string | undefined {
@@ -48,7 +55,10 @@ export function findRoute(
   if (exact) return isServed(exact) ? { kind: "graphql", endpoint: exact } : undefined;
   for (const endpoint of endpoints.all.filter(isServed)) {
     if (endpoint.settings.kind === "version") {
-      if (path === besides(endpoint, "docs")) return { kind: "docs", endpoint };
+      const page = below(besides(endpoint, "docs"), path);
+      if (page !== undefined && Object.hasOwn(PAGES, page))
+        return { kind: "docs", endpoint, page: page as PageName };
+      if (page?.startsWith(ASSETS)) return { kind: "asset", name: page.slice(ASSETS.length) };
       if (path === besides(endpoint, "schema.graphql")) return { kind: "sdl", endpoint };
       if (!servesRest(endpoint.settings)) continue;
       if (path === besides(endpoint, "openapi.json")) return { kind: "openapi", endpoint };
@@ -56,8 +66,10 @@ export function findRoute(
       if (`${path}/`.startsWith(`${rest}/`)) {
         return { kind: "rest", endpoint, path: `/rest${path.slice(rest.length)}` };
       }
-    } else if (config.development && `${path}/`.startsWith(besides(endpoint, "graphiql/"))) {
-      return { kind: "graphiql", endpoint };
+    } else if (config.development) {
+      const page = below(besides(endpoint, "graphiql"), path);
+      if (page === "") return { kind: "graphiql", endpoint };
+      if (page?.startsWith(ASSETS)) return { kind: "asset", name: page.slice(ASSETS.length) };
     }
   }
   const [, version, page] = VERSIONED.exec(path) ?? [];
@@ -65,4 +77,9 @@ export function findRoute(
   if (page === "graphql") return { kind: "unknown version", version };
   // A 404 would say that the row is gone.
   return endpoints.areKnown ? undefined : { kind: "rest too soon" };
+}
+
+/** What follows `folder` in `path`. Empty for the folder itself, and undefined outside it. */
+function below(folder: string, path: string): string | undefined {
+  return `${path}/`.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : undefined;
 }

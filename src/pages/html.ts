@@ -20,6 +20,11 @@ export function styleElement(css: string): Html {
   return { [MARKUP]: `<style>${css}</style>` };
 }
 
+/** The same for the project's own script. */
+export function scriptElement(code: string): Html {
+  return { [MARKUP]: `<script type="module">${code}</script>` };
+}
+
 export function render(content: Content): string {
   if (content == null || content === false) return "";
   if (typeof content !== "object") {

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { type Content, type Html, html, render, styleElement } from "./html.ts";
+import { type Content, type Html, html, render, scriptElement, styleElement } from "./html.ts";
 import { BASE_STYLE } from "./style.ts";
 
 export interface Page {
   text: string;
-  /** A Content-Security-Policy that admits the page's own style, and no script at all. */
+  /** A Content-Security-Policy that admits the page's own style and script, and no other's. */
   policy: string;
 }
 
@@ -20,7 +20,7 @@ const LOGO = html`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" ar
 </svg>`;
 
 /** All in one response, so that it needs no further path to be routed or rewritten. */
-export function page(title: string, body: Html, ownStyle = ""): Page {
+export function page(title: string, body: Html, ownStyle = "", script?: string): Page {
   const style = BASE_STYLE + ownStyle;
   const document = html`<!doctype html>
     <html lang="en">
@@ -32,18 +32,32 @@ export function page(title: string, body: Html, ownStyle = ""): Page {
         ${styleElement(style)}
       </head>
       <body>
-        ${body}
+        ${body} ${script && scriptElement(script)}
       </body>
     </html>`;
   const policy = [
     "default-src 'none'",
-    `style-src 'sha256-${createHash("sha256").update(style).digest("base64")}'`,
+    ...(script ? scriptedPolicy(script) : [`style-src ${hashOf(style)}`, "form-action 'self'"]),
     "img-src data:",
-    "form-action 'self'",
     "base-uri 'none'",
     "frame-ancestors 'none'",
   ];
   return { text: render(document), policy: policy.join("; ") };
+}
+
+/** The explorer's editor writes styles as it runs. With no other host admitted, they can leak nothing. */
+function scriptedPolicy(script: string): string[] {
+  return [
+    `script-src 'self' ${hashOf(script)}`,
+    "style-src 'self' 'unsafe-inline'",
+    "font-src 'self' data:",
+    "connect-src 'self'",
+    "form-action 'none'",
+  ];
+}
+
+function hashOf(text: string): string {
+  return `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 }
 
 export function brand(name: string, part: string): Html {

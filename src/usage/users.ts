@@ -59,7 +59,7 @@ export function describeUser({ partner, field, calls, lastCalledAt, isCertain }:
 }
 
 /** The arguments in whose values one of these members can stand. */
-function argumentsHolding(schema: GraphQLSchema, members: string[]): string[] {
+export function argumentsHolding(schema: GraphQLSchema, members: string[]): string[] {
   const owners = new Set(
     members.flatMap((name) => (name.includes(".") && name.split(".")[0]) || []),
   );

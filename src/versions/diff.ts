@@ -1,25 +1,13 @@
-import { ChangeType } from "@graphql-inspector/core";
-import { type GraphQLSchema, type GraphQLType, isEnumType } from "graphql";
+import type { GraphQLSchema } from "graphql";
+import { counted, printable } from "../common/words.ts";
 import type { Config } from "../config/config.ts";
-import { diffSchemas, type SchemaChange } from "../contract/diff.ts";
+import { CHANGE_HEADINGS, changesBetween, type VersionChange } from "../contract/changes.ts";
 import { readContracts } from "../contract/files.ts";
 import { schemaOf } from "../contract/schema.ts";
+import { withStore } from "../store/owner.ts";
+import { type Breakage, breakagesOf } from "../usage/breakage.ts";
+import { gapInUsage } from "../usage/gaps.ts";
 import { frozenContract } from "./known.ts";
-
-const HEADINGS = {
-  breaking: "What you must change",
-  deprecated: "Deprecated",
-  changed: "Check what these mean now",
-  added: "New",
-};
-
-export interface VersionChange {
-  kind: keyof typeof HEADINGS;
-  /** `Type`, `Type.field` or `Type.field(argument:)`. */
-  coordinate: string;
-  /** Continues a sentence that begins with the coordinate. */
-  advice: string;
-}
 
 export interface VersionDiff {
   from: string;
@@ -27,89 +15,77 @@ export interface VersionDiff {
   changes: VersionChange[];
 }
 
-/** A type, field, argument or enum value. */
-interface Member {
-  type?: GraphQLType;
-  description?: string | null;
-  deprecationReason?: string | null;
-  args?: readonly (Member & { name: string })[];
+export interface PartnerDiff extends VersionDiff {
+  days: number;
+  breakages: Breakage[];
+  /** Why the counts may miss a partner, if they may. */
+  gap: string | undefined;
 }
 
 export async function diffVersions(config: Config, from: string, to: string): Promise<VersionDiff> {
-  const contracts = await readContracts(config.dir);
-  const before = schemaOf(frozenContract(contracts, from).sdl);
-  const after = schemaOf(frozenContract(contracts, to).sdl);
-  const changes = (await diffSchemas(before, after)).flatMap((change) => {
-    const path = change.path.replace(/\.@.*/, "").split(".");
-    const [old, now] = [memberAt(before, path), memberAt(after, path)];
-    // What is new needs no list of its parts.
-    if (!old && path.length > 1 && !memberAt(before, path.slice(0, -1))) return [];
-    const [type = "", field, argument] = path;
-    const coordinate = `${type}${field ? `.${field}` : ""}${argument ? `(${argument}:)` : ""}`;
-    return { coordinate, ...describe(change, old, now) };
-  });
-  const distinct = new Map(changes.map((each) => [`${each.coordinate} ${each.advice}`, each]));
-  const sorted = [...distinct.values()].sort((a, b) => a.coordinate.localeCompare(b.coordinate));
-  return { from, to, changes: sorted };
+  return { from, to, changes: await changesBetween(...(await schemasOf(config, from, to))) };
 }
 
-function memberAt(
-  schema: GraphQLSchema,
-  [name = "", field, argument]: string[],
-): Member | undefined {
-  const type = schema.getType(name) ?? undefined;
-  if (!type || field === undefined) return type;
-  if (isEnumType(type)) return type.getValue(field) ?? undefined;
-  const member: Member | undefined = "getFields" in type ? type.getFields()[field] : undefined;
-  return argument === undefined ? member : member?.args?.find((each) => each.name === argument);
+/** The diff, joined with what each partner has called. */
+export async function diffForPartners(
+  config: Config,
+  from: string,
+  to: string,
+  days: number,
+): Promise<PartnerDiff> {
+  const schemas = await schemasOf(config, from, to);
+  const changes = await changesBetween(...schemas);
+  return withStore(config, async (client) => ({
+    ...{ from, to, changes, days },
+    breakages: await breakagesOf(client, from, schemas, changes, { days }),
+    gap: await gapInUsage(client, config, from, days),
+  }));
 }
 
-function describe(
-  { type, message, breaking }: SchemaChange,
-  old: Member | undefined,
-  now: Member | undefined,
-): Omit<VersionChange, "coordinate"> {
-  const kind = breaking ? "breaking" : "changed";
-  if (old && !now) return { kind, advice: `is gone. ${old.deprecationReason ?? "Stop using it."}` };
-  if (now && !old) {
-    if (breaking)
-      return { kind, advice: `is new and required. Send a value of \`${String(now.type)}\`.` };
-    const typed = now.type ? ` (\`${String(now.type)}\`)` : "";
-    return { kind: "added", advice: `is new${typed}. ${now.description ?? ""}`.trim() };
+async function schemasOf(
+  { dir }: Config,
+  from: string,
+  to: string,
+): Promise<[GraphQLSchema, GraphQLSchema]> {
+  const contracts = await readContracts(dir);
+  return [
+    schemaOf(frozenContract(contracts, from).sdl),
+    schemaOf(frozenContract(contracts, to).sdl),
+  ];
+}
+
+/** Markdown for the owner, as it names every partner. */
+export function formatPartnerDiff({ from, to, days, breakages, gap }: PartnerDiff): string {
+  const lines = new Map<string, string[]>();
+  for (const { partner, coordinate, advice, called, calls, lastCalledAt, isCertain } of breakages) {
+    const last = `${lastCalledAt.toISOString().slice(0, 16)}Z`;
+    const doubt = isCertain ? "" : "; it depends on what they send";
+    const use = `${counted(calls, "call")} of \`${called}\`, the last at ${last}${doubt}`;
+    lines.set(partner, [
+      ...(lines.get(partner) ?? []),
+      `${lineOf({ coordinate, advice })} (${use})`,
+    ]);
   }
-  if (type.includes("DEPRECATION")) {
-    const reason = now?.deprecationReason;
-    return reason == null
-      ? { kind, advice: "is no longer deprecated." }
-      : { kind: "deprecated", advice: `is deprecated. ${reason}` };
-  }
-  // A description may be all that tells of a new unit or meaning.
-  if (type.includes("DESCRIPTION")) {
-    return {
-      kind,
-      advice: now?.description ? `now reads: ${now.description}` : "has no description.",
-    };
-  }
-  if (type.endsWith("_TYPE_CHANGED") && old?.type && now?.type) {
-    const [was, is] = [String(old.type), String(now.type)];
-    const mayBeNull = type === ChangeType.FieldTypeChanged && was === `${is}!`;
-    return { kind, advice: `was \`${was}\` and is \`${is}\`.${mayBeNull ? " Expect null." : ""}` };
-  }
-  return { kind, advice: `has changed: ${message}.` };
+  return [
+    `# Whom ${to} would break`,
+    `The calls of ${counted(lines.size, "partner")} to ${from} in ${counted(days, "day")} meet a breaking change.`,
+    ...(gap ? [`There may be more: ${printable(gap)}.`] : []),
+    ...[...lines].flatMap(([partner, own]) => [`## Partner ${printable(partner)}`, own.join("\n")]),
+  ].join("\n\n");
 }
 
 /** Markdown, to send to partners as it is. */
 export function formatDiff({ from, to, changes }: VersionDiff): string {
-  const sections = Object.entries(HEADINGS).flatMap(([kind, heading]) => {
-    const lines = changes
-      .filter((change) => change.kind === kind)
-      .map(
-        ({ coordinate, advice }) => `- \`${coordinate}\` ${advice.replace(/[\s\p{Cc}]+/gu, " ")}`,
-      );
+  const sections = Object.entries(CHANGE_HEADINGS).flatMap(([kind, heading]) => {
+    const lines = changes.filter((change) => change.kind === kind).map(lineOf);
     return lines.length > 0 ? [`## ${heading}`, lines.join("\n")] : [];
   });
   const summary = changes.some(({ kind }) => kind === "breaking")
     ? `Send your calls to ${to}, after these changes where they concern you.`
     : `Every call that is valid in ${from} is valid in ${to}.`;
   return [`# From ${from} to ${to}`, summary, ...sections].join("\n\n");
+}
+
+function lineOf({ coordinate, advice }: Omit<VersionChange, "kind">): string {
+  return `- \`${coordinate}\` ${advice.replace(/[\s\p{Cc}]+/gu, " ")}`;
 }

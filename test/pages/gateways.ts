@@ -1,6 +1,4 @@
 // Two replicas over one laboratory, whose descriptions and partners are full of markup.
-import { once } from "node:events";
-import { createServer, request } from "node:http";
 import { afterAll, beforeAll } from "@jest/globals";
 import { loadConfig } from "../../src/config/config.ts";
 import { withClient } from "../../src/postgres/client.ts";
@@ -9,33 +7,10 @@ import { graphqlClient } from "../support/gateway.ts";
 import { eventually } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 import { startTcpProxy } from "../support/tcp-proxy.ts";
-
-export const OPS_TOKEN = "a token for these tests & no other";
-export const MARKUP = `<img src=x onerror=alert(1)>'</title></style><b>`;
-export const SDL = "test/contract/v1/schema.graphql";
+import { MARKUP, OPS_TOKEN, SDL } from "./support.ts";
 
 /** `main` needs keys and has a base path. `other` has public docs and the least privileges. */
 export let lab, config, main, other, link, key;
-const servers = [];
-
-export async function listen(handler) {
-  servers.push(createServer(handler).listen(0, "127.0.0.1"));
-  const server = servers.at(-1);
-  await once(server, "listening");
-  return `http://127.0.0.1:${server.address().port}`;
-}
-
-/** Serves `target` under /behind/a/proxy, and nothing outside it. */
-export async function behindProxy(target) {
-  const prefix = "/behind/a/proxy";
-  const origin = await listen((incoming, outgoing) => {
-    const { url, method, headers } = incoming;
-    if (!url.startsWith(prefix)) return outgoing.writeHead(404).end();
-    const forward = (answer) => answer.pipe(outgoing.writeHead(answer.statusCode, answer.headers));
-    incoming.pipe(request(target + url.slice(prefix.length), { method, headers }, forward));
-  });
-  return origin + prefix;
-}
 
 beforeAll(async () => {
   lab = await createLaboratory({
@@ -75,14 +50,13 @@ beforeAll(async () => {
   ]);
   main.base = `${main.url}/api`;
 
-  const marked = await lab.createKey(MARKUP, { label: `label ${MARKUP}` });
+  const marked = await lab.createKey(MARKUP);
   const call = graphqlClient(`${main.base}/v1/graphql`, marked.key);
   await call("{ samples(first: 1) { nodes { isCompleted } } }");
   await eventually(async () => (await lab.database.query("table stillgate.usage")).length);
 });
 
 afterAll(async () => {
-  for (const server of servers) server.close().closeAllConnections();
   await link?.close();
   const drop = `drop role if exists login_${lab?.database.name}`;
   await withClient(process.env.TEST_DATABASE_URL, (client) => client.query(drop));

@@ -5,6 +5,7 @@ import { describe, expect, test } from "@jest/globals";
 import { buildSchema } from "graphql";
 import { versionSettings } from "../../src/config/endpoints.ts";
 import { disclose } from "../../src/execute/errors.ts";
+import { healthOf } from "../../src/pages/console/health.ts";
 import { consolePage } from "../../src/pages/console/page.ts";
 import { html, render } from "../../src/pages/html.ts";
 import { exampleOf } from "../../src/pages/reference/examples.ts";
@@ -12,26 +13,20 @@ import { reloadGateways } from "../../src/reload/publish.ts";
 import { describeInBrowser, openPage } from "../support/browser.ts";
 import { graphqlClient, readResponse } from "../support/gateway.ts";
 import { eventually } from "../support/process.ts";
+import { config, key, lab, link, main, other } from "./gateways.ts";
 import {
+  bearer,
   behindProxy,
-  config,
-  key,
-  lab,
-  link,
+  expectSound,
+  get,
   listen,
-  main,
   MARKUP,
   OPS_TOKEN,
-  other,
   SDL,
-} from "./gateways.ts";
+  textOf,
+} from "./support.ts";
 
-const get = async (url, headers = {}) =>
-  readResponse(await fetch(url, { headers, redirect: "manual" }));
-const bearer = (credential) => ({ authorization: `Bearer ${credential}` });
 const basic = (pair) => ({ authorization: `Basic ${btoa(pair)}` });
-const textOf = (markup) =>
-  markup.replace(/<[^>]*>/g, "").replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code));
 
 test("a template keeps values as text, and templates as markup", () => {
   const page = html`<a title="${`"'`}">${["<&>", html`<br />`, 0, false, null]}</a>`;
@@ -60,10 +55,21 @@ describe("the partner reference", () => {
     expect(answer.status).toBe(401);
   });
 
-  test("reading counts against the key's rate, which the page states", async () => {
-    const slow = bearer((await lab.createKey(1, { rateLimit: 1 })).key);
-    expect(textOf((await docs(slow)).text)).toMatch(/Requests a minute\D+1\s*RATE_LIMITED/);
-    expect((await docs(slow)).code).toBe("RATE_LIMITED");
+  test("a key that is over its rate can still read, and is told its rate", async () => {
+    const slow = (await lab.createKey(1, { rateLimit: 1 })).key;
+    const call = graphqlClient(`${main.base}/v1/graphql`, slow);
+    await eventually(async () => (await call("{ __typename }")).code === "RATE_LIMITED");
+    expect(textOf((await docs(bearer(slow))).text)).toMatch(/Requests a minute\D+1\s*RATE_LIMITED/);
+  });
+
+  test("a browser is led to it from the addresses that a partner may try", async () => {
+    const html = { accept: "text/html" };
+    for (const path of ["/", "/v1", "/v1/", "/v1/graphql"]) {
+      const location = (await get(main.base + path, html)).headers.get("location");
+      expect(new URL(location, main.base + path).href).toBe(`${main.base}/v1/docs`);
+      expect([404, 401]).toContain((await get(main.base + path)).status);
+    }
+    expect((await get(`${main.url}/elsewhere`, html)).status).toBe(404);
   });
 
   test("it states the config's limits, the error codes, and no other partner's date", async () => {
@@ -76,7 +82,7 @@ describe("the partner reference", () => {
     }
     expect(text).toContain(`${main.base}/v1/graphql`);
     expect(text).toContain("@pii");
-    expect(text).toContain("2090-06-30");
+    expect(text).toContain("2090-06-30 00:00 UTC");
     expect(text).not.toContain("2090-12-31");
   });
 
@@ -84,6 +90,8 @@ describe("the partner reference", () => {
     const page = await get(`${other.url}/partners/v1/docs`);
     expect(page.text).toContain("https://api.example.com/lab/partners/v1");
     expect((await get(`${other.url}/partners/v1/schema.graphql`)).text).toBe(lab.read(SDL));
+    const account = (headers) => get(`${other.url}/partners/v1/docs/account`, headers);
+    expect([(await account()).status, (await account(bearer(key))).status]).toEqual([401, 200]);
   });
 
   test("every operation has an example, and the gateway takes each", async () => {
@@ -94,7 +102,7 @@ describe("the partner reference", () => {
     expect(cards).toHaveLength(roots.flatMap((root) => Object.keys(root.getFields())).length);
 
     for (const [, root, field, card] of cards) {
-      const [query, variables = "{}"] = card.match(/<pre.*?<\/pre>/gs).map(textOf);
+      const [query, variables = "{}"] = card.match(/(?<=<\/figcaption>).*?<\/pre>/gs).map(textOf);
       const answer = await graphqlClient(`${main.base}/v1/graphql`, key)(
         query,
         JSON.parse(variables),
@@ -121,7 +129,7 @@ describe("the partner reference", () => {
       type Query { tree(input: Tree!): Row, either: Either, rows(first: Int): Rows }`);
     const field = schema.getQueryType().getFields()[name];
     const within = { ...versionSettings(config, "v1").limits, ...limits };
-    expect(exampleOf(schema, within, "query", field)).toEqual({
+    expect(exampleOf(schema, within, "query", field)).toMatchObject({
       query: expect.stringContaining(selected),
       variables,
     });
@@ -206,6 +214,17 @@ describe("the console", () => {
     }
   });
 
+  const [past, future] = ["2020-01-01T00:00:00Z", "2090-01-01T00:00:00Z"];
+  test.each([
+    ["serving", { sunset: future }],
+    ["brownout", { sunset: future, brownouts: [{ from: past, to: future }] }],
+    ["ended", { sunset: past, extensions: { 7: future } }],
+    ["retired", { sunset: past }],
+  ])("an endpoint that built well is %s under %j", (state, lifecycle) => {
+    const status = { state: "serving", problems: [] };
+    expect(healthOf({ settings: {}, contract: { lifecycle }, status }, []).state).toBe(state);
+  });
+
   test("a login that may not read the history is given a grant that works", async () => {
     const session = await signIn(other);
     const [grant] = /grant usage.*;/.exec(textOf((await get(other.opsUrl, session)).text));
@@ -219,7 +238,7 @@ describe("the console", () => {
     link.isOpen = false;
     link.cut();
     const { text } = await get(other.opsUrl, session);
-    expect(textOf(text)).toMatch(/The database cannot be read.*v1\s+\/partners\/v1/s);
+    expect(textOf(text)).toMatch(/The database cannot be read.*v1\s+\/partners\/v1\s+down/s);
     await post(other, "/sign-out", {}, session);
     expect([await statusFor(other, ended), await statusFor(other, session)]).toEqual([303, 303]);
     link.isOpen = true;
@@ -243,20 +262,6 @@ describe("the console", () => {
 });
 
 describeInBrowser("in Chromium, behind a proxy that rewrites paths", () => {
-  /** Nothing was injected, blocked or fetched from elsewhere, and it suits each kind of screen. */
-  async function expectSound(page, base) {
-    expect(await page.locator("img, b, script").count()).toBe(0);
-    expect(page.faults.filter((fault) => !fault.includes("401"))).toEqual([]);
-    expect(page.requests.filter((url) => !url.startsWith(base))).toEqual([]);
-    const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
-    const light = await background();
-    await page.emulateMedia({ colorScheme: "dark" });
-    expect(await background()).not.toBe(light);
-    await page.setViewportSize({ width: 320, height: 640 });
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
-    await expect(page.addScriptTag({ content: "document.title = 1" })).rejects.toThrow(/Policy/);
-  }
-
   test("a partner gets in with its key, reads, and downloads the schema", async () => {
     const base = await behindProxy(main.base);
     const page = await openPage({ httpCredentials: { username: "", password: key } });

@@ -28,8 +28,12 @@ export function readObjects(client: Queryable): Promise<Objects> {
 }
 
 /** In or out of a transaction. It locks no table, and so lacks the text of their parts. */
+export function readGraph(client: Queryable): Promise<Objects> {
+  return read(client, false);
+}
+
 export async function readCatalog(client: Queryable): Promise<Catalog> {
-  return catalogOf(await read(client, false));
+  return catalogOf(await readGraph(client));
 }
 
 /** One statement, and so one snapshot. */

@@ -1,7 +1,10 @@
+import type { GraphQLSchema } from "graphql";
 import { type RefusalCode, refusalStatuses } from "../../common/refusal.ts";
-import { html } from "../html.ts";
+import { type Content, html } from "../html.ts";
 import { badge, prose, table } from "../parts.ts";
-import type { Section } from "./schema.ts";
+import type { Field } from "./examples.ts";
+import type { Raised } from "./raised.ts";
+import type { Section } from "./site.ts";
 
 /** Null where a partner cannot meet the code. A new code does not compile until it stands here. */
 const REFUSALS: Record<RefusalCode, string | null> = {
@@ -49,22 +52,62 @@ const REFUSALS: Record<RefusalCode, string | null> = {
 };
 
 /** These come with status 200, beside whatever data could be read. */
-const FIELD_ERRORS = {
+const FIELD_ERRORS: Record<string, string> = {
   PAGE_REQUIRED: "A collection has more rows than a page holds. Page through it with `first`.",
   UNREPRESENTABLE_VALUE: "The field's type cannot hold what is stored, such as NaN in a `Float`.",
   STATEMENT_TIMEOUT: "The database took too long. Ask for less at a time.",
   CONSTRAINT_VIOLATION: "The change would break a rule of the data, such as a unique value.",
   TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
+  CONSTRAINT_VIOLATION:
+    "The change breaks a rule of the data, such as a value that must be unique. Nothing changed.",
+  CURSOR_EXPIRED: "The feed no longer reaches back to this cursor. Start your copy again.",
+  PERMISSION_DENIED: "Your key may not read this, or may not run it.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",
 };
 
-export function errorSection(): Section {
-  const rows = [
+const MAX_RAISERS = 8;
+
+interface Row {
+  code: string;
+  status: number;
+  meaning: string;
+}
+
+/** What one root field can fail with, beyond what any call can. */
+export function codesOf({ name, args }: Field, raised: string[] = []): string[] {
+  if (name === "changes") return ["CURSOR_EXPIRED", ...raised];
+  const isPaged = args.some((each) => each.name === "offset");
+  return isPaged ? ["PAGE_REQUIRED", "PAGE_TOO_LARGE", ...raised] : raised;
+}
+
+export function errorSection(schema: GraphQLSchema, raised: Raised = new Map()): Section {
+  const general = [
     ...Object.entries(FIELD_ERRORS).map(([code, meaning]) => ({ code, status: 200, meaning })),
     ...Object.entries(REFUSALS).flatMap(([code, meaning]) =>
       meaning === null ? [] : { code, status: refusalStatuses[code as RefusalCode], meaning },
     ),
   ];
+  // The database may have functions that the contract does not.
+  const raisers = new Map<string, string[]>();
+  for (const root of [schema.getQueryType(), schema.getMutationType()].flatMap(
+    (type) => type ?? [],
+  )) {
+    for (const id of Object.keys(root.getFields()).map((name) => `${root.name}.${name}`)) {
+      for (const code of raised.get(id) ?? [])
+        raisers.set(code, [...(raisers.get(code) ?? []), id]);
+    }
+  }
+  const own = [...raisers.keys()]
+    .filter((code) => !general.some((each) => each.code === code))
+    .map((code) => ({ code, status: 200, meaning: "Its message says why." }));
+  const rows: Row[] = [...own.sort((a, b) => a.code.localeCompare(b.code)), ...general];
+  const raisedBy = ({ code }: Row): Content => {
+    const ids = raisers.get(code) ?? [];
+    const links = ids
+      .slice(0, MAX_RAISERS)
+      .map((id, at) => html`${at > 0 && ", "}<a href="#${id}">${id.split(".")[1]}</a>`);
+    return ids.length > 0 && html` Raised by ${links}${ids.length > MAX_RAISERS && " and others"}.`;
+  };
   const content = html`<p>
       Act on an error's <code>extensions.code</code>; its message may change. Look for
       <code>errors</code> whatever the status: a field can fail beside others that succeed, and a
@@ -75,10 +118,17 @@ export function errorSection(): Section {
       ${table(rows, [
         [
           "Status and code",
-          ({ code, status }) => html`${badge("plain", String(status))} <code>${code}</code>`,
+          ({ code, status }) =>
+            html`${badge("plain", String(status))} <code id="error-${code}">${code}</code>`,
         ],
-        ["Meaning", ({ meaning }) => prose(meaning), "text"],
+        ["Meaning", (row) => [prose(row.meaning), raisedBy(row)], "text"],
       ])}
     </div>`;
-  return { id: "errors", title: "Errors", content };
+  const entries = rows.map(({ code, meaning }) => ({
+    id: `error-${code}`,
+    name: code,
+    text: meaning,
+    isMinor: true,
+  }));
+  return { id: "errors", title: "Errors", content, entries };
 }

@@ -13,7 +13,7 @@ import {
   isObjectType,
   isRequiredArgument,
   isRequiredInputField,
-  type OperationTypeNode,
+  OperationTypeNode,
 } from "graphql";
 import { Refusal } from "../../common/refusal.ts";
 import type { Limits } from "../../config/schema.ts";
@@ -23,7 +23,10 @@ export type Field = GraphQLField<unknown, unknown>;
 
 export interface Example {
   query: string;
+  /** Placeholders, chosen to name no real row. */
   variables: Record<string, unknown>;
+  /** The arguments that stand in the query itself. */
+  page?: { first: number };
 }
 
 const PAGE_SIZE = 10;
@@ -32,10 +35,10 @@ const LINE_LENGTH = 42;
 const PLUMBING = new Set(["nodeId", "clientMutationId"]);
 
 const SCALARS: Record<string, unknown> = {
-  Int: 1,
+  Int: 0,
   Float: 1.5,
   Boolean: true,
-  BigInt: "1",
+  BigInt: "0",
   BigFloat: "1.5",
   Date: "2030-01-31",
   Datetime: "2030-01-31T12:00:00Z",
@@ -54,9 +57,9 @@ export function exampleOf(
   const required = field.args.filter(isRequiredArgument);
   const variables = Object.fromEntries(required.map(({ name, type }) => [name, valueOf(type)]));
   const given = required.map(({ name }) => `${name}: $${name}`);
-  if (field.args.some(({ name }) => name === "first") && !("first" in variables)) {
-    given.push(`first: ${Math.min(PAGE_SIZE, limits.pageSize, limits.cost)}`);
-  }
+  const isPaged = field.args.some(({ name }) => name === "first") && !("first" in variables);
+  const page = isPaged ? { first: Math.min(PAGE_SIZE, limits.pageSize, limits.cost) } : undefined;
+  if (page) given.push(`first: ${page.first}`);
   const declared = required.map(({ name, type }) => `$${name}: ${String(type)}`);
   const name = field.name.charAt(0).toUpperCase() + field.name.slice(1);
   const type = getNamedType(field.type);
@@ -64,8 +67,23 @@ export function exampleOf(
   return (isLeafType(type) ? [[]] : [selectionOf(type), ["__typename"]])
     .map((selection) => block(field.name + inBrackets(given), selection))
     .map((call) => block(headOf(`${operation} ${name}`, declared), call).join("\n"))
-    .map((query) => ({ query, variables }))
+    .map((query) => ({ query, variables, page }))
     .find((example) => isAdmitted(example, schema, limits));
+}
+
+/** A call that works for every partner as it stands: the first collection, if there is one. */
+export function firstExample(
+  schema: GraphQLSchema,
+  limits: Limits,
+): { example: Example; field?: Field } {
+  const field = Object.values(schema.getQueryType()?.getFields() ?? {}).find(
+    ({ args, deprecationReason }) =>
+      deprecationReason == null &&
+      args.some(({ name }) => name === "offset") &&
+      !args.some(isRequiredArgument),
+  );
+  const example = field && exampleOf(schema, limits, OperationTypeNode.QUERY, field);
+  return example ? { example, field } : { example: { query: "{ __typename }", variables: {} } };
 }
 
 function isAdmitted({ query, variables }: Example, schema: GraphQLSchema, limits: Limits): boolean {
@@ -145,7 +163,7 @@ function valueOf(inputType: GraphQLInputType, within: GraphQLNamedType[] = []): 
     return within.includes(getNamedType(type)) ? [] : [valueOf(type.ofType, within)];
   }
   if (isEnumType(type)) return type.getValues().find((each) => !each.deprecationReason)?.name;
-  if (!isInputObjectType(type)) return SCALARS[type.name] ?? "example";
+  if (!isInputObjectType(type)) return SCALARS[type.name] ?? "REPLACE_ME";
   const required = Object.values(type.getFields()).filter(isRequiredInputField);
   return Object.fromEntries(
     required.map((field) => [field.name, valueOf(field.type, [...within, type])]),

@@ -1,27 +1,23 @@
 // The part of the reference that follows from the config and from who is reading.
-import type { GraphQLSchema } from "graphql";
-import type { Identity } from "../../auth/identity.ts";
 import type { Config } from "../../config/config.ts";
 import type { EndpointSettings } from "../../config/endpoints.ts";
+import { routeOf } from "../../rest/routes.ts";
 import { html } from "../html.ts";
-import { count, prose, table } from "../parts.ts";
-import { codeBlock } from "./code.ts";
-import type { Section } from "./schema.ts";
+import { count, table } from "../parts.ts";
+import { besideCode, codeBlock } from "./code.ts";
+import { firstExample } from "./examples.ts";
+import { graphqlCurl, restCurl } from "./requests.ts";
+import { paragraphs, type Section, type Site } from "./site.ts";
 
-export function callingSection(
-  { jwt, persistedOperations }: EndpointSettings,
-  schema: GraphQLSchema,
-  url: string,
-): Section {
-  const curl = [
-    `curl '${url.replaceAll("'", "%27")}'`,
-    `-H "Authorization: Bearer $API_KEY"`,
-    `-H "Content-Type: application/json"`,
-    `-d '{"query": "{ __typename }"}'`,
-  ];
+export function firstCallSection({ settings, schema, urls }: Site): Section {
+  const { jwt, persistedOperations, limits } = settings;
+  const { example, field } = firstExample(schema, limits);
+  const route = field && routeOf(schema, field);
   const notes = [
+    "Put your key in the shell's `API_KEY`, and run an example. It is sent as `Authorization: Bearer KEY`. Keep it on your servers, and out of URLs.",
     "POST a JSON body with `query` and, if it has any, `variables`. A query may also use GET.",
-    "Send your API key as `Authorization: Bearer KEY`. Keep it on your servers, and out of URLs.",
+    route &&
+      "Each query and mutation is a REST route too. Its errors are RFC 9457 problems, with the same codes.",
     (jwt.secret ?? jwt.jwksUrl) &&
       `A JWT for the audience \`${jwt.audience}\`, with a \`partner_id\` claim, works in its place.`,
     schema.getSubscriptionType() &&
@@ -29,11 +25,19 @@ export function callingSection(
     persistedOperations?.only &&
       "Only operations that have been registered with us may run, which goes for the examples too.",
   ];
-  const content = html`<div class="card operation">
-    <div>${notes.map((note) => note && html`<p>${prose(note)}</p>`)}</div>
-    <div class="example">${codeBlock("Try your key", curl.join(" \\\n  "))}</div>
-  </div>`;
-  return { id: "authentication", title: "Authentication", content };
+  const content = besideCode(paragraphs(notes), [
+    codeBlock("GraphQL", graphqlCurl(urls.graphql, example)),
+    route && codeBlock("REST", restCurl(urls.base, route, example)),
+  ]);
+  const entries = [
+    {
+      id: "authentication",
+      name: "Authentication",
+      text: notes.filter(Boolean).join("\n"),
+      isMinor: true,
+    },
+  ];
+  return { id: "authentication", title: "Your first call", content, entries };
 }
 
 export function pagingSection({ limits }: EndpointSettings): Section {
@@ -58,14 +62,14 @@ export function retrySection({ retentionHours, answerBytes }: Config["idempotenc
     "On a WebSocket, send the key as `extensions.idempotencyKey` beside `query`. A repeat has `extensions.idempotentReplayed`.",
   ];
   const header = "Idempotency-Key: 3f1d6c0e-7b52-4a9e-b8c4-5e2a90d7f613";
-  const content = html`<div class="card operation">
-    <div>${notes.map((note) => html`<p>${prose(note)}</p>`)}</div>
-    <div class="example">${codeBlock("Header", header)}</div>
-  </div>`;
-  return { id: "retries", title: "Retries", content };
+  const content = besideCode(paragraphs(notes), codeBlock("Header", header));
+  const entries = [
+    { id: "retries", name: "Idempotency-Key", text: notes.join("\n"), isMinor: true },
+  ];
+  return { id: "retries", title: "Retries", content, entries };
 }
 
-export function limitSection({ limits }: EndpointSettings, reader: Identity): Section {
+export function limitSection({ settings: { limits }, reader }: Site): Section {
   const ownRate = reader.kind === "key" ? reader.rateLimit : undefined;
   const rows: [what: string, limit: number, code: string][] = [
     ["Requests a minute, over all versions", ownRate ?? limits.requestsPerMinute, "RATE_LIMITED"],

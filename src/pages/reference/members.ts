@@ -3,7 +3,12 @@ import {
   type ConstValueNode,
   getNamedType,
   type GraphQLArgument,
+  type GraphQLNamedType,
   type GraphQLType,
+  isEnumType,
+  isInputObjectType,
+  isInterfaceType,
+  isObjectType,
   isSpecifiedScalarType,
   print,
   valueFromASTUntyped,
@@ -23,6 +28,12 @@ export interface Member {
 
 /** Explained once, under Paging, instead of on every collection. */
 const PAGING = new Set(["first", "last", "after", "before", "offset"]);
+
+export function membersOf(type: GraphQLNamedType): readonly Member[] {
+  if (isEnumType(type)) return type.getValues();
+  if (isInputObjectType(type)) return Object.values(type.getFields());
+  return isObjectType(type) || isInterfaceType(type) ? Object.values(type.getFields()) : [];
+}
 
 export function typeLink(type: GraphQLType): Html {
   const named = getNamedType(type);

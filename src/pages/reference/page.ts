@@ -1,120 +1,91 @@
 import type { GraphQLSchema } from "graphql";
-import type { Identity } from "../../auth/identity.ts";
 import type { Refusal } from "../../common/refusal.ts";
-import type { Config } from "../../config/config.ts";
-import type { EndpointSettings } from "../../config/endpoints.ts";
-import type { Lifecycle } from "../../contract/contract.ts";
-import { stageOf, sunsetFor } from "../../contract/lifecycle.ts";
-import { type Content, type Html, html } from "../html.ts";
-import { brand, dialog, page, type Page } from "../page.ts";
-import { badge, fromNow, moment, notice, period } from "../parts.ts";
+import { stageOf } from "../../contract/lifecycle.ts";
+import { html } from "../html.ts";
+import { dialog, type Page } from "../page.ts";
+import { badge, notice } from "../parts.ts";
 import { errorSection } from "./errors.ts";
-import { callingSection, limitSection, pagingSection, retrySection } from "./guide.ts";
-import { schemaSections, type Section } from "./schema.ts";
-import { REFERENCE_STYLE } from "./style.ts";
+import { feedSections } from "./feed.ts";
+import { firstCallSection, limitSection, pagingSection, retrySection } from "./guide.ts";
+import { operationSections } from "./operations.ts";
+import type { Raised } from "./raised.ts";
+import { codegenSection } from "./scalars.ts";
+import { typeSections } from "./schema.ts";
+import { ending, framed, hrefOfPage, type Link, type Section, type Site } from "./site.ts";
 
-interface Link {
-  name: string;
-  href: string;
+export interface Reference extends Site {
+  live: GraphQLSchema;
+  raised: Raised | undefined;
 }
 
-export interface Reference {
-  settings: EndpointSettings;
-  schema: GraphQLSchema;
-  lifecycle: Lifecycle;
-  reader: Identity;
-  idempotency: Config["idempotency"];
-  /** Where calls go, in full. */
-  url: string;
-  sdlHref: string;
-  /** The reference of the version that follows. */
-  successor: Link | undefined;
+/** They are too slow to write anew for each reader of a large schema. */
+const lastSections = new WeakMap<GraphQLSchema, { key: string; sections: Section[] }>();
+
+function generatedSections(reference: Reference): Section[] {
+  const { schema, live, urls, raised } = reference;
+  const key = JSON.stringify([urls, hrefOfPage(reference, "explorer"), raised?.size]);
+  const last = lastSections.get(live);
+  if (last?.key === key) return last.sections;
+  const sections = [...operationSections(reference, raised), ...typeSections(schema)];
+  lastSections.set(live, { key, sections });
+  return sections;
 }
 
-/** Every example is validated, which is too slow to repeat for each reader of a large schema. */
-const lastSections = new WeakMap<Reference["settings"], [GraphQLSchema, Section[]]>();
+export function referenceSections(reference: Reference): Section[] {
+  const { schema, live, settings, config, raised } = reference;
+  return [
+    firstCallSection(reference),
+    pagingSection(settings),
+    ...(schema.getMutationType() ? [retrySection(config.idempotency)] : []),
+    ...feedSections(reference),
+    codegenSection(schema, live, reference.urls.base),
+    ...generatedSections(reference),
+    errorSection(schema, raised),
+    limitSection(reference),
+  ];
+}
 
 export function referencePage(reference: Reference): Page {
-  const { settings, schema, lifecycle, reader, url, sdlHref } = reference;
-  const { name, limits } = settings;
-  const last = lastSections.get(settings);
-  const generated = last?.[0] === schema ? last[1] : schemaSections(schema, limits);
-  lastSections.set(settings, [schema, generated]);
-  const sections = [
-    callingSection(settings, schema, url),
-    pagingSection(settings),
-    ...(schema.getMutationType() ? [retrySection(reference.idempotency)] : []),
-    limitSection(settings, reader),
-    ...generated,
-    errorSection(),
-  ];
+  const {
+    settings: { name },
+    lifecycle,
+    urls,
+    hrefOf,
+    raised,
+  } = reference;
   const isStable = stageOf(lifecycle) === "frozen";
-  const body = html`<a class="skip button" href="#top">Skip to the content</a>
-    <nav aria-label="Contents">
-      ${brand(`API ${name}`, "reference")}
-      <ul>
-        ${sections.map(contentsEntry)}
-      </ul>
-    </nav>
-    <main id="top">
-      <header>
-        <h1>API ${name} ${isStable ? badge("good", "stable") : badge("warn", "deprecated")}</h1>
-        <p class="lead">
-          This version is frozen: it may gain fields, but what works today works until it ends.
-        </p>
-        ${!isStable && ending(reference)}
-        <div class="endpoint">
-          <code class="card"><span class="soft">POST</span> ${url}</code>
-          <a class="button" href="${sdlHref}" download="${name}.graphql">Download the schema</a>
-        </div>
-      </header>
-      ${sections.map(
-        ({ id, title, content }) =>
-          html`<section id="${id}">
-            <h2>${title}</h2>
-            ${content}
-          </section>`,
-      )}
-    </main>`;
-  return page(`API ${name} reference`, body, REFERENCE_STYLE);
+  const header = html`<h1>
+      API ${name} ${isStable ? badge("good", "stable") : badge("warn", "deprecated")}
+    </h1>
+    <p class="lead">
+      This version is frozen: it may gain fields, but what works today works until it ends.
+    </p>
+    ${ending(reference)}
+    ${!raised && notice("warn", "Each operation's own error codes cannot be read just now. Reload in a moment.")}
+    <div class="endpoint">
+      <code class="card"><span class="soft">POST</span> ${urls.graphql}</code>
+      <a class="button" href="${hrefOf("schema.graphql")}" download="${name}.graphql"
+        >Download the schema</a
+      >
+    </div>`;
+  return framed(reference, "", { header, sections: referenceSections(reference) });
 }
 
-function contentsEntry({ id, title, entries = [] }: Section): Html {
-  const inner = entries.map((each) => html`<li><a href="#${each.id}">${each.name}</a></li>`);
-  return html`<li>
-    <a href="#${id}">${title}</a>
-    ${
-      inner.length > 0 &&
-      html`<ul>
-        ${inner}
-      </ul>`
-    }
-  </li>`;
-}
-
-/** The reader's own dates: one partner must not learn of another's extension. */
-function ending({ settings: { name }, lifecycle, reader, successor }: Reference): Content {
-  const advice = successor && html`Move to <a href="${successor.href}">${successor.name}</a>.`;
-  if (!lifecycle.sunset)
-    return notice("warn", html`<strong>${name} is deprecated.</strong> ${advice}`);
-  const sunset = new Date(sunsetFor(lifecycle, reader.partner));
-  const hasMoreTime = sunset.getTime() > sunsetFor(lifecycle);
-  const brownouts = (hasMoreTime ? [] : (lifecycle.brownouts ?? []))
-    .filter(({ to }) => Date.parse(to) > Date.now())
-    .map(
-      ({ from, to }) =>
-        html` Before that, ${name} is switched off for a time: ${period(from, to)}.`,
-    );
-  return notice(
-    "warn",
-    html`<strong>${name} ends ${hasMoreTime && "for you "}on ${moment(sunset)}</strong>,
-      ${fromNow(sunset)}, and answers 410 from then on. ${advice}${brownouts}`,
+/** For someone who has only the gateway's address. */
+export function versionsPage(versions: Link[]): Page {
+  const links = versions.map(
+    ({ name, href }) => html`<p><a href="${href}">The docs of ${name}</a></p>`,
   );
+  return dialog(["API", "docs"], "Choose a version", links);
 }
 
-/** What a person sees in place of the reference. */
-export function refusalPage(version: string, refusal: Refusal, successor: Link | undefined): Page {
-  const title: [string, string] = [`API ${version}`, "reference"];
+/** What a person sees in place of a page. */
+export function refusalPage(
+  site: Pick<Site, "settings" | "hrefOf" | "successor">,
+  refusal: Refusal,
+): Page {
+  const { settings, successor } = site;
+  const title: [string, string] = [`API ${settings.name}`, "docs"];
   if (refusal.code === "UNAUTHENTICATED") {
     const help = html`<p>
         Reload this page, and give your API key as the password when your browser asks. The user
@@ -123,11 +94,12 @@ export function refusalPage(version: string, refusal: Refusal, successor: Link |
       <p class="soft">A program sends <code>Authorization: Bearer KEY</code>.</p>`;
     return dialog(title, "A valid key is needed", help);
   }
-  const hasEnded = refusal.status === 410;
-  const onward =
-    hasEnded &&
+  const message = html`<p>${refusal.message}</p>`;
+  if (refusal.status !== 410) return dialog(title, "This page cannot be shown", message);
+  return dialog(title, `${settings.name} is not in service`, [
+    message,
+    html`<p><a href="${hrefOfPage(site, "account")}">See what you must change</a></p>`,
     successor &&
-    html`<p><a class="button" href="${successor.href}">Read about ${successor.name}</a></p>`;
-  const heading = hasEnded ? `${version} is not in service` : "The reference cannot be shown";
-  return dialog(title, heading, [html`<p>${refusal.message}</p>`, onward]);
+      html`<p><a class="button" href="${successor.href}">Read about ${successor.name}</a></p>`,
+  ]);
 }

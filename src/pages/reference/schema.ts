@@ -1,64 +1,61 @@
-// The part of the reference that follows from the schema alone.
+// A schema's types, and what is deprecated among them.
 import {
-  getNullableType,
   type GraphQLNamedType,
   type GraphQLSchema,
-  isEnumType,
-  isInputObjectType,
-  isInterfaceType,
-  isIntrospectionType,
   isAbstractType,
+  isEnumType,
+  isIntrospectionType,
   isObjectType,
   isSpecifiedScalarType,
-  OperationTypeNode,
 } from "graphql";
-import type { Limits } from "../../config/schema.ts";
-import { type Content, type Html, html } from "../html.ts";
+import { type Html, html } from "../html.ts";
 import { badge, prose, table } from "../parts.ts";
-import { codeBlock } from "./code.ts";
-import { exampleOf, type Field } from "./examples.ts";
-import {
-  descriptionOf,
-  marksOf,
-  type Member,
-  memberList,
-  ownArguments,
-  typeLink,
-} from "./members.ts";
-
-export interface Section {
-  id: string;
-  title: string;
-  content: Content;
-  /** Listed under the title in the table of contents. */
-  entries?: { id: string; name: string }[];
-}
-
-const OPERATIONS = [
-  [OperationTypeNode.QUERY, "Queries"],
-  [OperationTypeNode.MUTATION, "Mutations"],
-  [OperationTypeNode.SUBSCRIPTION, "Subscriptions"],
-] as const;
+import { descriptionOf, memberList, membersOf, typeLink } from "./members.ts";
+import type { Entry, Section } from "./site.ts";
 
 const SUPPORTING_TYPE = /.(Connection|Edge|Payload)$|^(PageInfo|Node)$/;
 
-export function schemaSections(schema: GraphQLSchema, limits: Limits): Section[] {
-  const roots: unknown[] = OPERATIONS.map(([operation]) => schema.getRootType(operation));
-  const types = Object.values(schema.getTypeMap())
+export function typeSections(schema: GraphQLSchema): Section[] {
+  const roots: unknown[] = [
+    schema.getQueryType(),
+    schema.getMutationType(),
+    schema.getSubscriptionType(),
+  ];
+  const others = typesOf(schema).filter((type) => !roots.includes(type));
+  const section = (id: string, title: string, types: GraphQLNamedType[]): Section => ({
+    id,
+    title,
+    content: types.map((type) => typeEntry(schema, type)),
+    entries: types.flatMap(entriesOf),
+  });
+  return [
+    ...deprecationSection(schema),
+    section("types", "Types", others.filter(isMain)),
+    section(
+      "supporting-types",
+      "Supporting types",
+      others.filter((type) => !isMain(type)),
+    ),
+  ];
+}
+
+function typesOf(schema: GraphQLSchema): GraphQLNamedType[] {
+  return Object.values(schema.getTypeMap())
     .filter((type) => !isIntrospectionType(type) && !isSpecifiedScalarType(type))
     .sort((a, b) => a.name.localeCompare(b.name));
-  const others = types.filter((type) => !roots.includes(type));
-  const main = others.filter(isMain);
-  const supporting = others.filter((type) => !isMain(type));
-  const entries = main.map(({ name }) => ({ id: `type-${name}`, name }));
-  const describe = (type: GraphQLNamedType): Html => typeEntry(schema, type);
+}
+
+function entriesOf(type: GraphQLNamedType): Entry[] {
+  const id = `type-${type.name}`;
+  const members = membersOf(type).map(({ name, description }) => ({
+    id,
+    name: `${type.name}.${name}`,
+    text: description ?? "",
+    isMinor: true,
+  }));
   return [
-    ...OPERATIONS.flatMap(([operation, title]) =>
-      operationSection(schema, limits, operation, title),
-    ),
-    ...deprecationSection(types),
-    { id: "types", title: "Types", content: main.map(describe), entries },
-    { id: "supporting-types", title: "Supporting types", content: supporting.map(describe) },
+    { id, name: type.name, text: type.description ?? "", isMinor: !isMain(type) },
+    ...members,
   ];
 }
 
@@ -66,58 +63,6 @@ export function schemaSections(schema: GraphQLSchema, limits: Limits): Section[]
 function isMain(type: GraphQLNamedType): boolean {
   if (isEnumType(type)) return !type.name.endsWith("OrderBy");
   return (isObjectType(type) || isAbstractType(type)) && !SUPPORTING_TYPE.test(type.name);
-}
-
-function operationSection(
-  schema: GraphQLSchema,
-  limits: Limits,
-  operation: OperationTypeNode,
-  title: string,
-): Section[] {
-  const root = schema.getRootType(operation);
-  if (!root) return [];
-  // Relay's ways in come last.
-  const isRelay = ({ name }: Field): boolean => /^(node|nodeId|query)$|ByNodeId$/.test(name);
-  const fields = Object.values(root.getFields()).sort(
-    (a, b) => Number(isRelay(a)) - Number(isRelay(b)),
-  );
-  const content = fields.map((field) => {
-    const example = exampleOf(schema, limits, operation, field);
-    const hasVariables = example && Object.keys(example.variables).length > 0;
-    return html`<article class="card operation" id="${root.name}.${field.name}">
-      <div>
-        <h3><code>${field.name}</code>${marksOf(field)}</h3>
-        ${descriptionOf(field)} ${argumentsOf(field)}
-        <p><span class="soft">Returns</span> ${typeLink(field.type)}</p>
-      </div>
-      <div class="example">
-        ${example && codeBlock("Example", example.query)}
-        ${hasVariables && codeBlock("Variables", JSON.stringify(example.variables, null, 2))}
-      </div>
-    </article>`;
-  });
-  const entries = fields
-    .filter((field) => !isRelay(field))
-    .map(({ name }) => ({ id: `${root.name}.${name}`, name }));
-  return [{ id: `type-${root.name}`, title, content, entries }];
-}
-
-/** A mutation's one `input` is shown by its fields, which are what a caller has to know. */
-function argumentsOf(field: Field): Content {
-  const [only, ...rest] = field.args;
-  const type = only && getNullableType(only.type);
-  if (only?.name !== "input" || rest.length > 0 || !isInputObjectType(type)) {
-    return memberList(ownArguments(field));
-  }
-  const fields = membersOf(type).filter(({ name }) => name !== "clientMutationId");
-  return html`<p><span class="soft">Takes</span> <code>input</code> ${typeLink(only.type)}</p>
-    ${memberList(fields)}`;
-}
-
-function membersOf(type: GraphQLNamedType): readonly Member[] {
-  if (isEnumType(type)) return type.getValues();
-  if (isInputObjectType(type)) return Object.values(type.getFields());
-  return isObjectType(type) || isInterfaceType(type) ? Object.values(type.getFields()) : [];
 }
 
 function typeEntry(schema: GraphQLSchema, type: GraphQLNamedType): Html {
@@ -135,8 +80,9 @@ function typeEntry(schema: GraphQLSchema, type: GraphQLNamedType): Html {
   </article>`;
 }
 
-function deprecationSection(types: GraphQLNamedType[]): Section[] {
-  const deprecated = types.flatMap((type) =>
+/** `reference` leads to the page that has the types, from any other. */
+export function deprecationSection(schema: GraphQLSchema, reference = ""): Section[] {
+  const deprecated = typesOf(schema).flatMap((type) =>
     membersOf(type).flatMap((member) =>
       [member, ...(member.args ?? [])]
         .filter(({ deprecationReason }) => deprecationReason != null)
@@ -154,7 +100,10 @@ function deprecationSection(types: GraphQLNamedType[]): Section[] {
     </p>
     <div class="card">
       ${table(deprecated, [
-        ["Name", ({ type, name }) => html`<a href="#type-${type}"><code>${name}</code></a>`],
+        [
+          "Name",
+          ({ type, name }) => html`<a href="${reference}#type-${type}"><code>${name}</code></a>`,
+        ],
         ["Instead", ({ reason }) => prose(reason), "text"],
       ])}
     </div>`;

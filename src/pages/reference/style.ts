@@ -7,7 +7,12 @@ nav {
   background: var(--card); border-right: 1px solid var(--line); font-size: 0.875rem;
 }
 nav ul { list-style: none; padding: 0; }
-nav > ul { margin-top: 1.25rem; }
+.pages { margin: 1.1rem 0 0.8rem; }
+.pages a { margin-left: -0.6rem; padding-left: 0.6rem; border-radius: 6px; font-weight: 400; }
+.pages [aria-current="page"] { background: var(--sunk); font-weight: 600; }
+.wide { margin-top: 1rem; }
+.narrow { display: none; }
+.back { position: fixed; right: 1rem; bottom: 1rem; }
 nav a { display: block; padding: 0.25rem 0; color: var(--ink); font-weight: 600; text-decoration: none; }
 nav ul ul { margin: 0.1rem 0 0.6rem 0.15rem; border-left: 1px solid var(--line); }
 nav ul ul a { padding: 0.14rem 0 0.14rem 0.8rem; color: var(--soft); font-weight: 400; }
@@ -31,6 +36,16 @@ article:not(.operation), .operation > div { padding: 1.25rem 1.4rem; }
 @media (prefers-color-scheme: dark) { .example { background: #0a100f; } }
 figcaption { margin-bottom: 0.4rem; color: #8fa5a0; font-size: 0.75rem; font-weight: 600; }
 pre { overflow-x: auto; font: 0.8125rem/1.55 var(--mono); }
+.example pre { white-space: pre-wrap; overflow-wrap: anywhere; }
+.example summary { color: #8fa5a0; font-size: 0.75rem; font-weight: 600; }
+.example details pre { margin-top: 0.4rem; }
+.example a { color: #5fd0bb; font-size: 0.8125rem; }
+mark { padding: 0 0.25em; border-radius: 4px; background: #f0c987; color: #201500; }
+.codes { font-size: 0.875rem; }
+.codes a:has(code) { text-decoration: none; }
+td code:target { outline: 2px solid var(--accent); outline-offset: 3px; scroll-margin-top: 30vh; }
+main li { margin-bottom: 0.3rem; }
+main ul { padding-left: 1.25rem; }
 pre code { font: inherit; }
 pre .keyword { color: #5fd0bb; } pre .name { color: #9cc7ff; } pre .value { color: #f0c987; }
 .members > div { padding: 0.5rem 0; border-top: 1px solid var(--line); }
@@ -51,9 +66,12 @@ td .badge { margin-right: 0.3rem; }
 @media (max-width: 48rem) {
   body { display: block; }
   nav { position: static; height: auto; padding: 1rem; border-right: 0; border-bottom: 1px solid var(--line); }
-  nav > ul { display: flex; flex-wrap: wrap; gap: 0.4rem; margin-top: 0.9rem; }
-  nav a { padding: 0.3rem 0.7rem; border-radius: 1rem; background: var(--sunk); font-weight: 400; }
-  nav ul ul { display: none; }
+  .pages { display: flex; flex-wrap: wrap; gap: 0.2rem; margin-top: 0.8rem; }
+  .pages a { margin: 0; padding: 0.3rem 0.5rem; }
+  .wide { display: none; }
+  .narrow { display: block; }
+  nav summary { padding-top: 0.8rem; font-weight: 600; }
+  nav ul a, nav ul ul a { padding-block: 0.35rem; }
   main { padding: 1.75rem 1rem 4rem; }
   article:not(.operation), .operation > div { padding: 1rem; }
 }

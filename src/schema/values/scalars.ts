@@ -19,6 +19,8 @@ declare module "graphql" {
   interface GraphQLScalarTypeExtensions {
     /** It takes an ExactNumber, and takes as a variable whatever it makes of a literal. */
     stillgateKeepsDigits?: boolean;
+    /** Its own name, or for a domain's scalar that of the type beneath. */
+    stillgateBase?: string | null;
   }
 }
 
@@ -163,8 +165,13 @@ export const ExactScalarsPlugin: GraphileConfig.Plugin = {
         const key = Object.keys(SCALARS).find(
           (each) => build.inflection.builtin(each) === baseName,
         );
-        if (key === undefined || (key === "JSON" && build.options.jsonScalarAsString)) return stock;
-        return amended(stock, SCALARS[key]?.(stock, stock.name));
+        const isText = key === "JSON" && build.options.jsonScalarAsString;
+        const noted = amended(stock, {
+          extensions: { stillgateBase: isText ? "String" : (key ?? baseName) },
+        });
+        return key === undefined || isText
+          ? noted
+          : amended(noted, SCALARS[key]?.(stock, stock.name));
       },
     },
   },
