@@ -28,7 +28,6 @@ const read = async (path, key) =>
 beforeAll(async () => {
   lab = await createLaboratory({
     "test/contract/v1/contract.json": '{"format": 1, "sunset": "2090-06-30T00:00:00Z"}',
-    "test/contract/v2/contract.json": '{"format": 1}',
     "stillgate.config.json": JSON.stringify({
       usage: { flushMs: 100 },
       endpoints: { internal: false, v2: { schemas: ["api_v1"] } },
@@ -40,6 +39,7 @@ beforeAll(async () => {
   if (migration.code !== 0) throw new Error(migration.output);
   const sdl = lab.read(SDL);
   lab.write({
+    "test/contract/v2/contract.json": '{"format": 1}',
     "test/contract/v2/schema.graphql": sdl.replace(OLD_FIELD, ""),
     [SDL]: sdl.replace("Your name for it.", MARKUP),
   });
