@@ -26,10 +26,20 @@ interface Member {
   args?: readonly (Member & { name: string })[];
 }
 
-export async function changesBetween(
+/** Every reader of a changelog asks for the same pair. */
+const lastChanges = new WeakMap<GraphQLSchema, [GraphQLSchema, Promise<VersionChange[]>]>();
+
+export function changesBetween(
   before: GraphQLSchema,
   after: GraphQLSchema,
 ): Promise<VersionChange[]> {
+  const last = lastChanges.get(before);
+  const changes = last?.[0] === after ? last[1] : compare(before, after);
+  lastChanges.set(before, [after, changes]);
+  return changes;
+}
+
+async function compare(before: GraphQLSchema, after: GraphQLSchema): Promise<VersionChange[]> {
   const changes = (await diffSchemas(before, after)).flatMap((change) => {
     const path = change.path.replace(/\.@.*/, "").split(".");
     const [old, now] = [memberAt(before, path), memberAt(after, path)];

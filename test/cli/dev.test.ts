@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { createReadableLog } from "../../src/dev/log.ts";
 import { withClient } from "../../src/postgres/client.ts";
+import { describeInBrowser, openPage } from "../support/browser.ts";
 import { graphqlClient } from "../support/gateway.ts";
 import { eventually, runCli, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
@@ -100,6 +101,29 @@ test("dev has GraphiQL and explain on the internal endpoint alone", async () => 
       .extensions;
   expect(JSON.stringify(await explain(dev.internal))).toContain("select");
   expect(await explain(dev.v1)).toBeUndefined();
+});
+
+describeInBrowser("in Chromium", () => {
+  test("GraphiQL keeps its token in a new tab, and takes a partner's key for v1", async () => {
+    const page = await openPage();
+    const run = async () => {
+      const answer = page.waitForResponse(
+        (each) => !/Introspection/.test(each.request().postData() ?? "Introspection"),
+      );
+      await page.locator(".graphiql-execute-button").click();
+      return [(await answer).url(), await (await answer).json()];
+    };
+    const data = { __typename: "Query" };
+    await page.goto(dev.fact("GraphiQL"));
+    await page.locator(".graphiql-query-editor .view-line").first().waitFor();
+    await page.locator(".graphiql-tab-add").click();
+    await page.locator(".graphiql-query-editor .view-line").first().click();
+    await page.keyboard.type("{__typename}");
+    expect(await run()).toEqual([dev.fact("Internal API"), { data }]);
+    await page.getByLabel("Endpoint").selectOption("v1");
+    await page.getByLabel("Token or API key").fill(dev.fact("Partner key"));
+    expect(await run()).toEqual([dev.fact("Partner API v1"), { data }]);
+  });
 });
 
 test("other commands find dev's database and secret by themselves", async () => {

@@ -169,6 +169,8 @@ describeInBrowser("in Chromium, behind a proxy that rewrites paths", () => {
 
     await search("1");
     expect(await panel("Who still calls v1")).toContain("only v1");
+    await search("2");
+    expect(await panel("Who still calls v1")).toContain("last called v2");
     await search("cold");
     expect(await panel("Errors by partner")).toContain(`3 · Cold ${MARKUP}v1 UNAUTHENTICATED`);
     await expectSound(page, base);
@@ -180,6 +182,13 @@ describe("a partner's pages", () => {
     const text = await read("docs/account?partner=1", keys.two);
     expect(text).toMatch(/No\. Your calls.*partner2\.example/s);
     expect(text).not.toMatch(/isCompleted|GRAPHQL_VALIDATION_FAILED|partner1|\/hidden|whsec/);
+  });
+
+  test("keep the partner's usage from a limited key", async () => {
+    const { key } = await lab.createKey(1, { allow: ["Assay"] });
+    expect((await get(`${gateway.url}/v1/docs/account`, bearer(key))).code).toBe(
+      "PERMISSION_DENIED",
+    );
   });
 
   test("keep the next version from a key that may not call it", async () => {
@@ -210,7 +219,9 @@ describe("a partner's pages", () => {
     const answers = stdout.trim().split("\n");
     expect(answers).toHaveLength(commands.length);
     expect(JSON.parse(answers[0]).errors).toBeUndefined();
-    expect(answers.filter((each) => /GRAPHQL_|BAD_REQUEST|INTERNAL_ERROR/.test(each))).toEqual([]);
+    expect(answers.filter((each) => /GRAPHQL_|BAD_|INTERNAL_ERROR|nothing at/.test(each))).toEqual(
+      [],
+    );
     expect(await lab.database.query(SAMPLES)).toEqual(before);
   });
 

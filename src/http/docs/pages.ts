@@ -54,8 +54,14 @@ export const PAGE_MAKERS: Record<PageName, (visit: Visit) => Page | Promise<Page
 
   async account(visit) {
     const { services, site } = visit;
-    const { partner } = site.reader;
-    if (partner === undefined) throw new Refusal("UNAUTHENTICATED", "This page needs a key.");
+    const { partner, allow } = site.reader;
+    // A limited key may be in a third party's hands, and the page covers all of the partner's keys.
+    if (partner === undefined || allow) {
+      throw new Refusal(
+        "PERMISSION_DENIED",
+        "This page needs a key that is not limited to some types.",
+      );
+    }
     const whose = { version: site.settings.name, partner };
     const reading = readAccount(services.store, whose, site.schema, await nextSchemaOf(visit));
     const account = await promptly(reading).catch((cause: unknown) => {

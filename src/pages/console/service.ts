@@ -96,8 +96,14 @@ export function replicaPanel({ gateways, reloadGeneration }: Stored): Html {
     gateway.reloadedAt ? fromNow(gateway.reloadedAt) : "none",
     gateway.reloadGeneration < reloadGeneration && [" ", badge("warn", "behind")],
   ];
+  // A replica reports on its schemas alone. Whether calls are answered is for the cards to say.
   const states = ({ endpoints }: GatewayReport): Content =>
-    endpoints.map(({ name, state }) => [badge(TONES[state], `${name} ${state}`), " "]);
+    endpoints.map(({ name, state }) => [
+      state === "serving"
+        ? badge("plain", `${name} built`)
+        : badge(TONES[state], `${name} ${state}`),
+      " ",
+    ]);
   return panel(
     "Replicas",
     html`<small>${gateways.length} running</small>`,

@@ -12,6 +12,8 @@ import type { Overview, Stored } from "./overview.ts";
 import { firstRows, NARROW, panel, partnerLink, remark, TOO_OLD } from "./panel.ts";
 
 const NOT_COUNTING = "`usage.enabled` is off, so calls go uncounted.";
+/** For a partner who calls both versions, either may be the last. */
+const MOVED_AFTER_MS = 86_400_000;
 
 interface Caller {
   partner: string;
@@ -60,7 +62,7 @@ export function trafficPanel(overview: Overview, { traffic, names }: Stored): Ht
   ]);
 }
 
-/** One for each version that is ending. Who has not moved since its last call there comes first. */
+/** One for each version that is ending. Those who have yet to call its successor come first. */
 export function endingPanels(overview: Overview, { traffic, names }: Stored): Html[] {
   const { days, endpoints, isCounting, search } = overview;
   return endpoints.flatMap(({ contract }) => {
@@ -70,11 +72,14 @@ export function endingPanels(overview: Overview, { traffic, names }: Stored): Ht
     const on = (name: string): CallerTotal[] =>
       traffic.totals.filter((each) => each.version === name);
     const onNext = new Map(on(next).map(({ partner, lastCalledAt }) => [partner, lastCalledAt]));
-    const hasMoved = ({ partner, lastCalledAt }: CallerTotal): boolean =>
-      (onNext.get(partner) ?? lastCalledAt) > lastCalledAt;
+    const leadMs = ({ partner, lastCalledAt }: CallerTotal): number =>
+      (onNext.get(partner)?.getTime() ?? 0) - lastCalledAt.getTime();
     const standing = (caller: CallerTotal): Html => {
-      if (hasMoved(caller)) return badge("good", `last called ${next}`);
-      return badge("warn", onNext.has(caller.partner) ? "calls both" : `only ${version}`);
+      if (!onNext.has(caller.partner)) return badge("warn", `only ${version}`);
+      if (leadMs(caller) > MOVED_AFTER_MS) return badge("good", `moved to ${next}`);
+      return leadMs(caller) > 0
+        ? badge("plain", `last called ${next}`)
+        : badge("warn", "calls both");
     };
     const end = ({ partner }: CallerTotal): Content =>
       lifecycle.sunset ? fromNow(new Date(sunsetFor(lifecycle, partner))) : "not set";
@@ -86,12 +91,13 @@ export function endingPanels(overview: Overview, { traffic, names }: Stored): Ht
         ["Operations", ({ calls }) => count(calls), "number"],
         [`Last call to ${version}`, ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
       ]);
-    const callers = on(version).sort((a, b) => Number(hasMoved(a)) - Number(hasMoved(b)));
-    const staying = callers.filter((each) => !hasMoved(each)).length;
+    const isOnNext = ({ partner }: CallerTotal): number => Number(onNext.has(partner));
+    const callers = on(version).sort((a, b) => isOnNext(a) - isOnNext(b));
+    const staying = callers.filter((each) => !isOnNext(each)).length;
     const nobody = `${search ? "No such partner" : "Nobody"} in ${days} days.`;
     return panel(
       `Who still calls ${version}`,
-      isCounting && html`<small>${counted(staying, "partner")} yet to move</small>`,
+      isCounting && html`<small>${counted(staying, "partner")} yet to call ${next}</small>`,
       callers.length > 0
         ? firstRows(callers, show, NARROW)
         : remark(prose(isCounting ? nobody : NOT_COUNTING)),

@@ -23,9 +23,35 @@ export interface Account {
   breakages: Breakage[] | undefined;
 }
 
-export async function readAccount(
+interface Whose {
+  version: string;
+  partner: string;
+}
+
+/** The reads that wait or run, in their order. */
+const lines = new WeakMap<Queryable, Map<string, Promise<Account>>>();
+
+/** One at a time, and once for a partner's visits at a time, as keys are checked on the same pool. */
+export function readAccount(
   store: Queryable,
-  { version, partner }: { version: string; partner: string },
+  whose: Whose,
+  schema: GraphQLSchema,
+  next: GraphQLSchema | undefined,
+): Promise<Account> {
+  const line = lines.get(store) ?? new Map<string, Promise<Account>>();
+  const key = JSON.stringify([whose, next !== undefined]);
+  const reading =
+    line.get(key) ??
+    Promise.allSettled(line.values())
+      .then(() => read(store, whose, schema, next))
+      .finally(() => line.delete(key));
+  lines.set(store, line.set(key, reading));
+  return reading;
+}
+
+async function read(
+  store: Queryable,
+  { version, partner }: Whose,
   schema: GraphQLSchema,
   next: GraphQLSchema | undefined,
 ): Promise<Account> {

@@ -61,7 +61,6 @@ const FIELD_ERRORS: Record<string, string> = {
   CONSTRAINT_VIOLATION:
     "The change breaks a rule of the data, such as a value that must be unique. Nothing changed.",
   CURSOR_EXPIRED: "The feed no longer reaches back to this cursor. Start your copy again.",
-  PERMISSION_DENIED: "Your key may not read this, or may not run it.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",
 };
 
@@ -108,27 +107,21 @@ export function errorSection(schema: GraphQLSchema, raised: Raised = new Map()):
       .map((id, at) => html`${at > 0 && ", "}<a href="#${id}">${id.split(".")[1]}</a>`);
     return ids.length > 0 && html` Raised by ${links}${ids.length > MAX_RAISERS && " and others"}.`;
   };
-  const content = html`<p>
-      Act on an error's <code>extensions.code</code>; its message may change. Look for
-      <code>errors</code> whatever the status: a field can fail beside others that succeed, and a
-      well-formed request gets 200 in place of 400 unless it accepts
-      <code>application/graphql-response+json</code>.
-    </p>
-    <div class="card">
-      ${table(rows, [
-        [
-          "Status and code",
-          ({ code, status }) =>
-            html`${badge("plain", String(status))} <code id="error-${code}">${code}</code>`,
-        ],
-        ["Meaning", (row) => [prose(row.meaning), raisedBy(row)], "text"],
-      ])}
-    </div>`;
+  const content = html`<div class="card">
+    ${table(rows, [
+      [
+        "Status and code",
+        ({ code, status }) =>
+          html`${badge("plain", String(status))} <code id="error-${code}">${code}</code>`,
+      ],
+      ["Meaning", (row) => [prose(row.meaning), raisedBy(row)], "text"],
+    ])}
+  </div>`;
   const entries = rows.map(({ code, meaning }) => ({
     id: `error-${code}`,
     name: code,
     text: meaning,
     isMinor: true,
   }));
-  return { id: "errors", title: "Errors", content, entries };
+  return { id: "errors", title: "Error codes", content, entries };
 }

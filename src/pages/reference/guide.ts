@@ -54,6 +54,20 @@ export function pagingSection({ limits }: EndpointSettings): Section {
   return { id: "paging", title: "Paging", content };
 }
 
+export function failingSection(): Section {
+  const content = html`<p>
+      Act on an error's <a href="#errors"><code>extensions.code</code></a
+      >; its message may change. Look for <code>errors</code> whatever the status: a field can fail
+      beside others that succeed, and a well-formed request gets 200 in place of 400 unless it
+      accepts <code>application/graphql-response+json</code>.
+    </p>
+    <p>
+      After a 429 or a 503, wait for <code>Retry-After</code> seconds and send it again. When you
+      report a fault, quote the <code>X-Request-Id</code> header.
+    </p>`;
+  return { id: "failing", title: "Errors", content };
+}
+
 export function retrySection({ retentionHours, answerBytes }: Config["idempotency"]): Section {
   const notes = [
     "After a timeout, a 502 or a 503, you cannot know whether a mutation took effect. Give each one an `Idempotency-Key` header with a new UUID, and send the same request with the same key until you get an answer. It runs once.",

@@ -6,7 +6,13 @@ import { dialog, type Page } from "../page.ts";
 import { badge, notice } from "../parts.ts";
 import { errorSection } from "./errors.ts";
 import { feedSections } from "./feed.ts";
-import { firstCallSection, limitSection, pagingSection, retrySection } from "./guide.ts";
+import {
+  failingSection,
+  firstCallSection,
+  limitSection,
+  pagingSection,
+  retrySection,
+} from "./guide.ts";
 import { operationSections } from "./operations.ts";
 import type { Raised } from "./raised.ts";
 import { codegenSection } from "./scalars.ts";
@@ -36,6 +42,7 @@ export function referenceSections(reference: Reference): Section[] {
   return [
     firstCallSection(reference),
     pagingSection(settings),
+    failingSection(),
     ...(schema.getMutationType() ? [retrySection(config.idempotency)] : []),
     ...feedSections(reference),
     codegenSection(schema, live, reference.urls.base),

@@ -33,7 +33,7 @@ function curl(url: string, body: unknown): string {
   const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
   const sent = [
     `-H "Content-Type: application/json"`,
-    `-d ${quoted(JSON.stringify(body ?? null))}`,
+    `-d ${quoted(JSON.stringify(body ?? null, null, 2).replaceAll("\n", "\n  "))}`,
   ];
   const lines = [`curl ${quoted(url)}`, `-H "Authorization: Bearer $API_KEY"`];
   return [...lines, ...(body === undefined ? [] : sent)].join(" \\\n  ");

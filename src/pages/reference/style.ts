@@ -20,7 +20,7 @@ nav a:hover { color: var(--accent); }
 main { max-width: 70rem; padding: 3rem 3rem 6rem; }
 header, section, article:not(.operation), .operation > div { display: grid; gap: 0.8rem; align-content: start; }
 section { padding-top: 3rem; gap: 1rem; }
-section > p, .lead { max-width: 46rem; }
+section > p:not(.notice), .lead { max-width: 46rem; }
 h1 { font-size: 2.25rem; }
 h1 .badge { vertical-align: middle; margin-left: 0.3rem; }
 h2 { font-size: 1.5rem; }
