@@ -57,9 +57,3 @@ export function relativeHref({ path }: Request, target: string): string {
   );
   return posix.join(folder, posix.basename(target));
 }
-
-export function fullUrl(services: Services, path: string, request: Request): string {
-  const url = publicUrlOf(services, path, request.baseUrl);
-  const origin = `${isHttps(request) ? "https" : "http"}://${request.headers.host ?? ""}`;
-  return URL.parse(url, URL.parse(origin)?.origin)?.href ?? url;
-}

@@ -35,7 +35,7 @@ test("the reference lists every command with its flags, and no other", async () 
   const program = await programOf(run);
   const flagsOf = ({ options }) => options.map(({ long }) => long);
   const commands = commandsOf(program).map(([name, command]) => [name, flagsOf(command)]);
-  const groups = ["keys", "version", "webhooks"];
+  const groups = ["keys", "partners", "version", "webhooks"];
   const flagsIn = (cell) => matches(cell, /`(--[a-z-]+)/g);
 
   expect(

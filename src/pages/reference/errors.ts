@@ -58,9 +58,8 @@ const FIELD_ERRORS: Record<string, string> = {
   STATEMENT_TIMEOUT: "The database took too long. Ask for less at a time.",
   CONSTRAINT_VIOLATION: "The change would break a rule of the data, such as a unique value.",
   TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
-  CONSTRAINT_VIOLATION:
-    "The change breaks a rule of the data, such as a value that must be unique. Nothing changed.",
   CURSOR_EXPIRED: "The feed no longer reaches back to this cursor. Start your copy again.",
+  FEED_UNAVAILABLE: "The feed cannot be read just now. Keep your cursor, and try again.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",
 };
 

@@ -1,23 +1,23 @@
 // The part of the reference that follows from the config and from who is reading.
 import type { Config } from "../../config/config.ts";
 import type { EndpointSettings } from "../../config/endpoints.ts";
-import { routeOf } from "../../rest/routes.ts";
 import { html } from "../html.ts";
 import { count, table } from "../parts.ts";
 import { besideCode, codeBlock } from "./code.ts";
 import { firstExample } from "./examples.ts";
-import { graphqlCurl, restCurl } from "./requests.ts";
+import { graphqlCurl, restCurl, servedRoute } from "./requests.ts";
 import { paragraphs, type Section, type Site } from "./site.ts";
 
-export function firstCallSection({ settings, schema, urls }: Site): Section {
+export function firstCallSection(site: Site): Section {
+  const { settings, schema, urls } = site;
   const { jwt, persistedOperations, limits } = settings;
   const { example, field } = firstExample(schema, limits);
-  const route = field && routeOf(schema, field);
+  const route = field && servedRoute(site, field);
   const notes = [
     "Put your key in the shell's `API_KEY`, and run an example. It is sent as `Authorization: Bearer KEY`. Keep it on your servers, and out of URLs.",
     "POST a JSON body with `query` and, if it has any, `variables`. A query may also use GET.",
     route &&
-      "Each query and mutation is a REST route too. Its errors are RFC 9457 problems, with the same codes.",
+      "Each query and mutation is a REST route too. Its errors are RFC 9457 problems, with the same codes. The OpenAPI document is `openapi.json`, beside `rest`.",
     (jwt.secret ?? jwt.jwksUrl) &&
       `A JWT for the audience \`${jwt.audience}\`, with a \`partner_id\` claim, works in its place.`,
     schema.getSubscriptionType() &&

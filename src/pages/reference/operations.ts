@@ -1,5 +1,4 @@
 import { getNullableType, isInputObjectType, OperationTypeNode } from "graphql";
-import { routeOf } from "../../rest/routes.ts";
 import { type Content, type Html, html } from "../html.ts";
 import { badge } from "../parts.ts";
 import { codeBlock, foldedBlock } from "./code.ts";
@@ -14,7 +13,7 @@ import {
   typeLink,
 } from "./members.ts";
 import type { Raised } from "./raised.ts";
-import { graphqlCurl, restCurl, variablesOf } from "./requests.ts";
+import { graphqlCurl, restCurl, servedRoute, variablesOf } from "./requests.ts";
 import { hrefOfPage, type Section, type Site } from "./site.ts";
 
 const KINDS = [
@@ -47,7 +46,7 @@ export function operationSections(site: Site, raised: Raised | undefined): Secti
       text: [
         field.description ?? "",
         `Can fail with ${codes.join(", ")}`,
-        routeOf(site.schema, field)?.path,
+        servedRoute(site, field)?.path,
       ].join("\n"),
       isMinor: isRelay(field),
     }));
@@ -88,7 +87,7 @@ function requestsOf(site: Site, { kind, field, id }: RootField): Content {
   const { schema, settings, urls } = site;
   const example = exampleOf(schema, settings.limits, kind, field);
   if (!example) return false;
-  const route = routeOf(schema, field);
+  const route = servedRoute(site, field);
   return [
     codeBlock("GraphQL", example.query),
     Object.keys(example.variables).length > 0 &&

@@ -45,7 +45,7 @@ export function referenceSections(reference: Reference): Section[] {
     failingSection(),
     ...(schema.getMutationType() ? [retrySection(config.idempotency)] : []),
     ...feedSections(reference),
-    codegenSection(schema, live, reference.urls.base),
+    codegenSection(schema, live),
     ...generatedSections(reference),
     errorSection(schema, raised),
     limitSection(reference),

@@ -1,9 +1,11 @@
 // An example as the text that a reader copies, with the values to replace marked.
 import { isRecord } from "../../common/records.ts";
+import { servesRest } from "../../config/endpoints.ts";
 import { requestFor } from "../../rest/example.ts";
-import type { RestRoute } from "../../rest/routes.ts";
+import { type RestRoute, routeOf } from "../../rest/routes.ts";
 import type { Snippet } from "./code.ts";
-import type { Example } from "./examples.ts";
+import type { Example, Field } from "./examples.ts";
+import type { Site } from "./site.ts";
 
 /** A stand-in passes unchanged through JSON and URLs, and shows by its quotes where it ended up. */
 const STAND_IN = /("|%22|)__value(\d+)__\1/;
@@ -20,6 +22,10 @@ export function graphqlCurl(url: string, { query, variables }: Example): Snippet
       ...(hasValues && { variables: values }),
     });
   });
+}
+
+export function servedRoute({ settings, schema }: Site, field: Field): RestRoute | undefined {
+  return servesRest(settings) ? routeOf(schema, field) : undefined;
 }
 
 export function restCurl(base: string, route: RestRoute, example: Example): Snippet {

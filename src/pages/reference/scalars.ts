@@ -13,7 +13,7 @@ const NOT_STRINGS: Record<string, string> = {
 };
 
 /** The `scalars` of graphql-codegen. Only `live` knows what a domain's scalar stands for. */
-export function scalarMapping(schema: GraphQLSchema, live: GraphQLSchema): Record<string, string> {
+function scalarMapping(schema: GraphQLSchema, live: GraphQLSchema): Record<string, string> {
   const names = Object.values(schema.getTypeMap())
     .filter((type) => isScalarType(type) && !isSpecifiedScalarType(type))
     .map(({ name }) => name);
@@ -24,7 +24,7 @@ export function scalarMapping(schema: GraphQLSchema, live: GraphQLSchema): Recor
   return Object.fromEntries(names.sort().map((name) => [name, typeOf(name)]));
 }
 
-export function codegenSection(schema: GraphQLSchema, live: GraphQLSchema, base: string): Section {
+export function codegenSection(schema: GraphQLSchema, live: GraphQLSchema): Section {
   const settings = {
     schema: "schema.graphql",
     documents: "src/**/*.graphql",
@@ -34,7 +34,6 @@ export function codegenSection(schema: GraphQLSchema, live: GraphQLSchema, base:
   const notes = [
     "Download the schema, and give graphql-codegen this file. It maps every scalar, so no type comes out as `unknown`.",
     "Big integers and decimals are strings, so that no digit is lost. Dates and times are ISO 8601 strings.",
-    `For REST, generate a client from the OpenAPI document at \`${base}/openapi.json\`.`,
   ];
   return {
     id: "codegen",
