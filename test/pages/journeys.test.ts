@@ -170,7 +170,9 @@ describeInBrowser("in Chromium, behind a proxy that rewrites paths", () => {
     await search("1");
     expect(await panel("Who still calls v1")).toContain("only v1");
     await search("2");
-    expect(await panel("Who still calls v1")).toContain("last called v2");
+    expect(await panel("Who still calls v1")).toMatch(
+      /0 partners yet to call v2.*(last called v2|calls both)/s,
+    );
     await search("cold");
     expect(await panel("Errors by partner")).toContain(`3 · Cold ${MARKUP}v1 UNAUTHENTICATED`);
     await expectSound(page, base);

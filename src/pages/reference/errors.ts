@@ -59,7 +59,7 @@ const FIELD_ERRORS: Record<string, string> = {
   CONSTRAINT_VIOLATION: "The change would break a rule of the data, such as a unique value.",
   TRY_AGAIN: "The call clashed with another change and was undone. Try again.",
   CURSOR_EXPIRED: "The feed no longer reaches back to this cursor. Start your copy again.",
-  FEED_UNAVAILABLE: "The feed cannot be read just now. Keep your cursor, and try again.",
+  FEED_UNAVAILABLE: "Changes of a type are not being recorded. Keep your cursor, and tell us.",
   REJECTED: "The operation turned the call down. It may give a code of its own instead.",
 };
 
