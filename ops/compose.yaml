@@ -1,4 +1,4 @@
-# Two replicas behind nginx, on http://127.0.0.1:4000. See docs/deploying.md.
+# Two replicas behind nginx, on http://127.0.0.1:4000. See ops/README.md.
 name: stillgate
 
 x-stillgate: &stillgate

@@ -31,7 +31,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: stillgate }
       containers:
         - name: gateway
-          image: stillgate:0.1.0
+          image: stillgate:0.2.0
           args: [serve]
           ports:
             - { name: partners, containerPort: 4000 }

@@ -23,7 +23,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: migrate
-          image: stillgate:0.1.0
+          image: stillgate:0.2.0
           args: [migrate]
           env:
             - name: MIGRATION_DATABASE_URL

@@ -5,7 +5,7 @@ const SLOW = [
   "gate/laboratory",
   "gate/",
   "versions/life",
-  "docs/tutorial",
+  "docs/guides",
   "answers/",
   "release/",
   "outside/",
