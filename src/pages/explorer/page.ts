@@ -34,8 +34,8 @@ body { display: flex; flex-direction: column; height: 100dvh; }
 body > .notice { padding: 0.4rem 1rem; border-radius: 0; font-size: 0.875rem; }
 #explorer { flex: 1; min-height: 0; }
 #explorer > noscript { display: block; padding: 1rem; }
-:where(#explorer) :is(*, button, input, label, summary) { min-width: revert; }
-:where(#explorer) label { display: revert; font-weight: revert; }
+:where(#explorer) * { min-width: revert; }
+:where(#explorer) :is(button, input, label) { all: revert; }
 .graphiql-logo, .graphiql-footer { display: none; }
 @media (max-width: 40rem) {
   .bar form:not([hidden]) { flex-grow: 1; }
