@@ -15,7 +15,7 @@ import type { UpgradeHandler } from "./http/server.ts";
 import type { Services } from "./http/services.ts";
 import { SocketDispatcher } from "./http/sockets/dispatcher.ts";
 import { Counters } from "./limits/counters.ts";
-import { PlanningShares } from "./limits/planning.ts";
+import { ThreadShares } from "./limits/thread.ts";
 import { Listener } from "./postgres/listener.ts";
 import { createPool } from "./postgres/pool.ts";
 import { Reloader } from "./reload/reloader.ts";
@@ -65,7 +65,7 @@ export class GatewayCore {
       endpoints,
       store,
       changes: new ChangeLog(store),
-      planning: new PlanningShares(),
+      thread: new ThreadShares(),
       counters: new Counters(log, metrics),
       usage: usage.enabled ? new UsageRecorder(store, usage.retentionDays) : undefined,
       addressOf: createAddressReader(config.trustProxy),

@@ -61,6 +61,7 @@ export async function shares(serverUrl: string): Promise<void> {
       ...[idle, first, settled].map((samples) => format(p99(samples), 1)),
       `${format(ratio, 1)}, ${verdict(failed === 0 && ratio <= TARGET)}`,
     ]);
+    console.error(rows.at(-1)?.join(", "));
   }
   const p99s = ["p99 idle, ms", `First ${SETTLING_SECONDS} s`, "Then"];
   printTable(

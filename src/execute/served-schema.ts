@@ -5,7 +5,7 @@ import { execute, type GrafastExecutionArgs, hookArgs } from "postgraphile/grafa
 import type { Limits } from "../config/schema.ts";
 import { withLiveScalars } from "../contract/live-scalars.ts";
 import { project } from "../contract/projection.ts";
-import { type InTurn, isTrifle } from "../limits/planning.ts";
+import { type InTurn, isTrifle } from "../limits/thread.ts";
 import { type PlanBudget, planBudgetPlugin } from "../limits/plans.ts";
 import { refuseOverflow } from "../limits/unpaged.ts";
 import type { BuiltSchema } from "../schema/build.ts";

@@ -7,11 +7,11 @@ import { rootCause } from "../execute/errors.ts";
 import type { Results } from "../execute/served-schema.ts";
 import type { Job } from "./admission.ts";
 import type { Answer } from "./answer.ts";
-import { errandOf, turnsOf } from "./shares.ts";
+import { errandOf, paced, turnsOf } from "./shares.ts";
 
 /** Runs a query or a mutation. Undefined if it was stopped. */
 export async function run(job: Job): Promise<Answer | undefined> {
-  const result = (await start(job)) as ExecutionResult;
+  const result = await paced(job, () => start(job) as Promise<ExecutionResult>);
   const isStopped = job.exchange.isCancelled && job.call.operation.type === OperationTypeNode.QUERY;
   return isStopped ? undefined : answerTo(job, result);
 }

@@ -2,7 +2,7 @@ import type { ChangeLog } from "../changes/log.ts";
 import type { EndpointServices } from "../endpoints/endpoint.ts";
 import type { Endpoints } from "../endpoints/endpoints.ts";
 import type { Counters } from "../limits/counters.ts";
-import type { PlanningShares } from "../limits/planning.ts";
+import type { ThreadShares } from "../limits/thread.ts";
 import type { Listener } from "../postgres/listener.ts";
 import type { Tracer } from "../telemetry/tracing.ts";
 import type { UsageRecorder } from "../usage/recorder.ts";
@@ -12,7 +12,7 @@ export interface RequestServices extends EndpointServices {
   endpoints: Endpoints;
   changes: ChangeLog;
   counters: Counters;
-  planning: PlanningShares;
+  thread: ThreadShares;
   listener: Listener;
   /** Set at the start, if traces are asked for. */
   tracer?: Tracer | undefined;

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, jest, test } from "@jest/globals";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
-import { PlanningShares } from "../../src/limits/planning.ts";
+import { ThreadShares } from "../../src/limits/thread.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually } from "../support/process.ts";
 import { createShop, SHOP } from "../support/shop.ts";
@@ -112,23 +112,32 @@ describe("the shares of a pool", () => {
 });
 
 test("a partner that stalls others must wait to plan, unless it is alone", async () => {
-  const planning = new PlanningShares();
+  const thread = new ThreadShares();
   let ms = 0;
   jest.spyOn(performance, "now").mockImplementation(() => ms);
   jest.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
   const stall = async (partner) => {
-    await planning.inTurn(partner, () => (ms += 600));
+    await thread.inTurn(partner, () => (ms += 600));
     ms += 2000;
   };
   try {
     for (let count = 0; count < 5; count++) await stall("a");
-    planning.company.note("b");
+    thread.company.note("b");
     await stall("a");
     await stall("a");
-    await expect(stall("a")).rejects.toMatchObject({ code: "TOO_MANY_NEW_DOCUMENTS", status: 429 });
-    expect(await planning.inTurn("a", () => "known", true)).toBe("known");
+    await expect(stall("a")).rejects.toMatchObject({ code: "OVER_FAIR_SHARE", status: 429 });
+    expect(await thread.inTurn("a", () => "known", true)).toBe("known");
     await stall("b");
   } finally {
     jest.restoreAllMocks();
   }
+});
+
+test("large answers are booked one after another, and only in company", async () => {
+  const thread = new ThreadShares();
+  for (let count = 0; count < 3; count++) await thread.awaitTurn("a", 60_000);
+  thread.company.note("b");
+  await thread.awaitTurn("a", 60_000);
+  await expect(thread.awaitTurn("a", 10)).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
+  await expect(thread.awaitTurn("a", 1)).resolves.toBeUndefined();
 });

@@ -2,7 +2,7 @@ import { type DocumentNode, getVariableValues, GraphQLError, OperationTypeNode }
 import { LRUCache } from "lru-cache";
 import { isSafeError } from "postgraphile/grafast";
 import { forProjection } from "../../contract/projection.ts";
-import type { InTurn } from "../../limits/planning.ts";
+import type { InTurn } from "../../limits/thread.ts";
 import type { BuiltSchema } from "../../schema/build.ts";
 import type { CallContext } from "../context.ts";
 import type { Operation } from "../operation.ts";

@@ -1,15 +1,15 @@
-// Shares out the thread. Validating and planning a document cannot be paused, so a partner pays
-// for it afterwards, by waiting before it plans again. Its known documents never wait.
+// Shares out the thread. Planning a document and writing a large answer cannot be paused, so a
+// partner pays for them by waiting before it does either again. Its other calls never wait.
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { Refusal } from "../common/refusal.ts";
 import { Company } from "./company.ts";
 
-/** Work that ends sooner found its plan ready, and is not worth a turn. */
+/** Work that ends sooner is not worth a turn. */
 const TRIFLE_MS = 2;
-/** After planning, a partner leaves the thread to others for so many times as long. */
+/** After such work, a partner leaves the thread to others for so many times as long. */
 const REST = 3;
-/** What runs on beyond this is a stall, which others feel. */
+/** Planning that runs on beyond this is a stall, which others feel. */
 const SLICE_MS = 10;
 /** A partner may stall others for one part of the time in so many, which spares their p99. */
 const STALL_RATIO = 150;
@@ -27,7 +27,7 @@ interface Account {
   owesUntil: number;
 }
 
-export class PlanningShares {
+export class ThreadShares {
   readonly company = new Company();
   readonly #accounts = new LRUCache<string, Account>({
     max: 10_000,
@@ -36,21 +36,40 @@ export class PlanningShares {
 
   async inTurn<T>(partner: string, work: () => T, isLikelyQuick = false): Promise<T> {
     const account = this.#accounts.memo(partner);
-    const isAlone = (): boolean => this.company.isAlone(partner, ALONE_AFTER_MS);
     const deadline = performance.now() + LONGEST_WAIT_MS;
     while (!isLikelyQuick) {
-      const paidAt = isAlone() ? 0 : account.owesUntil - CREDIT_MS * STALL_RATIO;
+      const paidAt = this.#isAlone(partner) ? 0 : account.owesUntil - CREDIT_MS * STALL_RATIO;
       const [now, due] = [performance.now(), Math.max(account.restsUntil, paidAt)];
       if (due <= now) break;
-      if (due > deadline) throw tooMuchPlanning(due - now);
+      if (due > deadline) throw overShare(due - now);
       await sleep(due - now);
     }
     const elapsed = stopwatch();
     try {
       return work();
     } finally {
-      charge(account, elapsed(), isAlone());
+      charge(account, elapsed(), this.#isAlone(partner));
     }
+  }
+
+  /** Books a turn for work of a known length, and waits for it. */
+  async awaitTurn(partner: string, ms: number): Promise<void> {
+    if (isTrifle(ms) || this.#isAlone(partner)) return;
+    const waitMs = this.#accounts.memo(partner).restsUntil - performance.now();
+    if (waitMs > LONGEST_WAIT_MS) throw overShare(waitMs);
+    this.book(partner, ms);
+    if (waitMs > 0) await sleep(waitMs);
+  }
+
+  /** Puts off the partner's next turn by work that it has done, or is about to. */
+  book(partner: string, ms: number): void {
+    if (isTrifle(ms) || this.#isAlone(partner)) return;
+    const account = this.#accounts.memo(partner);
+    account.restsUntil = Math.max(account.restsUntil, performance.now()) + ms * (1 + REST);
+  }
+
+  #isAlone(partner: string): boolean {
+    return this.company.isAlone(partner, ALONE_AFTER_MS);
   }
 }
 
@@ -58,7 +77,7 @@ function charge(account: Account, ms: number, isAlone: boolean): void {
   if (isTrifle(ms)) return;
   const now = performance.now();
   // Even one who is alone pauses, or nobody could be heard to arrive.
-  account.restsUntil = now + (isAlone ? TRIFLE_MS : ms * REST);
+  account.restsUntil = Math.max(account.restsUntil, now + (isAlone ? TRIFLE_MS : ms * REST));
   if (isAlone || ms <= SLICE_MS) return;
   account.owesUntil = Math.max(account.owesUntil, now) + (ms - SLICE_MS) * STALL_RATIO;
 }
@@ -76,11 +95,11 @@ function stopwatch(): () => number {
   };
 }
 
-function tooMuchPlanning(waitMs: number): Refusal {
+function overShare(waitMs: number): Refusal {
   const retryAfter = Math.ceil(waitMs / 1000);
   return new Refusal(
-    "TOO_MANY_NEW_DOCUMENTS",
-    `Planning your new documents has used up your share of time. Wait ${retryAfter} s, and put values in variables, so that a document is planned once.`,
+    "OVER_FAIR_SHARE",
+    `New documents or large answers have used up your share of time. Wait ${retryAfter} s. Put values in variables, so that a document is planned once, and ask for less at a time.`,
     { headers: { "Retry-After": String(retryAfter) }, extensions: { retryAfter } },
   );
 }
