@@ -11,6 +11,7 @@ import { limits } from "./scenarios/limits.ts";
 import { memory } from "./scenarios/memory.ts";
 import { reload } from "./scenarios/reload.ts";
 import { rest } from "./scenarios/rest.ts";
+import { retries } from "./scenarios/retries.ts";
 import { scale } from "./scenarios/scale.ts";
 import { shares } from "./scenarios/shares.ts";
 import { usage } from "./scenarios/usage.ts";
@@ -22,6 +23,7 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   internal,
   limits,
   shares,
+  retries,
   scale,
   usage,
   rest,

@@ -28,13 +28,14 @@ export class Connection {
   }
 
   /** Every server gets the same bytes: the peers read the partner from a header, the gateway the key. */
-  send({ path = "/v1/graphql", partner, key, body }: Request): Promise<Answer> {
+  send({ path = "/v1/graphql", partner, key, body, idempotencyKey }: Request): Promise<Answer> {
     this.#pending = Promise.withResolvers();
     const headers = `Host: bench\r\nAuthorization: Bearer ${key}\r\nX-Partner: ${partner}\r\n`;
     this.#socket.write(
       body === ""
         ? `GET ${path} HTTP/1.1\r\n${headers}\r\n`
         : `POST ${path} HTTP/1.1\r\n${headers}Content-Type: application/json\r\n` +
+            (idempotencyKey ? `Idempotency-Key: ${idempotencyKey}\r\n` : "") +
             `Content-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
     );
     return this.#pending.promise;

@@ -7,6 +7,7 @@ export interface Request {
   key: string;
   /** Without one, it is a GET. */
   body: string;
+  idempotencyKey?: string;
 }
 
 /** Gives the next request. */

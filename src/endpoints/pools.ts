@@ -1,9 +1,13 @@
 import type pg from "pg";
-import type { PgClient } from "postgraphile/@dataplan/pg";
 import type { EndpointSettings } from "../config/endpoints.ts";
 import type { ServingConfig } from "../config/serving.ts";
 import { Borrower, ConnectionShares } from "../limits/connections.ts";
-import { createWithPgClient, type Lender, type PgSettings } from "../postgres/adaptor.ts";
+import {
+  createWithPgClient,
+  type Lender,
+  type PgSettings,
+  type Work,
+} from "../postgres/adaptor.ts";
 import { Canceller } from "../postgres/cancel.ts";
 import { createPool } from "../postgres/pool.ts";
 import type { SqlWatcher } from "../postgres/watcher.ts";
@@ -23,7 +27,7 @@ export interface Errand {
 /** Without an errand, the loan is the gateway's own. */
 export type FairLender = <T>(
   settings: PgSettings | null,
-  work: (client: PgClient) => T | Promise<T>,
+  work: Work<T>,
   errand?: Errand,
 ) => Promise<T>;
 

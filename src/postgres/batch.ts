@@ -49,24 +49,26 @@ function forget(prepared: PreparedStatements, name: string): boolean {
 }
 
 /**
- * Sends statements in one write with one Sync, and gives the last one's result. Unless one of
+ * Sends statements in one write with one Sync, and gives the result of the `main` one. Unless one of
  * them says `begin`, PostgreSQL runs them as a single implicit transaction.
  */
 export function runBatch(
   client: pg.ClientBase,
   statements: Statement[],
+  main: number,
 ): Promise<PgClientResult<unknown>> {
   let prepared = preparedByClient.get(client);
   if (!prepared)
     preparedByClient.set(client, (prepared = { known: new Map(), characters: 0, doubtful: [] }));
   return new Promise((resolve, reject) => {
-    client.query(new Batch(statements, prepared, resolve, reject));
+    client.query(new Batch(statements, main, prepared, resolve, reject));
   });
 }
 
 /** A pg "submittable": pg calls `submit`, then a handler for each message of the reply. */
 class Batch {
   readonly #statements: Statement[];
+  readonly #main: number;
   readonly #values: unknown[][];
   readonly #prepared: PreparedStatements;
   readonly #resolve: (result: PgClientResult<unknown>) => void;
@@ -76,17 +78,18 @@ class Batch {
 
   constructor(
     statements: Statement[],
+    main: number,
     prepared: PreparedStatements,
     resolve: (result: PgClientResult<unknown>) => void,
     reject: (error: unknown) => void,
   ) {
-    this.#statements = statements;
+    [this.#statements, this.#main] = [statements, main];
     // Serialised here, so that a value that cannot be fails before anything is sent.
     this.#values = statements.map(({ values = [] }) => values.map((value) => prepareValue(value)));
     this.#prepared = prepared;
     this.#resolve = resolve;
     this.#reject = reject;
-    this.#result = new Result(statements.at(-1)?.arrayMode ? "array" : "object", exactTypes);
+    this.#result = new Result(statements[main]?.arrayMode ? "array" : "object", exactTypes);
   }
 
   submit({ stream }: pg.Connection): void {
@@ -103,14 +106,14 @@ class Batch {
       if (!forget(prepared, name)) messages.push(serialize.parse({ text, name }));
       if (name) remember(prepared, name, text);
       messages.push(serialize.bind({ statement: name, values: this.#values[index] }));
-      if (index === this.#statements.length - 1) messages.push(serialize.describe({ type: "P" }));
+      if (index === this.#main) messages.push(serialize.describe({ type: "P" }));
       messages.push(serialize.execute());
     });
     stream.write(Buffer.concat([...messages, serialize.sync()]));
   }
 
-  get #isAtLast(): boolean {
-    return this.#completed === this.#statements.length - 1;
+  get #isAtMain(): boolean {
+    return this.#completed === this.#main;
   }
 
   handleRowDescription({ fields }: { fields: unknown }): void {
@@ -118,7 +121,7 @@ class Batch {
   }
 
   handleDataRow({ fields }: { fields: unknown }): void {
-    if (!this.#isAtLast) return;
+    if (!this.#isAtMain) return;
     try {
       this.#result.addRow(this.#result.parseRow(fields));
     } catch (error) {
@@ -127,7 +130,7 @@ class Batch {
   }
 
   handleCommandComplete(message: unknown): void {
-    if (this.#isAtLast) this.#result.addCommandComplete(message);
+    if (this.#isAtMain) this.#result.addCommandComplete(message);
     this.#completed++;
   }
 

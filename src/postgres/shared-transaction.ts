@@ -1,6 +1,8 @@
-import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
+import type { WithPgClient } from "postgraphile/@dataplan/pg";
 import { afterPatience } from "../common/patience.ts";
-import type { PgSettings } from "./adaptor.ts";
+import type { LoanClient, PgSettings } from "./adaptor.ts";
+import type { Statement } from "./batch.ts";
+import { applying, type Setting } from "./loan.ts";
 import { DISCARD_PLANS, isStalePlan } from "./stale.ts";
 
 const NESTED =
@@ -13,13 +15,13 @@ const NESTED =
 export class SharedTransaction {
   /** Whether a loan has succeeded, so that a commit may write something. */
   hasWork = false;
-  readonly #client: PgClient;
+  readonly #client: LoanClient;
   readonly #own: PgSettings;
   readonly #waitMs: number;
   readonly #everSet = new Set<string>();
 
   /** `own` are the settings between loans. A loan waits up to `waitMs` for its turn. */
-  constructor(client: PgClient, own: PgSettings, waitMs: number) {
+  constructor(client: LoanClient, own: PgSettings, waitMs: number) {
     [this.#client, this.#own, this.#waitMs] = [client, own, waitMs];
   }
 
@@ -36,34 +38,29 @@ export class SharedTransaction {
         isLate = true;
         reject(new Error(NESTED));
       });
-      const loan = this.#client.withTransaction(async (client) => {
+      const begin = (): Setting[] => {
         cancel();
         if (isLate) throw new Error(NESTED);
-        await this.#apply(client, settings ?? {});
-        const result = await work(client);
-        // What a commit would check and trigger, while the caller's role and claims still hold.
-        await client.query({ text: "set constraints all immediate" });
-        await client.query({ text: "set constraints all deferred" });
-        this.hasWork = true;
-        return result;
-      });
-      loan.finally(cancel).then(resolve, reject);
+        return this.#settingsFor(settings ?? {});
+      };
+      this.#client
+        .lendWithin(begin, work)
+        .finally(cancel)
+        .then((result) => {
+          this.hasWork = true;
+          resolve(result);
+        }, reject);
     });
 
-  /** Leaves the caller's role and claims. */
-  returnToLogin(): Promise<void> {
-    return this.#apply(this.#client, {});
+  /** The statement that leaves the caller's role and claims. */
+  returnToLogin(): Statement {
+    return applying(this.#settingsFor({}));
   }
 
-  /** A setting outlasts its savepoint, so those of earlier loans are reset, which null does. */
-  async #apply(client: PgClient, settings: PgSettings): Promise<void> {
+  /** A setting outlasts its savepoint, so those of earlier loans are reset. */
+  #settingsFor(settings: PgSettings): Setting[] {
     const wanted = { ...this.#own, ...settings };
     for (const name in wanted) this.#everSet.add(name);
-    const names = [...this.#everSet];
-    await client.query({
-      text: `select pg_catalog.set_config(name, value, true)
-        from unnest($1::text[], $2::text[]) as settings (name, value)`,
-      values: [names, names.map((name) => wanted[name] ?? null)],
-    });
+    return [...this.#everSet].map((name) => [name, wanted[name] ?? null]);
   }
 }

@@ -1,4 +1,5 @@
-import type { PgClient } from "postgraphile/@dataplan/pg";
+import type { LoanClient } from "../postgres/adaptor.ts";
+import type { Statement } from "../postgres/batch.ts";
 import type { Queryable } from "../postgres/client.ts";
 
 const PRUNED_AT_ONCE = 5000;
@@ -12,40 +13,49 @@ export interface KeyedRequest {
   requestHash: Buffer;
 }
 
-export interface StoredAnswer {
-  answer: string;
-  isSameRequest: boolean;
+export interface KeyState {
+  /** By this transaction, until it ends. False if another holds it. */
+  isHeld: boolean;
+  answer: string | null;
+  isSameRequest: boolean | null;
 }
 
-/** Holds the key until the transaction ends. False if another transaction does. */
-export async function holdKey(client: PgClient, { id }: KeyedRequest): Promise<boolean> {
-  const { rowCount } = await client.query({
-    text: "select where pg_catalog.pg_try_advisory_xact_lock($1)",
-    values: [id.readBigInt64BE().toString()],
-  });
-  return rowCount === 1;
-}
-
-export async function findAnswer(
-  client: PgClient,
+/** Holds the key if it can, and reads its answer, in one round trip. */
+export async function claimKey(
+  client: LoanClient,
   { id, requestHash }: KeyedRequest,
-): Promise<StoredAnswer | undefined> {
-  const { rows } = await client.query<StoredAnswer>({
-    text: `select answer, request_hash = $2 as "isSameRequest"
-      from stillgate.idempotency_keys where id = $1 and expires_at > now()`,
+): Promise<KeyState> {
+  // A statement of its own, so that whoever held the key has committed before its answer is sought.
+  const hold = {
+    name: "stillgate_hold_key",
+    text: `select pg_catalog.set_config('stillgate.holds_key',
+      pg_catalog.pg_try_advisory_xact_lock($1)::text, true)`,
+    values: [id.readBigInt64BE().toString()],
+  };
+  const { rows } = await client.query<KeyState>({
+    preceding: [hold],
+    isOwn: true,
+    name: "stillgate_find_answer",
+    text: `select pg_catalog.current_setting('stillgate.holds_key')::boolean as "isHeld",
+        answer, request_hash = $2 as "isSameRequest"
+      from (select) as one left join stillgate.idempotency_keys on id = $1 and expires_at > now()`,
     values: [id, requestHash],
   });
-  return rows[0];
+  return rows[0] as KeyState;
 }
 
 /** False if the key has an answer already. An expired one is replaced. */
 export async function saveAnswer(
-  client: PgClient,
+  client: LoanClient,
   { id, endpoint, caller, requestHash }: KeyedRequest,
   answer: string,
   retentionHours: number,
+  preceding: Statement[],
 ): Promise<boolean> {
   const { rowCount } = await client.query({
+    preceding,
+    isOwn: true,
+    name: "stillgate_save_answer",
     text: `insert into stillgate.idempotency_keys as old
         (id, endpoint, caller, request_hash, answer, expires_at)
       values ($1, $2, $3, $4, $5, clock_timestamp() + make_interval(hours => $6))

@@ -178,6 +178,19 @@ describe.each([{ prepare: true }, { prepare: false }])("with %j", ({ prepare }) 
     expect(await roundTrips({ text: "delete from t", arrayMode: true })).toBe(2);
   });
 
+  test("a lone statement inside another loan takes one round trip too", async () => {
+    await tuned.withPgClient(SETTINGS, async (outer) => {
+      await outer.query({ text: "select" });
+      const [link] = tuned.proxy.links;
+      const before = link.writes;
+      const { rows } = await outer.lendWithin(
+        () => [],
+        (client) => client.query(select("select 7")),
+      );
+      expect([Object.values(rows[0]), link.writes - before]).toEqual([[7], 1]);
+    });
+  });
+
   test("a connection keeps a bounded number of prepared statements", async () => {
     for (let n = 0; n < 250; n++)
       await tuned.withPgClient(SETTINGS, (client) => client.query(select(`select -${n}`)));

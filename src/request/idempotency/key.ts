@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { OperationTypeNode, print } from "graphql";
 import type { Identity } from "../../auth/identity.ts";
 import { ExactNumber, stringifyExactJson } from "../../common/exact-json.ts";
+import { memo } from "../../common/memo.ts";
 import { isRecord } from "../../common/records.ts";
 import { Refusal } from "../../common/refusal.ts";
 import type { KeyedRequest } from "../../store/idempotency.ts";
@@ -16,6 +17,8 @@ const BARE = /^[!#-+\--~]+$/;
 
 /** These differ between two tokens of one user. */
 const PER_TOKEN = ["iat", "nbf", "exp", "jti"];
+
+const textOf = memo(() => "", print);
 
 /** Undefined unless a mutation came with a key. A query is safe to repeat without one. */
 export function keyedRequestOf(job: Job): KeyedRequest | undefined {
@@ -32,7 +35,7 @@ export function keyedRequestOf(job: Job): KeyedRequest | undefined {
     caller,
     id: hashOf([name, caller, parseKey(given)]),
     // With the role, an answer never reaches one who could not have asked for it.
-    requestHash: hashOf([identity.role, print(operation.document), operation.name, variables]),
+    requestHash: hashOf([identity.role, textOf(operation.document), operation.name, variables]),
   };
 }
 

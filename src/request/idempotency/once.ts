@@ -1,10 +1,10 @@
 import type { ExecutionResult } from "graphql";
-import type { PgClient } from "postgraphile/@dataplan/pg";
 import { codeOf } from "../../common/errors.ts";
 import { Refusal } from "../../common/refusal.ts";
 import { overLimit } from "../../limits/size.ts";
+import type { LoanClient } from "../../postgres/adaptor.ts";
 import { SharedTransaction } from "../../postgres/shared-transaction.ts";
-import { findAnswer, holdKey, type KeyedRequest, saveAnswer } from "../../store/idempotency.ts";
+import { claimKey, type KeyedRequest, saveAnswer } from "../../store/idempotency.ts";
 import { isStoreMissing } from "../../store/schema.ts";
 import type { Job } from "../admission.ts";
 import { type Answer, answerText, parseAnswer } from "../answer.ts";
@@ -30,7 +30,7 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
     statement_timeout: String(statementTimeoutMs),
     idle_in_transaction_session_timeout: String(IDLE_MS),
   };
-  const transact = async (client: PgClient): Promise<Answer> => {
+  const transact = async (client: LoanClient): Promise<Answer> => {
     const stored = await lookUp(client, keyed);
     if (stored !== undefined) {
       exchange.isRepeat = true;
@@ -42,8 +42,8 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
     if (!transaction.hasWork && mayPass(answer)) return answer;
     const text = answerText(answer);
     if (Buffer.byteLength(text) > answerBytes) throw tooLarge(answerBytes);
-    await transaction.returnToLogin();
-    if (!(await saveAnswer(client, keyed, text, retentionHours))) throw inUse();
+    const asLogin = [transaction.returnToLogin()];
+    if (!(await saveAnswer(client, keyed, text, retentionHours, asLogin))) throw inUse();
     return answer;
   };
   return endpoint.pools.primary(settings, transact, errandOf(job)).catch((error: unknown) => {
@@ -53,14 +53,14 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
 }
 
 /** Gives the first answer, or else holds the key for this request. */
-async function lookUp(client: PgClient, keyed: KeyedRequest): Promise<string | undefined> {
-  // In this order, so that whoever held the key has committed before its answer is looked for.
-  const isHeld = await holdKey(client, keyed);
-  const stored = await findAnswer(client, keyed).catch((error: unknown) => {
-    throw isStoreMissing(error) || codeOf(error) === "42501" ? unavailable(error) : error;
-  });
-  if (stored?.isSameRequest) return stored.answer;
-  if (stored) {
+async function lookUp(client: LoanClient, keyed: KeyedRequest): Promise<string | undefined> {
+  const { isHeld, answer, isSameRequest } = await claimKey(client, keyed).catch(
+    (error: unknown) => {
+      throw isStoreMissing(error) || codeOf(error) === "42501" ? unavailable(error) : error;
+    },
+  );
+  if (answer !== null) {
+    if (isSameRequest) return answer;
     const message = "This Idempotency-Key came with another request before. Use a new key.";
     throw new Refusal("IDEMPOTENCY_KEY_REUSED", message);
   }
