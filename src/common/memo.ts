@@ -5,9 +5,10 @@ export function memo<Owner extends object, Rest extends unknown[], T>(
 ): (owner: Owner, ...rest: Rest) => T {
   const byOwner = new WeakMap<Owner, Map<string, T>>();
   return (owner, ...rest) => {
-    const [known = new Map<string, T>(), key] = [byOwner.get(owner), keyOf(...rest)];
+    let known = byOwner.get(owner);
+    if (!known) byOwner.set(owner, (known = new Map<string, T>()));
+    const key = keyOf(...rest);
     if (!known.has(key)) known.set(key, find(owner, ...rest));
-    byOwner.set(owner, known);
     return known.get(key) as T;
   };
 }

@@ -30,7 +30,8 @@ export function serveRest(
   const matches = schema ? matchRoutes(schema, path) : [];
   const method = request.method === "HEAD" ? "GET" : request.method;
   const match = matches.find(({ route }) => route.method === method);
-  let [asked, labels]: [RestRequest?, Map<string, string>?] = [];
+  let asked: RestRequest | undefined;
+  let labels: Map<string, string> | undefined;
 
   return serveOverHttp(services, endpoint, response, {
     transport: "rest",
