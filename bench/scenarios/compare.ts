@@ -41,7 +41,8 @@ export async function compare(serverUrl: string, plan: Plan): Promise<void> {
 /** The same for /graphql, beside PostGraphile 5 on the tables. */
 export async function internal(serverUrl: string, plan: Plan): Promise<void> {
   const lab = await createLaboratory(serverUrl, 100_000);
-  await using stillgate = await servers.startStillgate(lab);
+  const endpoints = { internal: { limits: { requestsPerMinute: 100_000_000 } } };
+  await using stillgate = await servers.startStillgate(lab, "Stillgate", { endpoints });
   await using five = await servers.startPostgraphile5(lab, "internal");
   const all = [stillgate, five];
   const workloads = Object.entries(await internalWorkloadsFor(lab));

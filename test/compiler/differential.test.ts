@@ -60,23 +60,31 @@ describe.each([
   });
 
   test.each([
-    ["query", DOCUMENTS],
-    ["mutation", DOCUMENTS / 5],
-  ])("a random %s gets the same bytes on both paths", async (operation, count) => {
+    ["query", DOCUMENTS, ["filter:", "condition:"]],
+    endpoint === "internal"
+      ? ["mutation", DOCUMENTS / 2, ["insert into", "update ", "delete from"]]
+      : ["mutation", DOCUMENTS / 5, []],
+  ])("a random %s gets the same bytes on both paths", async (operation, count, expected) => {
     const taken = [];
+    let covered = "";
     for (let made = 0; made < count; made++) {
       const { text, variables, learn } = documents.next(operation);
       for (let calls = 0; calls < CALLS_A_DOCUMENT; calls++) {
         const call = { text, variables: variables() };
-        const { compiled, grafast, path, failure } = await paths.both(call.text, call.variables);
+        const { compiled, grafast, path, failure, statements } = await paths.both(
+          call.text,
+          call.variables,
+        );
         expect({ ...call, ...compiled }).toEqual({ ...call, ...grafast });
         // Grafast would make up for SQL that the compiler got wrong.
         if (!grafast.errors) expect({ ...call, failure }).toEqual(call);
         learn(parseExactJson(grafast.json ?? "null"));
         taken.push(path);
+        if (path === "compiled") covered += text + statements.map((each) => each.text).join();
       }
     }
     const share = taken.filter((path) => path === "compiled").length / taken.length;
     expect(share).toBeGreaterThan(0.75);
+    expect(expected.filter((part) => !covered.includes(part))).toEqual([]);
   });
 });
