@@ -253,7 +253,7 @@ describe("a problem", () => {
   });
 
   test("comes of a key's own limits, which REST and GraphQL share", async () => {
-    const limited = await project.createKey(2, { readOnly: true, rateLimit: 3 });
+    const limited = await project.createKey(2, { readOnly: true, rateLimit: 2 });
     const call = await restClient(gateway, limited.key);
     const write = await call("/rest/withdrawSample", { body: { id: 17 } });
     expect(write).toMatchObject({ status: 403, code: "READ_ONLY_KEY" });
