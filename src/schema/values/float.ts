@@ -79,7 +79,9 @@ export const ExactFloatPlugin: GraphileConfig.Plugin = {
     hooks: {
       // A domain's scalar is a copy of Float.
       GraphQLScalarType: (scalar) =>
-        scalar.serialize === GraphQLFloat.serialize ? { ...scalar, ...EXACT } : scalar,
+        scalar.serialize === GraphQLFloat.serialize
+          ? { ...scalar, ...EXACT, extensions: { ...scalar.extensions, ...EXACT.extensions } }
+          : scalar,
       GraphQLObjectType_fields_field: retyped,
       GraphQLObjectType_fields_field_args_arg: retyped,
       GraphQLInterfaceType_fields_field: retyped,
