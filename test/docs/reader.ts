@@ -40,14 +40,21 @@ function patternOf(sample) {
 /** A terminal in `dir`, which keeps its variables and functions. Gives a function of a step's blocks. */
 export async function createReader(dir, variables) {
   const ports = {};
-  for (const port of [4000, 4001, 4002, 9464, 9465, 9466]) ports[port] = await choosePort();
-  const withOurPorts = (text) => text.replace(PORTS, (port) => ports[port]);
+  /** Each is chosen when it is first named, as a free port does not stay free. */
+  async function withOurPorts(text) {
+    for (const port of text.match(PORTS) ?? []) ports[port] ??= await choosePort();
+    return text.replace(PORTS, (port) => ports[port]);
+  }
+  const ownPorts = async () => ({
+    PORT: await withOurPorts("4000"),
+    OPS_PORT: await withOurPorts("9464"),
+  });
 
   const cli = `"${process.execPath}" "${repository}/src/cli/bin.ts"`;
   const home = createFolder({ npx: `#!/bin/sh\nshift\nexec ${cli} "$@"\n`, state: "" });
   chmodSync(join(home, "npx"), 0o755);
   const PATH = home + delimiter + CLI_ENV.PATH;
-  const env = { ...CLI_ENV, ...variables, PATH, PORT: ports[4000], OPS_PORT: ports[9464] };
+  const env = { ...CLI_ENV, ...variables, PATH };
   const start = (script) =>
     startProcess("bash", ["-ec", `exec 2>&1; set -a; . ${home}/state\n${script}`], {
       cwd: dir,
@@ -63,17 +70,17 @@ export async function createReader(dir, variables) {
   }
 
   async function serve(command) {
-    const gateway = start(`exec env ${command}`);
+    Object.assign(env, await ownPorts());
+    await start(`exec env ${command.replace(/ > \S+$/, "")}`).prints(/"msg":"listening"/);
     const port = /OPS_PORT=(\d+)/.exec(command)?.[1] ?? env.OPS_PORT;
-    await eventually(async () => (await fetch(`http://127.0.0.1:${port}/readyz`)).ok, {
-      describe: () => gateway.stdout,
-    });
+    await eventually(async () => (await fetch(`http://127.0.0.1:${port}/readyz`)).ok);
   }
 
   const follow = {
     async sh(text) {
-      if (text === "npm ci && npm start") dev = startCli(["dev", "--dir", dir], env);
-      else if (text.endsWith(" &")) await serve(text.slice(0, -2));
+      if (text === "npm ci && npm start") {
+        dev = startCli(["dev", "--dir", dir], { ...env, ...(await ownPorts()) });
+      } else if (text.endsWith(" &")) await serve(text.slice(0, -2));
       else await shell(text.replace("sg_…", () => /sg_\w+/.exec(dev.stdout)[0]));
     },
 
@@ -108,7 +115,7 @@ export async function createReader(dir, variables) {
   return async (blocks) => {
     if (isLost) throw new Error("An earlier step failed.");
     isLost = true;
-    for (const { kind, text } of blocks) await follow[kind](withOurPorts(text));
+    for (const { kind, text } of blocks) await follow[kind](await withOurPorts(text));
     isLost = false;
   };
 }
