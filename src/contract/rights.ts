@@ -56,7 +56,7 @@ export function isNodeLookup(
 }
 
 /** Whether the type is the feed's `Change`. A project without a feed may have a table of that name. */
-export function isChange(schema: GraphQLSchema, type: GraphQLNamedType): boolean {
+function isChange(schema: GraphQLSchema, type: GraphQLNamedType): boolean {
   return type.name === "Change" && isFeed(schema.getType("ChangesConnection"));
 }
 

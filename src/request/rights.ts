@@ -1,12 +1,12 @@
 // Holds a limited key to what it is allowed.
-import { getNamedType, type GraphQLSchema, isObjectType, Kind, valueFromASTUntyped } from "graphql";
+import { type GraphQLSchema, isObjectType, Kind, valueFromASTUntyped } from "graphql";
 import { memo } from "../common/memo.ts";
 import { Refusal } from "../common/refusal.ts";
 import { listed } from "../common/words.ts";
-import { isChange, isNodeLookup, rightsFor } from "../contract/rights.ts";
+import { isNodeLookup, rightsFor } from "../contract/rights.ts";
 import type { Operation } from "../execute/operation.ts";
 import type { Call } from "../execute/served-schema.ts";
-import { flatten, type Selected } from "../limits/selection.ts";
+import type { Selected } from "../limits/selection.ts";
 import type { Job } from "./admission.ts";
 
 interface Needs {
@@ -15,10 +15,10 @@ interface Needs {
   lookups: Selected[];
 }
 
-export function assertAllowed({ caller, ask, served, call }: Job): void {
+export function assertAllowed({ caller, served, call }: Job): void {
   const { allow } = caller.identity;
   if (!allow) return;
-  const { rights, lookups } = needsOf(call.operation, served.visible, allow, ask.isOwn ?? false);
+  const { rights, lookups } = needsOf(call.operation, served.visible);
   const lacking = rights.filter((name) => !allow.includes(name));
   if (lacking.length > 0) throw denied(`use ${listed(lacking)}`, allow);
   for (const lookup of lookups) {
@@ -33,21 +33,12 @@ function denied(what: string, allow: string[]): Refusal {
   return new Refusal("PERMISSION_DENIED", message, { extensions: { allowed: allow } });
 }
 
-const needsOf = memo(
-  (_: GraphQLSchema, allow: string[], isOwn: boolean) => (isOwn ? allow.join() : ""),
-  ({ fields }: Operation, schema: GraphQLSchema, allow: string[], isOwn: boolean): Needs => {
-    // The gateway's own documents ask for every row of the feed. Those of other types never come.
-    const neverComes = ({ parent, field }: Selected): boolean =>
-      isOwn && isChange(schema, parent) && !allow.includes(getNamedType(field.type).name);
-    const unreached = new Set(flatten(fields.filter(neverComes)));
-    const reached = fields.filter((each) => !unreached.has(each));
-    return {
-      rights: [
-        ...new Set(reached.flatMap(({ parent, field }) => rightsFor(schema, parent, field))),
-      ],
-      lookups: reached.filter(({ parent, field }) => isNodeLookup(schema, parent, field)),
-    };
-  },
+const needsOf = memo<Operation, [GraphQLSchema], Needs>(
+  () => "",
+  ({ fields }, schema) => ({
+    rights: [...new Set(fields.flatMap(({ parent, field }) => rightsFor(schema, parent, field)))],
+    lookups: fields.filter(({ parent, field }) => isNodeLookup(schema, parent, field)),
+  }),
 );
 
 function idIn({ node }: Selected, { operation, variables }: Call): unknown {
