@@ -12,12 +12,12 @@ import { createReader, stepsOf } from "./reader.ts";
 afterAll(stopServices);
 
 describe("on the laboratory", () => {
-  let lab, follow;
+  let lab, expectToWork;
 
   // `npm start` gets a database that is migrated already. test/cli has the embedded one.
   beforeAll(async () => {
     lab = await createLaboratory();
-    follow = await createReader(lab.dir, lab.env);
+    expectToWork = await createReader(lab.dir, lab.env);
   });
 
   /** A reload can wait for the gate's locks, and a gate that is waited for cuts its refusal short. */
@@ -30,25 +30,25 @@ describe("on the laboratory", () => {
   }
 
   test.each(stepsOf("tutorial.md", "retries.md"))("%s works as written", async (_, blocks) => {
-    await follow(blocks);
+    await expectToWork(blocks);
     await reloaded();
   });
 });
 
 // The guides name their databases and roles, so they get a server of their own.
 describeWith("initdb", "on the shop", () => {
-  let follow;
+  let expectToWork;
 
   beforeAll(async () => {
     const server = await startPostgres();
     await server.query("create role reader login createrole createdb");
     const dir = createFolder({ "shop.sql": readFileSync(join(repository, "docs/shop.sql")) });
     const { hostname, port } = new URL(server.url);
-    follow = await createReader(dir, { PGHOST: hostname, PGPORT: port, PGUSER: "reader" });
+    expectToWork = await createReader(dir, { PGHOST: hostname, PGPORT: port, PGUSER: "reader" });
   });
 
   test.each(stepsOf("launch.md", "change-the-database.md", "versions.md", "production.md"))(
     "%s works as written",
-    (_, blocks) => follow(blocks),
+    (_, blocks) => expectToWork(blocks),
   );
 });
