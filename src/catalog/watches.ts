@@ -54,15 +54,23 @@ export function watchingOf(catalog: Catalog, view: Relation): Watching | undefin
 }
 
 function watchesIn({ objects, relations }: Catalog): Watch[] {
-  const triggers = objects.all.filter(isFeedTrigger);
-  const groups = Map.groupBy(triggers, ({ parent, code }) => `${parent ?? ""} ${code}`);
-  return [...groups.values()].flatMap((own) => {
-    const [{ parent, code }] = own as [CatalogObject];
-    const table = relations.get(parent?.slice(1) ?? "");
-    if (!table) return [];
-    const terms = JSON.parse(code) as WatchTerms;
-    const firing = own.filter((trigger) => !has(trigger, "disabled"));
-    return { ...terms, table, isWhole: firing.length === terms.triggers };
+  const triggers = objects.all.filter(isFeedTrigger).flatMap((trigger) => {
+    const table = relations.get(trigger.parent?.slice(1) ?? "");
+    return table ? { trigger, table } : [];
+  });
+  // A partition has copies of its table's row triggers.
+  const groups = Map.groupBy(
+    triggers,
+    ({ trigger, table }) => `${table.partitionOf ?? table.oid} ${trigger.code}`,
+  );
+  return [...groups.values()].flatMap((all) => {
+    const [own = []] = [...Map.groupBy(all, ({ table }) => table).values()].sort(
+      (a, b) => b.length - a.length,
+    );
+    if (!own[0]) return [];
+    const terms = JSON.parse(own[0].trigger.code) as WatchTerms;
+    const fire = all.every(({ trigger }) => !has(trigger, "disabled"));
+    return { ...terms, table: own[0].table, isWhole: fire && own.length === terms.triggers };
   });
 }
 

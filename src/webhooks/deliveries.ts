@@ -71,19 +71,25 @@ export async function readDeliveries(
     },
   );
   exchange.end(200);
-  // A row that failed to be read must not be delivered as one that is gone.
-  const [error] = answer?.errors ?? [];
+  // A row that failed to be read must not be delivered as one that is gone. But no retry mends a
+  // value that its type cannot hold, so the receiver is told of that, and the rest go on.
+  const errors = answer?.errors ?? [];
+  const error = errors.find(({ extensions }) => extensions?.code !== "UNREPRESENTABLE_VALUE");
   if (error) throw new StillgateError(String(error.extensions?.code), error.message);
 
   const { nodes, pageInfo } = (answer?.data as { changes: Page }).changes;
-  const deliveries = nodes.map((node): Delivery => {
+  const deliveries = nodes.map((node, index): Delivery => {
     const { cursor, key, changed, event, at } = node;
     const type = `${node.type.replace(/^./, (first) => first.toLowerCase())}.${event.toLowerCase()}`;
     const bodyWith = (more: object): string =>
       restoreNumbers(
         JSON.stringify({ type, timestamp: at, data: { cursor, key, changed, ...more } }),
       );
-    const whole = bodyWith({ row: node[fed.find(({ name }) => name === node.type)?.field ?? ""] });
+    const row = node[fed.find(({ name }) => name === node.type)?.field ?? ""];
+    const own = errors
+      .filter(({ path }) => path?.[2] === index)
+      .map(({ message, path }) => ({ message, path: path?.slice(4) }));
+    const whole = bodyWith(own.length > 0 ? { row: row ?? undefined, errors: own } : { row });
     const body =
       Buffer.byteLength(whole) > MAX_BODY_BYTES ? bodyWith({ rowTooLarge: true }) : whole;
     const position = positionOf(partner, cursor);

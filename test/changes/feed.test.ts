@@ -53,6 +53,12 @@ describe("what each partner hears of a write", () => {
       ORDER_1_GOES,
       ["CREATED Order 9", "CREATED Item 9/1", "CREATED Item 9/2"],
     ],
+    [
+      `insert into shop.products values ('a', 1, 0.1); set extra_float_digits = 0;
+       update shop.products set weight = 0.10000000000000002`,
+      ["CREATED Product a", "UPDATED Product a weight"],
+      ["CREATED Product a", "UPDATED Product a weight"],
+    ],
     ["truncate shop.orders cascade", [...ORDER_1_GOES, "DELETED Order 2"], ["DELETED Order 3"]],
     [
       "update shop.customers set name = 'Eve' where id = 1",

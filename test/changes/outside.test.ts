@@ -30,8 +30,6 @@ beforeAll(async () => {
     do $$ begin create role ${WRITER} bypassrls; exception when duplicate_object or unique_violation then end $$;
     grant usage on schema shop to ${WRITER};
     grant all on all tables in schema shop to ${WRITER}`);
-  // Without statistics, a gateway on this database has answered FEED_UNAVAILABLE.
-  await sql("analyze");
   keys = [await shop.createKey(1), await shop.createKey(2)].map(({ key }) => key);
   gateway = await shop.serve({ RATE_LIMIT: "100000" });
 });

@@ -123,6 +123,16 @@ describe("on two replicas", () => {
     },
   );
 
+  test("a value that its type cannot hold is named, and holds nothing up", async () => {
+    const receiver = await startReceiver();
+    await add(receiver);
+    await sql("insert into shop.products values ('odd', 1, 'NaN'), ('even', 1, 2)");
+    expect((await receiver.gets(2)).map(({ data }) => data)).toMatchObject([
+      { row: { code: "odd", weight: null }, errors: [{ path: ["weight"] }] },
+      { row: { code: "even", weight: 2 } },
+    ]);
+  });
+
   test("a 410 pauses it with its cursor kept", async () => {
     const receiver = await startReceiver(() => 410);
     const { id } = await add(receiver);

@@ -16,7 +16,7 @@ export const SHOP = {
     create table shop.items (
       order_id int references shop.orders on delete cascade on update cascade, line bigint, quantity int,
       primary key (order_id, line));
-    create table shop.products (code text primary key, price numeric);
+    create table shop.products (code text primary key, price numeric, weight float8);
     create table shop.events (id int, day date, partner_id int, note text, primary key (id, day))
       partition by range (day);
     create table shop.events_2025 partition of shop.events for values from ('2025-01-01') to ('2026-01-01');
@@ -52,7 +52,7 @@ from shop.orders left join shop.customers on customers.id = customer_id where de
 create or replace view api_v1.items as
 select order_id, line, quantity from shop.items
 where exists (select from shop.orders where id = order_id and deleted_at is null);
-create or replace view api_v1.products as select code, price from shop.products;
+create or replace view api_v1.products as select code, price, weight from shop.products;
 create or replace view api_v1.events as select id, day, note from shop.events;
 comment on view api_v1.orders is E'@primaryKey id\\n@changes';
 comment on view api_v1.items is E'@primaryKey order_id,line\\n@changes';

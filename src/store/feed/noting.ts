@@ -88,7 +88,8 @@ export const FEED_NOTING = `
   end $$;
 
   create function stillgate.note_changes() returns trigger
-  language plpgsql security definer set search_path = pg_catalog, pg_temp set row_security = off as $$
+  language plpgsql security definer
+  set search_path = pg_catalog, pg_temp set row_security = off set extra_float_digits = 1 as $$
   declare
     watch constant jsonb := tg_argv[0];
     written oid := tg_relid;
