@@ -58,7 +58,7 @@ export function readCode(source: string): Code {
 
 /** PostgreSQL prints a body that it has parsed, and whose dependencies it knows, in one of two ways. */
 export function isParsedBody(source: string): boolean {
-  return /^(BEGIN ATOMIC\n|RETURN )/.test(source);
+  return /^(BEGIN ATOMIC\s|RETURN )/.test(source);
 }
 
 function analyse(source: string): Code {

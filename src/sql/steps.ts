@@ -19,8 +19,7 @@ export function stepsOf(source: string): Step[] {
   const body = parseBody(source);
   if (body) return body.steps;
   const { tokens } = readCode(source);
-  const atomic = tokens.findIndex((_, at) => at < 2 && wordAt(tokens, at) === "atomic");
-  return splitAt(atomic < 0 ? tokens : tokens.slice(atomic + 1, -1), ";").map((own) => {
+  return splitAt(wordAt(tokens, 1) === "atomic" ? tokens.slice(2, -1) : tokens, ";").map((own) => {
     const [start = 0, end = 0] = [own[0]?.start, own.at(-1)?.end];
     return { tokens: own, conditions: [], start, end, isDeclaration: false, skips: [] };
   });
