@@ -133,6 +133,16 @@ describe("writers who overlap", () => {
     expect(await one.heard()).toEqual(["UPDATED Order 1 label"]);
   });
 
+  test("a row that comes to join one that is being written hears of that write", async () => {
+    const commit = await open("update shop.customers set name = 'Eve' where id = 2");
+    await sql("update shop.orders set customer_id = 2 where id = 1");
+    expect(await one.next()).toMatchObject([{ order: { customerName: "Bo" } }]);
+    await commit();
+    expect(await one.next()).toMatchObject([
+      { changed: ["customerName"], order: { customerName: "Eve" } },
+    ]);
+  });
+
   const MOVE = "update shop.orders set partner_id = 2 where id = 1";
   const ADD = "insert into shop.items values (1, 3, 1)";
   test.each([

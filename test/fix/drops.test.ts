@@ -119,9 +119,11 @@ test("a retired field goes with what hangs on it, and stays out of a freeze", as
   expect(retired[0].with.sort()).toEqual([
     "CreateOrderInput.code",
     "OrderCondition.code",
+    "OrderFilter.code",
     "OrdersOrderBy.CODE_ASC",
     "OrdersOrderBy.CODE_DESC",
     "Query.orderByCode",
+    "StringFilter",
     "UpdateOrderInput.code",
   ]);
   expect(JSON.parse(project.read("test/contract/v1/contract.json"))).toMatchObject({

@@ -35,15 +35,13 @@ export const FEED_NOTING = `
     key constant text := stillgate.quoted_names(watch -> 'key');
     is_update constant boolean := old_rows is not null and new_rows is not null;
     is_parent constant boolean := watch -> 'isParent';
+    columns text;
+    joined text;
     changes text;
   begin
     if watch ? 'base' then
-      changes := format(
-        $sql$select %s, 'UPDATED', %s, jsonb_build_array(%s) from %s joined join %s this on (%s)$sql$,
-        case when is_parent then partner else 'this.stillgate_partner' end,
-        case when is_update then 'joined.stillgate_columns' else 'null::smallint[]' end,
-        stillgate.quoted_names(watch -> 'key', 'this.'),
-        case when is_update then format(
+      columns := case when is_update then 'joined.stillgate_columns' else 'null::smallint[]' end;
+      joined := case when is_update then format(
           $sql$(select * from (
             select %1$s, %2$s as stillgate_columns from %3$s o full join %4$s n using (%1$s)
           ) pairs join (select %5$s from %3$s o union all select %5$s from %4$s n) images using (%1$s)
@@ -51,10 +49,18 @@ export const FEED_NOTING = `
           stillgate.quoted_names(watch -> 'joinedKey'),
           stillgate.difference_sql(relation, watch -> 'columns'), old_rows, new_rows,
           stillgate.quoted_names(watch -> 'columns'))
-        else format('(select %s from %s images)', stillgate.quoted_names(watch -> 'columns'), coalesce(old_rows, new_rows)) end,
+        else format('(select %s from %s images)', stillgate.quoted_names(watch -> 'columns'), coalesce(old_rows, new_rows)) end;
+      changes := format(
+        $sql$select %s, 'UPDATED', %s, jsonb_build_array(%s) from %s joined join %s this on (%s)$sql$,
+        case when is_parent then partner else 'this.stillgate_partner' end,
+        columns, stillgate.quoted_names(watch -> 'key', 'this.'), joined,
         case when is_parent then watch ->> 'base'
           else format('(select %s as stillgate_partner, * from %s this)', partner, watch ->> 'base') end,
         watch ->> 'on');
+      if not is_parent and new_rows is not null then
+        changes := changes || format($sql$ union all select '', 'JOINED', %s, jsonb_build_array(%s) from %s joined$sql$,
+          columns, stillgate.quoted_names(watch -> 'joinedKey'), joined);
+      end if;
     elsif is_update then
       changes := format($sql$
         select stillgate_partner,
@@ -73,7 +79,7 @@ export const FEED_NOTING = `
       insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
       select %L, partner, event, %s, columns, array_agg(%s key)
       from (select *, row_number() over () / 10000 as part from (%s) changes (partner, event, columns, key)) parts
-      where columns is distinct from '{}' group by partner, event, columns, part$sql$,
+      where columns is distinct from '{}' group by partner, event, columns, part order by event$sql$,
       watch ->> 'name', relation, case when watch ? 'base' then 'distinct' end, changes);
   end $$;
 

@@ -3,32 +3,64 @@ export const FEED_POSITIONING = `
   create function stillgate.position_at(moment timestamptz) returns bigint
   language sql stable parallel safe return (extract(epoch from moment) * 1000000)::bigint;
 
-  -- Where another table decides whose a row is, two overlapping writers can each miss what the other
-  -- did. So each entry is held against the committed state, and one that names the wrong partner is
-  -- followed by a departure and an arrival. A parent's change of owner reaches its children this way.
-  create function stillgate.confirm_owners(watch jsonb, relation regclass, first bigint, last bigint)
+  -- SQL for a logged key's parts, in the types of these columns.
+  create function stillgate.key_sql(relation regclass, names jsonb, key text) returns text
+  language plpgsql stable set search_path = '' as $$
+  begin
+    return (
+      select string_agg(format('(%s ->> %s)::%s', key, part - 1, format_type(atttypid, atttypmod)), ', ' order by part)
+      from jsonb_array_elements_text(names) with ordinality parts (name, part)
+      join pg_attribute on attrelid = relation and attname = name);
+  end $$;
+
+  -- Where a watch reads two tables, two overlapping writers can each miss what the other did. So the
+  -- entries since they began are held against the committed state.
+  create function stillgate.confirm_changes(watch jsonb, relation regclass, first bigint, last bigint)
   returns void language plpgsql
   set search_path = pg_catalog, pg_temp set row_security = off set lock_timeout = 50 as $$
+  declare
+    recent constant text := 'recent as (select * from stillgate.changes where position between $1 and $2 and watch = $3)';
   begin
-    execute format($sql$
-      with recent as (
-        select position, partner, key, noted_at,
-          max(position) filter (where event = 'DELETED') over (partition by partner, key) as left_at
-        from stillgate.changes where position between $1 and $2 and watch = $3 and event <> 'LOST'
-      ), owned as materialized (
-        select partner, key, coalesce((select (%s)::text from %s this where (%s) = (%s)), '') as owner
-        from (select distinct partner, key from recent where position > coalesce(left_at, 0)) stillgate_entry
-      )
-      insert into stillgate.noted_changes (watch, partner, event, keys)
-      select $3, partner, event, array[key] from (
-        select partner, 'DELETED' as event, key from owned where partner <> owner
-        union select owner, 'CREATED', key from owned where partner <> owner and owner <> ''
-      ) corrections order by key$sql$,
-      watch ->> 'partner', relation, stillgate.quoted_names(watch -> 'key', 'this.'),
-      (select string_agg(format('(stillgate_entry.key ->> %s)::%s', part - 1, format_type(atttypid, atttypmod)), ', ' order by part)
-        from jsonb_array_elements_text(watch -> 'key') with ordinality parts (name, part)
-        join pg_attribute on attrelid = relation and attname = name))
-    using first, last, watch ->> 'name';
+    if not watch ? 'base' then
+      -- An entry that names the wrong partner is followed by a departure and an arrival. A parent's
+      -- change of owner reaches its children this way.
+      execute format($sql$
+        with %s, standing as (
+          select position, partner, key,
+            max(position) filter (where event = 'DELETED') over (partition by partner, key) as left_at
+          from recent where event not in ('LOST', 'JOINED')
+        ), owned as materialized (
+          select partner, key, coalesce((select (%s)::text from %s this where (%s) = (%s)), '') as owner
+          from (select distinct partner, key from standing where position > coalesce(left_at, 0)) stillgate_entry
+        )
+        insert into stillgate.noted_changes (watch, partner, event, keys)
+        select $3, partner, event, array[key] from (
+          select partner, 'DELETED' as event, key from owned where partner <> owner
+          union select owner, 'CREATED', key from owned where partner <> owner and owner <> ''
+        ) corrections order by key$sql$,
+        recent, watch ->> 'partner', relation, stillgate.quoted_names(watch -> 'key', 'this.'),
+        stillgate.key_sql(relation, watch -> 'key', 'stillgate_entry.key'))
+      using first, last, watch ->> 'name';
+    else
+      -- A row that came to join another while that was being written is told of the write.
+      execute format($sql$
+        with %s, written (stillgate_at, stillgate_columns, stillgate_joined) as materialized (
+          select position, columns, key from recent where event = 'JOINED' and relation = $4
+        ), moved (stillgate_key, stillgate_first, stillgate_told) as materialized (
+          select key, min(position), max(position) filter (where relation = $4) from recent
+          where event in ('CREATED', 'UPDATED') and exists (table written) group by key
+        )
+        insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
+        select distinct $3, stillgate_partner, 'UPDATED', $4, stillgate_columns, array[stillgate_key]
+        from written join (select %s from %s) joined on (%s) = (%s),
+          moved join (select coalesce((%s)::text, '') as stillgate_partner, * from %s this) this on (%s) = (%s)
+        where (%s) and stillgate_first < stillgate_at and coalesce(stillgate_told, 0) < stillgate_at$sql$,
+        recent, stillgate.quoted_names(watch -> 'columns'), relation, stillgate.quoted_names(watch -> 'joinedKey', 'joined.'),
+        stillgate.key_sql(relation, watch -> 'joinedKey', 'stillgate_joined'),
+        watch ->> 'partner', watch ->> 'base', stillgate.quoted_names(watch -> 'key', 'this.'),
+        stillgate.key_sql((watch ->> 'base')::regclass, watch -> 'key', 'stillgate_key'), watch ->> 'on')
+      using first, last, watch ->> 'name', relation::oid;
+    end if;
   exception
     when lock_not_available then raise;
     when others then perform stillgate.note_loss(watch ->> 'name', sqlerrm);
@@ -76,8 +108,9 @@ export const FEED_POSITIONING = `
       last := (select position from stillgate.changes where position >= state.unconfirmed
         order by position offset batch limit 1);
       begin
-        perform stillgate.confirm_owners(watch, relation, state.unconfirmed, coalesce(last, state.head))
-        from (select distinct watch, relation from stillgate.watches where name = any (joining) and not watch ? 'base') bases;
+        perform stillgate.confirm_changes(watch, relation, state.unconfirmed, coalesce(last, state.head))
+        from (select distinct watch, relation from stillgate.watches
+          where name = any (joining) and watch -> 'isParent' is distinct from 'true') own;
         state.unconfirmed := last + 1;
       exception when lock_not_available then
         -- A migration holds the table, and must not find this in its way.
@@ -91,7 +124,7 @@ export const FEED_POSITIONING = `
       or exists (select from stillgate.noted_changes where noted_at >= now() and began_at = now());
   end $$;
 
-  revoke execute on function stillgate.note_changes, stillgate.note_loss, stillgate.confirm_owners,
+  revoke execute on function stillgate.note_changes, stillgate.note_loss, stillgate.confirm_changes,
     stillgate.position_changes from public;
   grant execute on function stillgate.position_changes to stillgate_gateway;
 `;

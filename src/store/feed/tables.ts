@@ -6,7 +6,8 @@ export const FEED_TABLES = `
     watch text not null,
     -- The empty text stands for nobody.
     partner text not null,
-    -- CREATED, UPDATED or DELETED. LOST says that a write could not be noted.
+    -- CREATED, UPDATED or DELETED. LOST says that a write could not be noted, and JOINED names the
+    -- written rows of a joined table.
     event text not null,
     -- The table that was written, and the numbers of its changed columns. Null stands for all.
     relation oid,
@@ -37,7 +38,7 @@ export const FEED_TABLES = `
     -- The last position given, and the last one pruned.
     head bigint not null default 0,
     horizon bigint not null default 0,
-    -- From here on, owners that another table decides are still to be confirmed.
+    -- From here on, the entries of watches that join are still to be confirmed.
     unconfirmed bigint
   );
   insert into stillgate.feed default values;
