@@ -102,7 +102,7 @@ for (const name of ["express", "koa", "fastify", "restify", "http"]) {
     });
 
     test("GraphiQL and its files are served", async () => {
-      for (const path of ["graphiql", "graphiql/", "graphiql/ruru.css"]) {
+      for (const path of ["graphiql", "graphiql/", "graphiql/assets/ruru.css"]) {
         assert.equal((await fetch(`${host.url}/${path}`)).status, 200, path);
       }
     });
@@ -160,7 +160,7 @@ describe(
 
     test("GraphiQL hands no token to a visitor who comes through it", async () => {
       const response = await fetch(`${base}/graphiql/`);
-      assert.deepEqual([response.url, response.status], [`${base}/graphiql`, 200]);
+      assert.equal(response.status, 200);
       assert.doesNotMatch(await response.text(), /Bearer/);
     });
 

@@ -79,7 +79,10 @@ export class Multiplexer {
         return { ...toParams(payload), idempotencyKey: payload.extensions?.idempotencyKey, events };
       });
       exchange.end(answer ? 200 : CALLER_GONE);
-      if (!answer) return reply({ type: MessageType.Complete, id });
+      if (!answer) {
+        reply({ type: MessageType.Complete, id });
+        return;
+      }
       if (exchange.isRepeat) answer.extensions = { ...answer.extensions, idempotentReplayed: true };
       await deliver(next(answer));
       void deliver({ type: MessageType.Complete, id });
