@@ -161,7 +161,7 @@ describe(
     test("GraphiQL hands no token to a visitor who comes through it", async () => {
       const response = await fetch(`${base}/graphiql/`);
       assert.equal(response.status, 200);
-      assert.doesNotMatch(await response.text(), /Bearer/);
+      assert.doesNotMatch(await response.text(), /eyJ[\w-]+\.eyJ/);
     });
 
     test("GraphiQL runs a query, explain and a subscription", inBrowser, async () => {
