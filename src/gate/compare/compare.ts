@@ -89,7 +89,6 @@ export async function compareCalls(calls: Call[], options: Options): Promise<Com
           !Object.values(noise).some((known) => known.has(place)) &&
           (repeats.get(place) ?? 0) < MAX_REPEATED,
       );
-      for (const place of new Set(open)) repeats.set(place, (repeats.get(place) ?? 0) + 1);
       if (open.length > 0 || (isFirst && !hasTimedOut(answer))) {
         random[side.name] = await varying(
           side,
@@ -108,6 +107,8 @@ export async function compareCalls(calls: Call[], options: Options): Promise<Com
         );
         for (const place of drawn) noise.drawn.add(place);
       }
+      // Only now, as a reading that was cut short has explained nothing.
+      for (const place of new Set(open)) repeats.set(place, (repeats.get(place) ?? 0) + 1);
       return answer;
     });
     call.api.sides.progress.calls++;

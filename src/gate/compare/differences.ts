@@ -10,6 +10,8 @@ import { isOrderedByDefault, isPlumbing } from "./fields.ts";
 import { isSorted } from "./sources.ts";
 
 const TIMESTAMP = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)?$/;
+/** A type's name and a key, as a JSON array in base64. */
+const NODE_ID = /(?<=")WyJ[\w+/]+=*(?=")/g;
 const DAY_MS = 86_400_000;
 /** No call is taken to draw more values of one sequence. */
 const MAX_DRAWN = 1000n;
@@ -192,7 +194,9 @@ function isSame(was: unknown, is: unknown, answers: Both<Answer>, since?: number
 
 /** Whether two texts differ only in numbers just drawn from a sequence that has moved in between. */
 function isShifted(was: string, is: string, { before, after }: Both<Answer>): boolean {
-  const [old = [], fresh = []] = [was, is].map((text) => text.split(/(\d+)/));
+  const [old = [], fresh = []] = [was, is].map((text) =>
+    text.replace(NODE_ID, decoded).split(/(\d+)/),
+  );
   const isDrawn = (first: bigint, second: bigint): boolean =>
     [...before.positions].some(([name, start]) => {
       const count = first - start;
@@ -214,6 +218,10 @@ function isShifted(was: string, is: string, { before, after }: Both<Answer>): bo
       return isPaddedAlike && isDrawn(BigInt(part), BigInt(other));
     })
   );
+}
+
+function decoded(nodeId: string): string {
+  return Buffer.from(nodeId, "base64").toString("latin1");
 }
 
 function sorted(rows: unknown[]): unknown[] {
