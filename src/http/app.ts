@@ -60,6 +60,8 @@ function createApp(services: Services, port: Port): Express {
   return secureApp()
     .use(async (request, response, next) => {
       const route = findRoute(services, port, request.url);
+      // A host such as Koa starts each response at 404.
+      response.status(200);
       switch (route?.kind) {
         case "graphql":
           if (showTheWay([route.endpoint], request, response)) return;
