@@ -2,7 +2,7 @@
 import { readCode } from "../sql/code.ts";
 import { lineageOf } from "./lineage.ts";
 import { type Catalog, type Column, isView, pick, type Relation } from "./model.ts";
-import { type CatalogObject, has } from "./objects/model.ts";
+import { has, type Name } from "./objects/model.ts";
 import { smartTag } from "./tags.ts";
 
 /** A trigger's argument. See store/feed/noting.ts. */
@@ -34,10 +34,6 @@ export interface Watching {
   read: Map<Relation, Column[]>;
 }
 
-export function isFeedTrigger(object: CatalogObject): boolean {
-  return has(object, "feeds");
-}
-
 /** Undefined unless the view has the tag `@changes`, whose value may name its watch. */
 export function watchingOf(catalog: Catalog, view: Relation): Watching | undefined {
   const tag = smartTag(view, "changes")?.trim();
@@ -53,11 +49,20 @@ export function watchingOf(catalog: Catalog, view: Relation): Watching | undefin
   };
 }
 
+export function watchingNamed(catalog: Catalog, { schema, name }: Name): Watching | undefined {
+  const view = [...catalog.relations.values()].find(
+    (each) => each.schema === schema && each.name === name,
+  );
+  return view && watchingOf(catalog, view);
+}
+
 function watchesIn({ objects, relations }: Catalog): Watch[] {
-  const triggers = objects.all.filter(isFeedTrigger).flatMap((trigger) => {
-    const table = relations.get(trigger.parent?.slice(1) ?? "");
-    return table ? { trigger, table } : [];
-  });
+  const triggers = objects.all
+    .filter((object) => has(object, "feeds"))
+    .flatMap((trigger) => {
+      const table = relations.get(trigger.parent?.slice(1) ?? "");
+      return table ? { trigger, table } : [];
+    });
   // A partition has copies of its table's row triggers.
   const groups = Map.groupBy(
     triggers,

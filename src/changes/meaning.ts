@@ -1,6 +1,6 @@
 // The log speaks of tables and columns. This says what an entry means in one version's fields.
 import type { Catalog, Column } from "../catalog/model.ts";
-import { mentions, sourcesOf, type Watch, watchingOf } from "../catalog/watches.ts";
+import { mentions, sourcesOf, type Watch, watchingNamed } from "../catalog/watches.ts";
 import type { FedType } from "../schema/plugins/changes.ts";
 import type { Entry } from "../store/feed/log.ts";
 
@@ -16,10 +16,7 @@ export type Meaning = (update: Pick<Entry, "relation" | "columns">) => Effect | 
 
 /** Undefined unless all the triggers that the type needs are in place. */
 export function meaningOf(catalog: Catalog, fed: FedType): Meaning | undefined {
-  const view = [...catalog.relations.values()].find(
-    ({ schema, name }) => schema === fed.view.schema && name === fed.view.name,
-  );
-  const watching = view && watchingOf(catalog, view);
+  const watching = watchingNamed(catalog, fed.view);
   if (!watching?.main?.isWhole || watching.joins.some(({ isWhole }) => !isWhole)) return undefined;
   const { main, joins, read } = watching;
   const sources = sourcesOf(catalog, watching.view);

@@ -37,9 +37,14 @@ export function parseWebhookUrl(text: string): URL {
   return url;
 }
 
+/** Without the brackets of an IPv6 address. */
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, "");
+}
+
 /** All the addresses of the URL's host. It throws unless each of them may be reached. */
 export async function addressesOf(url: URL, { allow, resolve }: Reach): Promise<LookupAddress[]> {
-  const host = url.hostname.replace(/^\[|\]$/g, "");
+  const host = hostOf(url);
   const needsHttps = (): Error =>
     refused(
       "The URL must begin with https://.",

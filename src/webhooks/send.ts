@@ -5,7 +5,7 @@ import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
 import { isIP, type LookupFunction } from "node:net";
 import { codeOf, messageOf } from "../common/errors.ts";
-import { addressesOf, type Reach } from "./address.ts";
+import { addressesOf, hostOf, type Reach } from "./address.ts";
 
 export const TIMEOUT_MS = 10_000;
 /** What is read of an answer, so that its connection can be used again. None of it is kept. */
@@ -69,7 +69,7 @@ export class Sender {
     signal: AbortSignal,
   ): Promise<IncomingMessage> {
     // The addresses that were checked are those that are dialled. Node looks up only a name.
-    if (isIP(url.hostname.replace(/^\[|\]$/g, ""))) await addressesOf(url, this.#reach);
+    if (isIP(hostOf(url))) await addressesOf(url, this.#reach);
     const lookup: LookupFunction = (_host, _options, done) =>
       void addressesOf(url, this.#reach).then(
         (addresses) => done(null, addresses),

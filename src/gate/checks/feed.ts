@@ -2,7 +2,7 @@
 // mutations put into it. This one is for the watches: each must run, and agree with its view.
 import pg from "pg";
 import { unwatchedIn } from "../../audit/rules/feed.ts";
-import { type Watch, type Watching, watchingOf } from "../../catalog/watches.ts";
+import { type Watch, type Watching, watchingNamed } from "../../catalog/watches.ts";
 import { messageOf } from "../../common/errors.ts";
 import { counted } from "../../common/words.ts";
 import { withRollback } from "../../postgres/client.ts";
@@ -38,7 +38,7 @@ const partOf = ({ field }: FedType): string => `Change.${field}`;
 
 async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]> {
   const { sides, version } = api;
-  const [was, is] = [watchingOn(sides.before, fed), watchingOn(after, fed)];
+  const [was, is] = [sides.before, after].map((side) => watchingNamed(catalogOn(side), fed.view));
   if (!is?.main) return [];
   buildOn(after, api);
   const problem = (summary: string, ...details: string[]): Problem[] => [
@@ -93,14 +93,6 @@ async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]
     promised: [],
   };
   return [{ state: "compared", version: version.name, part: partOf(fed), ...evidence }];
-}
-
-function watchingOn(side: Side, { view }: FedType): Watching | undefined {
-  const catalog = catalogOn(side);
-  const found = [...catalog.relations.values()].find(
-    ({ schema, name }) => schema === view.schema && name === view.name,
-  );
-  return found && watchingOf(catalog, found);
 }
 
 /** The new names of tables and columns, by their old ones. */
