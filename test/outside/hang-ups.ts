@@ -40,8 +40,10 @@ describe("when callers hang up", () => {
   test("on a socket, a query is cancelled and a mutation runs to its end", async () => {
     await whileHeldUp(async () => {
       const peer = await connectSocket(v1(), key);
-      const [stopped] = [peer.start("{ slow }"), peer.start("{ slow }")];
+      // First, as a write does not get the last connection so soon after another partner called.
       peer.start(PAY, { note: "slow and left" });
+      await untilWaiting(1);
+      const [stopped] = [peer.start("{ slow }"), peer.start("{ slow }")];
       await untilWaiting(3);
       stopped.stop();
       await untilWaiting(2);
