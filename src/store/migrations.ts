@@ -1,6 +1,7 @@
 import { FEED_NOTING } from "./feed/noting.ts";
 import { FEED_POSITIONING } from "./feed/positioning.ts";
 import { FEED_TABLES } from "./feed/tables.ts";
+import { FEED_TRIGGERS } from "./feed/triggers.ts";
 import { FEED_WATCHING } from "./feed/watching.ts";
 import { RECORD_TABLES } from "./records.ts";
 
@@ -128,5 +129,13 @@ export const STORE_MIGRATIONS: readonly string[] = [
   grant select, insert, update, delete on stillgate.idempotency_keys to stillgate_gateway;
   `,
   // Format 3 only adds, so the releases before it go on working.
-  [FEED_TABLES, FEED_NOTING, FEED_WATCHING, FEED_POSITIONING, RECORD_TABLES, KEY_LIMITS].join(""),
+  [
+    FEED_TABLES,
+    FEED_NOTING,
+    FEED_TRIGGERS,
+    FEED_WATCHING,
+    FEED_POSITIONING,
+    RECORD_TABLES,
+    KEY_LIMITS,
+  ].join(""),
 ];

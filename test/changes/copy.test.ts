@@ -27,11 +27,16 @@ const write = fc
       `delete from shop.items where order_id = ${order} and line = ${line}`,
       `delete from shop.orders where id = ${order}`,
       `delete from shop.customers where id = ${line}`,
+      `with gone as (delete from shop.items where order_id = ${order} returning order_id)
+       delete from shop.orders where id in (table gone)`,
+      `with moved as (update shop.orders set partner_id = ${partner} where id <= ${order} returning id)
+       delete from shop.items where order_id in (table moved) and line = ${line}`,
     ),
   );
 
 const transaction = fc.record({
   writes: fc.array(write, { minLength: 1, maxLength: 3 }),
+  isolation: fc.constantFrom("read committed", "read committed", "repeatable read"),
   lingersMs: fc.constantFrom(0, 0, 5, 30),
   end: fc.constantFrom("commit", "commit", "commit", "rollback"),
 });
@@ -71,15 +76,15 @@ test("a copy equals the views, however writers overlap", async () => {
   const run = (transactions) =>
     withClient(shop.database.url, async (client) => {
       await client.query("set deadlock_timeout = 20");
-      for (const { writes, lingersMs, end } of transactions) {
+      for (const { writes, isolation, lingersMs, end } of transactions) {
         try {
-          await client.query(`begin; ${writes.join(";")}`);
+          await client.query(`begin isolation level ${isolation}; ${writes.join(";")}`);
           await sleep(lingersMs);
           await client.query(end);
           committed += Number(end === "commit");
         } catch (error) {
-          // A clash of keys, or a deadlock.
-          if (!/^(23|40P01)/.test(error.code)) throw error;
+          // A clash of keys or of snapshots, or a deadlock.
+          if (!/^(23|40)/.test(error.code)) throw error;
           await client.query("rollback");
         }
       }

@@ -101,6 +101,29 @@ describe("what each partner hears of a write", () => {
   });
 });
 
+describe("a partner hears that its children have gone", () => {
+  const trigger = (write) => `
+    create function shop.clear() returns trigger language plpgsql
+    as 'begin delete from shop.items where order_id = old.id; return null; end';
+    create trigger clear after update on shop.orders for each row execute function shop.clear();
+    ${write}; drop function shop.clear cascade`;
+  const MOVE = "update shop.orders set partner_id = 2";
+  const CLEAR = "delete from shop.items";
+  const first = (write, key) => `with first as (${write} where ${key} = 1 returning ${key})`;
+
+  test.each([
+    `${first(MOVE, "id")} ${CLEAR} where order_id in (table first)`,
+    `${first(CLEAR, "order_id")} ${MOVE} where id in (table first)`,
+    `${first(CLEAR, "order_id")} delete from shop.orders where id in (table first)`,
+    `${first(MOVE, "id")} update shop.items set order_id = 3 where order_id in (table first)`,
+    trigger(`${MOVE} where id = 1`),
+    trigger("update shop.orders set deleted_at = now() where id = 1"),
+  ])("in one statement with their parent: %s", async (write) => {
+    await sql(write);
+    expect((await one.heard()).sort()).toEqual(ORDER_1_GOES);
+  });
+});
+
 test("a change has its row as it is now, in the version's fields", async () => {
   await gateway.partner(keys[0])("mutation { ship(input: { orderId: 2 }) { boolean } }");
   await sql(
@@ -156,6 +179,17 @@ describe("writers who overlap", () => {
     await two.next();
     await commit();
     expect(await two.heard()).toContain(expected);
+  });
+
+  test("a first child follows its parent, though the parent is not in the feed itself", async () => {
+    await sql("delete from shop.items; call stillgate.unwatch('orders')");
+    const commit = await open(MOVE);
+    await sql(ADD);
+    await eventually(async () => (await sql("select from stillgate.noted_changes")).length === 0);
+    await commit();
+    await sql(SHOP["db/R__api_changes.sql"]);
+    expect(await one.heard()).toContain("DELETED Item 1/3");
+    expect(await two.heard()).toContain("CREATED Item 1/3");
   });
 });
 

@@ -66,6 +66,23 @@ test.each([
   expect(code).toBe(3);
 });
 
+test("one gap in the watches does not excuse another", async () => {
+  const project = await variant();
+  await project.database.query(`create table shop.tags (id int primary key, name text);
+    alter table shop.tags enable row level security; grant select on shop.tags to api_owner;
+    create or replace view api_v1.orders as
+    select orders.id, status, title as label, extra, coalesce(customers.name, tags.name) as customer_name
+    from shop.orders left join shop.customers on customers.id = customer_id
+    left join shop.tags on tags.id = orders.id where deleted_at is null`);
+  project.write(
+    migration(`call stillgate.unwatch('orders', 'shop.customers');
+      call stillgate.watch_join('orders', 'shop.tags', 'this.id = joined.id', 'name')`),
+  );
+  const { code, output } = await project.run(["check"]);
+  expect(output).toContain("nothing watches shop.customers");
+  expect(code).toBe(3);
+});
+
 test("fix carries the feed over renames, and a partner notices nothing", async () => {
   const project = await variant(
     migration(`alter table shop.orders rename deleted_at to gone_at; alter table shop.orders rename title to heading;

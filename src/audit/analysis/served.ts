@@ -68,12 +68,10 @@ export function reachableRoutines(catalog: Catalog, scope: AuditScope): Routine[
   for (const routine of found) {
     for (const callee of calledBy(catalog, routine)) found.add(callee);
   }
-  return [...found];
+  // The feed's triggers give a caller nothing, and write only the log.
+  return [...found].filter(({ schema }) => schema !== "stillgate");
 }
 
 export function reachableDefiners(catalog: Catalog, scope: AuditScope): Routine[] {
-  // The feed's trigger function gives a caller nothing, and writes only the log.
-  return reachableRoutines(catalog, scope).filter(
-    ({ definer, schema }) => definer && schema !== "stillgate",
-  );
+  return reachableRoutines(catalog, scope).filter(({ definer }) => definer);
 }

@@ -56,13 +56,14 @@ async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]
 
   const failure = await sides.readAfter(() => whyFailing(api, is));
   if (failure) return problem("could no longer be recorded", failure);
-  const missedOn = (side: Side, watching: Watching): string[] =>
-    unwatchedIn(catalogOn(side), watching).map(({ what }) => what);
-  const missed = missedOn(after, is);
-  if (was?.main && missed.length > missedOn(sides.before, was).length) {
-    return problem("would miss changes", `nothing watches ${missed.join(", ")}`);
-  }
   const renames = renamesOf(sides.before, after);
+  const known = was ? gapsOf(sides.before, was) : new Map<string, string>();
+  const missed = new Set(
+    [...gapsOf(after, is)].flatMap(([id, name]) => (known.has(id) ? [] : name)),
+  );
+  if (was?.main && missed.size > 0) {
+    return problem("would miss changes", `nothing watches ${[...missed].join(", ")}`);
+  }
   if (!api.served || (was && termsOf(was, renames) === termsOf(is))) return [];
 
   // Each may scan the table, so only a few partners are asked.
@@ -93,6 +94,16 @@ async function checkType(api: Api, fed: FedType, after: Side): Promise<Finding[]
     promised: [],
   };
   return [{ state: "compared", version: version.name, part: partOf(fed), ...evidence }];
+}
+
+/** The names of what the view reads and nothing watches, by ids that a rename keeps. */
+function gapsOf(side: Side, watching: Watching): Map<string, string> {
+  return new Map(
+    unwatchedIn(catalogOn(side), watching).flatMap(({ table, columns, what }) => {
+      const read = table.columns.filter(({ name }) => columns.includes(name));
+      return [0, ...read.map(({ number }) => number)].map((at) => [`${table.oid}.${at}`, what]);
+    }),
+  );
 }
 
 /** The new names of tables and columns, by their old ones. */

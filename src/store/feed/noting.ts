@@ -1,5 +1,5 @@
 /**
- * The triggers' side of the feed. A watch is a JSON object in its triggers' argument: `name`, `key`
+ * How a write is noted. A watch is a JSON object in its triggers' argument: `name`, `key`
  * and `partner` for the table of a view's rows, and also `base`, `on` and `columns` for a joined one.
  * PostgreSQL does not track the names in it, so it stands in the way of no DDL.
  */
@@ -57,10 +57,9 @@ export const FEED_NOTING = `
         case when is_parent then watch ->> 'base'
           else format('(select %s as stillgate_partner, * from %s this)', partner, watch ->> 'base') end,
         watch ->> 'on');
-      if not is_parent and new_rows is not null then
-        changes := changes || format($sql$ union all select '', 'JOINED', %s, jsonb_build_array(%s) from %s joined$sql$,
-          columns, stillgate.quoted_names(watch -> 'joinedKey'), joined);
-      end if;
+      -- Even if no row joins them yet, as another writer may be adding one.
+      changes := changes || format($sql$ union all select '', 'JOINED', %s, jsonb_build_array(%s) from %s joined$sql$,
+        columns, stillgate.quoted_names(watch -> 'joinedKey'), joined);
     elsif is_update then
       changes := format($sql$
         select stillgate_partner,
@@ -76,8 +75,7 @@ export const FEED_NOTING = `
         case when old_rows is null then 'CREATED' else 'DELETED' end, key, coalesce(old_rows, new_rows));
     end if;
     return format($sql$
-      insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
-      select %L, partner, event, %s, columns, array_agg(%s key)
+      select stillgate.note(%L, partner, event, %s, columns, array_agg(%s key))
       from (select *, row_number() over () / 10000 as part from (%s) changes (partner, event, columns, key)) parts
       where columns is distinct from '{}' group by partner, event, columns, part order by event$sql$,
       watch ->> 'name', relation, case when watch ? 'base' then 'distinct' end, changes);
@@ -93,94 +91,11 @@ export const FEED_NOTING = `
     values (watch, stillgate.everyone(), 'LOST', array['[]'::jsonb]);
   end $$;
 
-  create function stillgate.note_changes() returns trigger
-  language plpgsql security definer
-  set search_path = pg_catalog, pg_temp set row_security = off set extra_float_digits = 1 as $$
-  declare
-    watch constant jsonb := tg_argv[0];
-    written oid := tg_relid;
-    old_source text;
-    new_source text;
-    olds jsonb[];
-    news jsonb[];
-    changed smallint[];
-    compared integer;
-    old_key jsonb := '[]';
-    new_key jsonb := '[]';
-    old_partner text;
-    new_partner text;
-    is_one_row boolean := false;
+  -- For a stable function, which may not insert by itself.
+  create function stillgate.note(watch text, partner text, event text, relation oid, columns smallint[], keys jsonb[])
+  returns void language plpgsql as $$
   begin
-    if tg_level = 'ROW' then
-      written := coalesce(pg_partition_root(tg_relid), tg_relid);
-      old_source := case when tg_op <> 'INSERT' then '(select ($1).*)' end;
-      new_source := case when tg_op <> 'DELETE' then '(select ($2).*)' end;
-    else
-      old_source := case tg_op when 'TRUNCATE' then tg_relid::regclass::text when 'INSERT' then null else 'old_rows' end;
-      new_source := case when tg_op in ('INSERT', 'UPDATE') then 'new_rows' end;
-    end if;
-
-    -- Most statements write one row, for which planning would cost more than the write. This block
-    -- only reads, so that it uses up no transaction id. If it fails, the general way is tried.
-    begin
-      if tg_level = 'ROW' then
-        olds := case when old_source is not null then array[to_jsonb(old)] end;
-        news := case when new_source is not null then array[to_jsonb(new)] end;
-      elsif tg_op = 'UPDATE' then
-        select array(select to_jsonb(r.*) from old_rows r limit 2), array(select to_jsonb(r.*) from new_rows r limit 2)
-        into olds, news;
-      elsif tg_op = 'INSERT' then
-        news := array(select to_jsonb(r.*) from new_rows r limit 2);
-      elsif tg_op = 'DELETE' then
-        olds := array(select to_jsonb(r.*) from old_rows r limit 2);
-      end if;
-      if coalesce(olds, news) = '{}' then
-        return coalesce(new, old);
-      elsif cardinality(coalesce(olds, news)) = 1 then
-        if tg_op = 'UPDATE' then
-          select array_agg(attnum) filter (where (olds[1] -> attname)::text <> (news[1] -> attname)::text), count(*)
-          into changed, compared from pg_attribute
-          where attrelid = written and attnum > 0 and coalesce(watch -> 'columns' ? attname, true);
-          if changed is null and compared >= coalesce(jsonb_array_length(watch -> 'columns'), 0) then
-            return coalesce(new, old);
-          end if;
-        end if;
-        if not watch ? 'base' then
-          for part in 0 .. jsonb_array_length(watch -> 'key') - 1 loop
-            old_key := old_key || jsonb_build_array(olds[1] -> (watch -> 'key' ->> part));
-            new_key := new_key || jsonb_build_array(news[1] -> (watch -> 'key' ->> part));
-          end loop;
-          if coalesce(olds[1], news[1]) ? (watch ->> 'partner') then
-            old_partner := olds[1] ->> (watch ->> 'partner');
-            new_partner := news[1] ->> (watch ->> 'partner');
-          else
-            execute format('select (select (%1$s)::text from %2$s this), (select (%1$s)::text from %3$s this)',
-              watch ->> 'partner', coalesce(old_source, new_source), coalesce(new_source, old_source))
-            into old_partner, new_partner using old, new;
-          end if;
-          is_one_row := not case when olds is null then new_key else old_key end @> '[null]';
-        end if;
-      end if;
-    exception when others then
-      null;
-    end;
-
-    if not is_one_row then
-      begin
-        execute stillgate.noting_sql(watch, written, old_source, new_source) using old, new;
-      exception when others then
-        -- The feed must never be the reason that a write fails.
-        perform stillgate.note_loss(watch ->> 'name', sqlerrm);
-      end;
-    elsif changed is not null and old_key = new_key and old_partner is not distinct from new_partner then
-      insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
-      values (watch ->> 'name', coalesce(new_partner, ''), 'UPDATED', written, changed, array[new_key]);
-    else
-      insert into stillgate.noted_changes (watch, partner, event, relation, keys)
-      select watch ->> 'name', coalesce(old_partner, ''), 'DELETED', written, array[old_key] where olds is not null
-      union all
-      select watch ->> 'name', coalesce(new_partner, ''), 'CREATED', written, array[new_key] where news is not null;
-    end if;
-    return coalesce(new, old);
+    insert into stillgate.noted_changes (watch, partner, event, relation, columns, keys)
+    values (watch, partner, event, relation, columns, keys);
   end $$;
 `;

@@ -124,7 +124,7 @@ export const FEED_POSITIONING = `
       or exists (select from stillgate.noted_changes where noted_at >= now() and began_at = now());
   end $$;
 
-  revoke execute on function stillgate.note_changes, stillgate.note_loss, stillgate.confirm_changes,
-    stillgate.position_changes from public;
+  revoke execute on function stillgate.note, stillgate.note_changes, stillgate.note_children,
+    stillgate.note_loss, stillgate.confirm_changes, stillgate.position_changes from public;
   grant execute on function stillgate.position_changes to stillgate_gateway;
 `;

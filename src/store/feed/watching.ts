@@ -4,10 +4,10 @@ export const FEED_WATCHING = String.raw`
   select watch ->> 'name' as name, tgrelid::regclass as relation, tgname as trigger,
     tgenabled in ('O', 'A') as is_enabled, watch
   from pg_catalog.pg_trigger, lateral (
-    select case when tgfoid = 'stillgate.note_changes'::regproc then
+    select case when tgfoid in ('stillgate.note_changes'::regproc, 'stillgate.note_children'::regproc) then
       convert_from(substr(tgargs, 1, length(tgargs) - 1), getdatabaseencoding())::jsonb end
   ) arguments (watch)
-  where tgfoid = 'stillgate.note_changes'::regproc and tgparentid = 0;
+  where watch is not null and tgparentid = 0;
 
   -- Raises what would keep the watch from noting a write. It reads and writes no row.
   create function stillgate.try_watch(watch jsonb, relation regclass) returns void
@@ -54,16 +54,16 @@ export const FEED_WATCHING = String.raw`
       trigger_name := format('stillgate_%s%s_%s',
         case when length(watch_name) > 36 then left(watch_name, 27) || '_' || left(md5(watch_name), 8) else watch_name end,
         case when watch ? 'base' then '_join' end,
-        case when event like '% of %' then 'rekey' else split_part(event, ' ', 2) end);
-      execute format('create trigger %I %s on %s %s execute function stillgate.note_changes(%L)',
+        split_part(event, ' ', 2));
+      execute format('create trigger %I %s on %s %s execute function stillgate.%I(%L)',
         trigger_name, event, target,
         case
           when event = 'before truncate' then ''
-          when event like 'before %' or is_partitioned then 'for each row'
+          when is_partitioned then 'for each row'
           when event = 'after insert' then 'referencing new table new_rows'
           when event = 'after delete' then 'referencing old table old_rows'
           else 'referencing old table old_rows new table new_rows'
-        end, wanted);
+        end, case when watch -> 'isParent' = 'true' then 'note_children' else 'note_changes' end, wanted);
       -- Also for writers who set session_replication_role, as bulk loaders do.
       execute format('alter table %s enable always trigger %I', target, trigger_name);
     end loop;
@@ -95,10 +95,6 @@ export const FEED_WATCHING = String.raw`
     followed constant jsonb := (
       select jsonb_agg(distinct each)
       from jsonb_array_elements(joined_key || coalesce(stillgate.name_list(columns), '[]')) each);
-    cascading constant text := (
-      select string_agg(distinct quote_ident(attname), ', ') from pg_constraint
-      join pg_attribute on attrelid = confrelid and attnum = any (confkey)
-      where confrelid = target and confupdtype <> all ('{a,r}') and joined_key ? attname);
     base record;
   begin
     select relation, watch into base from stillgate.watches
@@ -114,10 +110,8 @@ export const FEED_WATCHING = String.raw`
         'columns', followed,
         'joinedKey', joined_key, 'partner', replace(partner, E'\r', ''), 'isParent', partner is not null)),
       target,
-      -- A parent is there before its children, and they are found only before a cascade reaches them.
-      case when partner is null then array['after insert', 'after delete']
-        else array_remove(array['before delete', 'before update of ' || cascading], null) end
-        || array['after update', 'before truncate']);
+      -- A parent is there before its children.
+      array_remove(array[case when partner is null then 'after insert' end, 'after update', 'after delete', 'before truncate'], null));
   end $$;
 
   create procedure stillgate.unwatch(name text, target regclass default null)

@@ -126,7 +126,7 @@ export const policies = select(
 const FIRES = "tgenabled in ('O', 'A')";
 
 const FEEDS = `tgfoid in (select p.oid from pg_proc p join pg_namespace n on n.oid = pronamespace
-  where proname = 'note_changes' and n.nspname = 'stillgate')`;
+  where proname in ('note_changes', 'note_children') and n.nspname = 'stillgate')`;
 
 /** A foreign key's own triggers count only when they are switched off. */
 export const triggers = select(
