@@ -28,16 +28,23 @@ export interface HeldLock extends Lock {
 }
 
 interface Sighting {
+  isWaiting: boolean;
   isWaitedFor: boolean;
-  /** Its locks, the wanted one first, if it was waiting for someone who waits for it. */
-  cycle: Lock[] | null;
 }
 
 /**
- * Who waits for process $1, whose own wait is ended if it is a part of a deadlock. Those who wait on
- * a standby cannot be seen, so where there is one ($2), any lock that stops reads counts as waited for.
+ * Whether process $1 waits, and whether it is waited for. Those who wait on a standby cannot be
+ * seen, so where there is one ($2), any lock that stops reads counts as waited for.
  */
 const LOOK = `
+  select count(*) filter (where pid = $1 and not granted) > 0 as "isWaiting",
+    count(*) filter (where case when granted
+      then $2 and mode = 'AccessExclusiveLock' and (select true from pg_class where oid = relation)
+      else $1 = any (pg_blocking_pids(pid)) end) > 0 as "isWaitedFor"
+  from pg_locks where pid = $1 or not granted`;
+
+/** If process $1 is a part of a deadlock, ends its wait and gives its locks, the wanted one first. */
+const BREAK_CYCLE = `
   with recursive lock as materialized (
     select pid, relation, mode, granted, case when not granted then pg_blocking_pids(pid) end as blockers
     from pg_locks where pid = $1 or not granted
@@ -45,15 +52,10 @@ const LOOK = `
     select unnest(blockers) from lock where pid = $1
     union select unnest(blockers) from lock join blocker using (pid)
   )
-  select
-    exists (
-      select from lock where $1 = any (blockers)
-        or ($2 and pid = $1 and mode = 'AccessExclusiveLock' and relation in (select oid from pg_class))
-    ) as "isWaitedFor",
-    case when $1 in (table blocker) then (
-      select coalesce(json_agg(json_build_object('oid', relation::int8, 'mode', mode) order by granted), '[]')
-      from lock where pid = $1 and relation is not null and (select pg_cancel_backend($1))
-    ) end as cycle`;
+  select case when $1 in (table blocker) then (
+    select coalesce(json_agg(json_build_object('oid', relation::int8, 'mode', mode) order by granted), '[]')
+    from lock where pid = $1 and relation is not null and (select pg_cancel_backend($1))
+  ) end as cycle`;
 
 const HELD = `
   select c.oid, mode, relkind = 'S' as "isSequence", c.oid::regclass::text as name
@@ -148,13 +150,17 @@ export class Watch {
   async #look(): Promise<void> {
     const values = [this.#pid, this.#hasStandby];
     const [sighting] = await this.#ask<Sighting>({ name: "look", text: LOOK, values });
-    const { isWaitedFor, cycle } = sighting as Sighting;
+    const { isWaiting, isWaitedFor } = sighting as Sighting;
     const waitedMs = isWaitedFor || this.isWaitedFor ? performance.now() - this.#lookedAt : 0;
     // A wait that began or ended between two looks took half of that time, on average.
     this.#cost.waitedMs += Math.round(isWaitedFor === this.isWaitedFor ? waitedMs : waitedMs / 2);
     [this.isWaitedFor, this.#lookedAt] = [isWaitedFor, performance.now()];
-    if (cycle) this.#cycle = cycle;
     if (this.#readingMs !== undefined) this.#readingMs += waitedMs;
+    // Asked only when needed, as it costs the server many times what a look does.
+    if (isWaiting && isWaitedFor) {
+      const [found] = await this.#ask<{ cycle?: Lock[] }>({ text: BREAK_CYCLE, values: [this.#pid] });
+      this.#cycle = found?.cycle ?? this.#cycle;
+    }
     if (this.#isOverdue)
       await this.#ask({ text: "select pg_cancel_backend($1)", values: [this.#pid] });
   }
