@@ -6,6 +6,8 @@ import { publicUrlOf } from "../request/lifecycle.ts";
 import type { Services } from "./services.ts";
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
+/** These need no parsing, which each page of REST would pay for. */
+const [PLAIN_HOST, PLAIN_PATH] = [/^[\w.-]+(:\d+)?$/, /^(\/[\w-]+)+$/];
 
 export function sendPage(response: Response, status: number, { text, policy }: Page): void {
   response.status(status).set({
@@ -40,7 +42,9 @@ export function isHttps(request: Request): boolean {
 /** A path of the gateway, as the sender of this request reaches it. */
 export function fullUrl(services: Services, path: string, request: Request): string {
   const url = publicUrlOf(services, path, request.baseUrl);
-  const origin = `${isHttps(request) ? "https" : "http"}://${request.headers.host ?? ""}`;
+  const host = request.headers.host ?? "";
+  const origin = `${isHttps(request) ? "https" : "http"}://${host}`;
+  if (PLAIN_HOST.test(host) && PLAIN_PATH.test(url)) return origin + url;
   return URL.parse(url, URL.parse(origin)?.origin)?.href ?? url;
 }
 

@@ -7,10 +7,10 @@ import { bodyOf, deprecatedIn, followingPage } from "../rest/answer.ts";
 import { type Problem, problemOfErrors, problemOfRefusal } from "../rest/problem.ts";
 import { readRequest, type RestRequest } from "../rest/request.ts";
 import { type Match, matchRoutes } from "../rest/routes.ts";
+import { decode, readSearch } from "../rest/search.ts";
 import { serveOverHttp } from "./adaptor.ts";
 import { readJsonBody } from "./body.ts";
 import { fullUrl } from "./pages.ts";
-import { searchOf } from "./params.ts";
 import { send } from "./respond.ts";
 import { besides } from "./routes.ts";
 import type { Services } from "./services.ts";
@@ -39,7 +39,7 @@ export function serveRest(
     async read({ allow }) {
       if (!schema || !match) throw noRoute(endpoint, matches);
       assertTakesJson(request);
-      const [key, search] = [match.key.map(decodeSegment), searchOf(request.url)];
+      const [key, search] = [match.key.map(decode), readSearch(request.url)];
       const body = method === "POST" ? await readInput(request, limits.bodyBytes) : undefined;
       asked = { route: match.route, key, search, body, allow };
       const read = readRequest(schema, limits, asked);
@@ -47,9 +47,7 @@ export function serveRest(
       return read.ask;
     },
     send(answer) {
-      const urlOf = (search: URLSearchParams): string =>
-        `${fullUrl(services, besides(endpoint, asked?.route.path ?? ""), request)}?${String(search)}`;
-      if (asked) sendAnswer(response, asked, answer, urlOf, services.config.compression);
+      if (asked) sendAnswer(services, endpoint, response, asked, answer);
     },
     refuse: (refusal) => sendRefusalAsProblem(response, refusal, labels),
   });
@@ -72,14 +70,6 @@ function assertTakesJson(request: Request): void {
   throw new Refusal("NOT_ACCEPTABLE", "Accept application/json.");
 }
 
-function decodeSegment(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    throw new Refusal("BAD_REQUEST", "The URL's escapes are not UTF-8. Use that encoding.");
-  }
-}
-
 /** A mutation that needs no input needs no body. */
 async function readInput(request: Request, maxBytes: number): Promise<unknown> {
   const { "content-length": length = "0", "transfer-encoding": encoding } = request.headers;
@@ -87,12 +77,13 @@ async function readInput(request: Request, maxBytes: number): Promise<unknown> {
 }
 
 function sendAnswer(
+  services: Services,
+  endpoint: Endpoint,
   response: Response,
   { route, search }: RestRequest,
   answer: Answer,
-  urlOf: (search: URLSearchParams) => string,
-  mayCompress: boolean,
 ): void {
+  const mayCompress = services.config.compression;
   const deprecated = deprecatedIn(answer);
   if (deprecated.length > 0) response.setHeader("Deprecated-Fields", deprecated.join(", "));
   if (answer.errors?.length) {
@@ -106,7 +97,10 @@ function sendAnswer(
   }
 
   const page = followingPage(route, search, body);
-  if (page) response.appendHeader("Link", `<${urlOf(page.search)}>; rel="${page.rel}"`);
+  if (page) {
+    const url = fullUrl(services, besides(endpoint, route.path), response.req);
+    response.appendHeader("Link", `<${url}?${page.query}>; rel="${page.rel}"`);
+  }
   // Weak, as it stands for the compressed bytes too.
   const tag = `"${hash("sha1", body, "base64url")}"`;
   response.setHeader("ETag", `W/${tag}`).appendHeader("Vary", "Authorization");

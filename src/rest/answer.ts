@@ -4,6 +4,7 @@ import { restoreNumbers } from "../common/exact-json.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { Answer } from "../request/answer.ts";
 import type { RestRoute } from "./routes.ts";
+import { type Search, withCursor } from "./search.ts";
 import { nodesOf } from "./shapes.ts";
 
 interface PageInfo {
@@ -27,21 +28,20 @@ export function bodyOf({ method, field }: RestRoute, { data }: Answer): string {
 /** The query of the page that follows, in the direction in which the caller is paging. */
 export function followingPage(
   { method, field }: RestRoute,
-  search: URLSearchParams,
+  search: Search,
   body: string,
-): { rel: "next" | "prev"; search: URLSearchParams } | undefined {
+): { rel: "next" | "prev"; query: string } | undefined {
   if (method !== "GET" || !nodesOf(field.type)) return undefined;
   const at = body.lastIndexOf(PAGE_INFO) + PAGE_INFO.length;
   const page = (JSON.parse(body.slice(at, -1)) ?? {}) as PageInfo;
-  const isBackward = search.has("last") && !search.has("first");
+  const isBackward = search.values.has("last") && !search.values.has("first");
   const cursor = isBackward
     ? page.hasPreviousPage && page.startCursor
     : page.hasNextPage && page.endCursor;
   if (!cursor) return undefined;
-  const following = new URLSearchParams(search);
-  following.delete("offset");
-  following.set(isBackward ? "before" : "after", cursor);
-  return { rel: isBackward ? "prev" : "next", search: following };
+  return isBackward
+    ? { rel: "prev", query: withCursor(search, "before", cursor) }
+    : { rel: "next", query: withCursor(search, "after", cursor) };
 }
 
 /** The schema coordinates of what the request used that is deprecated. */

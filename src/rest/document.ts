@@ -1,20 +1,19 @@
-// Writes the GraphQL document of a request. Only the contract's own names go into its text.
+// Writes the GraphQL document of a request. Only the contract's names and page sizes go into its text.
 import { type GraphQLArgument, isLeafType, isRequiredArgument } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { shortened } from "../common/words.ts";
-import { FIELDS, type Parameter, parametersOf, TOTAL_COUNT } from "./parameters.ts";
+import { FIELDS, nameOf, type Parameter, parametersOf, TOTAL_COUNT } from "./parameters.ts";
 import { isInQuery, type RestRoute } from "./routes.ts";
 import type { Choice } from "./selection.ts";
 import { fieldsOf, hasTotalCount, itemTypeOf, nodesOf, pageInfoOf } from "./shapes.ts";
+import { isWrittenAsJson } from "./values.ts";
 
-/** All of a request that decides its document, and so none of its values. */
+/** All of a request that decides its document. */
 export interface Outline {
   route: RestRoute;
   root: Choice;
-  /** The query parameters that stand for arguments. */
-  names: string[];
-  /** The `totalCount` parameters, and whether each is true. */
-  counts: Map<string, boolean>;
+  /** The query's parameters but `fields`, with their text if `shapesDocument` says so. */
+  parameters: Map<string, string | undefined>;
   /** The arguments that the path and the body give. */
   elsewhere: readonly GraphQLArgument[];
   pageSize: number;
@@ -28,35 +27,56 @@ interface Target {
 
 export interface Document {
   query: string;
-  /** By the name of each query parameter that was given. */
+  /** By the name of each query parameter that sets a variable. */
   targets: Map<string, Target>;
   /** What the caller calls each variable. */
   labels: Map<string, string>;
 }
 
+const COUNT = /(^|:)totalCount$/;
+const SIZE = /(^|:)(first|last)$/;
+const SMALL_NUMBER = /^(0|[1-9]\d{0,2})$/;
+
+/** A page size is written out, so that the cost is worked out once and not for each request. */
+export function shapesDocument(name: string, texts: string[]): boolean {
+  if (name === FIELDS || COUNT.test(name)) return true;
+  return SIZE.test(name) && SMALL_NUMBER.test(texts.join());
+}
+
 export function writeDocument(outline: Outline): Document {
-  const { route, root, names, counts, elsewhere } = outline;
-  const choices = withDescendants(root);
-  const offered = new Map(choices.flatMap((choice) => targetsOf(route, choice)));
-  const countable = choices.filter(({ field }) => hasTotalCount(field)).map(countNameOf);
-  assertKnown([...names, ...counts.keys()], [FIELDS, ...offered.keys(), ...countable]);
-  assertApart(names);
+  const { route, root, parameters, elsewhere } = outline;
+  const choices = new Map(withDescendants(root).map((choice) => [prefixOf(choice), choice]));
+  const targets = new Map<string, Target>();
+  /** The text of each argument that is given, by its variable. */
+  const given = new Map(elsewhere.map(({ name }) => [name, `$${name}`]));
 
-  const targets = new Map([...offered].filter(([name]) => names.includes(name)));
-  const wholes = [...offered].filter(([, { parameter }]) => parameter.members.length === 0);
-  const labels = new Map(wholes.map(([name, { variable }]) => [variable, name]));
-  const given = new Set(elsewhere.map(({ name }) => name));
-  for (const { variable } of targets.values()) given.add(variable);
+  for (const [name, text] of parameters) {
+    const prefix = name.slice(0, name.indexOf(":") + 1);
+    const [choice, own] = [choices.get(prefix), name.slice(prefix.length)];
+    if (!choice) throw unknown(name, 'Choose its field in "fields".');
+    if (own === TOTAL_COUNT && hasTotalCount(choice.field)) {
+      if (text === "true" || text === "false") continue;
+      throw new Refusal("BAD_USER_INPUT", `"${name}" must be true or false, and given once.`);
+    }
+    const parameter = offeredBy(route, choice).find((each) => each.name === own);
+    if (!parameter) throw unknown(name, remedyFor(own, route, choice));
+    const variable = variableOf(choice, parameter.argument);
+    const isSize = text !== undefined && String(parameter.definition.type) === "Int";
+    given.set(variable, isSize ? text : `$${variable}`);
+    if (!isSize) targets.set(name, { variable, parameter });
+  }
+  assertApart([...targets.keys()]);
 
-  const declared = choices.flatMap((choice) =>
+  const labels = new Map<string, string>();
+  const declared = [...choices].flatMap(([prefix, choice]) =>
     choice.field.args.flatMap((argument) => {
-      const variable = variableOf(choice, argument);
-      if (given.has(variable)) return `$${variable}: ${String(argument.type)}`;
-      if (!isRequiredArgument(argument)) return [];
-      throw new Refusal(
-        "BAD_REQUEST",
-        `"${labels.get(variable) ?? variable}" is required. Give it.`,
-      );
+      const [variable, label] = [variableOf(choice, argument), prefix + nameOf(argument)];
+      if (!given.has(variable) && isRequiredArgument(argument)) {
+        throw new Refusal("BAD_REQUEST", `"${label}" is required. Give it.`);
+      }
+      if (given.get(variable) !== `$${variable}`) return [];
+      labels.set(variable, label);
+      return `$${variable}: ${String(argument.type)}`;
     }),
   );
   const head = `${route.method === "GET" ? "query" : "mutation"} ${route.field.name}`;
@@ -68,37 +88,33 @@ function withDescendants(choice: Choice): Choice[] {
   return [choice, ...[...choice.children.values()].flatMap(withDescendants)];
 }
 
-function targetsOf(route: RestRoute, choice: Choice): [name: string, target: Target][] {
-  const all = [...parametersOf(choice.field).values()];
-  const inQuery = all.filter(({ argument }) => choice.path !== "" || isInQuery(route, argument));
-  return inQuery.map((parameter) => [
-    prefixOf(choice) + parameter.name,
-    { variable: variableOf(choice, parameter.argument), parameter },
-  ]);
+function offeredBy(route: RestRoute, { field, path }: Choice): Parameter[] {
+  return parametersOf(field).filter(({ argument }) => path !== "" || isInQuery(route, argument));
 }
 
-function writeField(choice: Choice, given: Set<string>, outline: Outline): string {
+function writeField(choice: Choice, given: Map<string, string>, outline: Outline): string {
   const { field, children } = choice;
-  const passed = field.args.filter((argument) => given.has(variableOf(choice, argument)));
-  const args = passed.map((argument) => `${argument.name}: $${variableOf(choice, argument)}`);
+  const args = field.args.flatMap((argument) => {
+    const text = given.get(variableOf(choice, argument));
+    return text === undefined ? [] : `${argument.name}: ${text}`;
+  });
   const inner = [...children.values()].map((child) => writeField(child, given, outline));
   const item = isLeafType(itemTypeOf(field)) ? "" : ` { ${inner.join(" ") || "__typename"} }`;
   if (!nodesOf(field.type)) return field.name + inBrackets(args) + item;
 
-  const hasSize = passed.some(({ name }) => name === "first" || name === "last");
-  if (!hasSize && parametersOf(field).has("first")) args.push(`first: ${outline.pageSize}`);
-  const count = outline.counts.get(countNameOf(choice)) ? "totalCount " : "";
+  const needsSize =
+    field.args.some(({ name }) => name === "first") &&
+    !args.some((each) => /^(first|last):/.test(each));
+  if (needsSize) args.push(`first: ${outline.pageSize}`);
+  const isCounted = outline.parameters.get(prefixOf(choice) + TOTAL_COUNT) === "true";
   // It comes last, so that a link can be made without parsing the rows.
   const pageInfo = `pageInfo { ${Object.keys(fieldsOf(pageInfoOf(field))).join(" ")} }`;
-  return `${field.name}${inBrackets(args)} { nodes${item} ${count}${pageInfo} }`;
+  const parts = `nodes${item} ${isCounted ? "totalCount " : ""}${pageInfo}`;
+  return `${field.name}${inBrackets(args)} { ${parts} }`;
 }
 
 function inBrackets(items: string[]): string {
   return items.length > 0 ? `(${items.join(", ")})` : "";
-}
-
-function countNameOf(choice: Choice): string {
-  return prefixOf(choice) + TOTAL_COUNT;
 }
 
 /** A chosen field's parameters follow its path and a colon, as in `results:first`. */
@@ -110,20 +126,27 @@ function variableOf({ path }: Choice, { name }: GraphQLArgument): string {
   return path === "" ? name : `${path.replaceAll(".", "__")}__${name}`;
 }
 
-function assertKnown(names: string[], known: string[]): void {
-  const unknown = names.find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  // The choices at the point where the name goes astray.
-  const outerOf = (name: string): string => /^.*[.:]/.exec(name)?.[0] ?? "";
-  const astray = known.map(outerOf).filter((outer) => unknown.startsWith(outer));
-  const nearest = astray.reduce((a, b) => (b.length > a.length ? b : a));
-  const choices = known.filter((name) => outerOf(name) === nearest).join(", ");
-  const isUnchosen = unknown.includes(":") && !nearest.includes(":");
-  const remedy = isUnchosen ? 'Choose its field in "fields".' : `Use one of: ${choices}.`;
-  const parameter = shortened(unknown);
-  throw new Refusal("BAD_REQUEST", `There is no parameter "${parameter}" here. ${remedy}`, {
+function unknown(name: string, remedy: string): Refusal {
+  const parameter = shortened(name);
+  return new Refusal("BAD_REQUEST", `There is no parameter "${parameter}" here. ${remedy}`, {
     extensions: { parameter },
   });
+}
+
+/** What could stand at the point where the name goes astray. */
+function remedyFor(own: string, route: RestRoute, choice: Choice): string {
+  const [offered, prefix] = [offeredBy(route, choice), prefixOf(choice)];
+  const within = (outer: string): string[] =>
+    offered.map(({ name }) => name).filter((name) => name.replace(/[^.]*$/, "") === outer);
+  const outer = offered.findLast(
+    ({ name, definition }) => own.startsWith(`${name}.`) && isWrittenAsJson(definition.type),
+  );
+  const names = within(outer ? `${outer.name}.` : "");
+  if (outer && names.length === 0) return `Give "${prefix}${outer.name}" whole, as JSON.`;
+  if (!outer && prefix === "") names.unshift(FIELDS);
+  if (!outer && hasTotalCount(choice.field)) names.push(TOTAL_COUNT);
+  if (names.length === 0) return "Leave it out.";
+  return `Use one of: ${names.map((name) => prefix + name).join(", ")}.`;
 }
 
 function assertApart(names: string[]): void {

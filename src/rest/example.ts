@@ -17,14 +17,14 @@ export function requestFor(
   /** Member by member where that can say the same, as it reads better than JSON. */
   const pairsOf = ({ name, definition }: Parameter, value: unknown): string[] => {
     const members = Object.entries(isRecord(value) ? value : {}).map(([member, inner]) => {
-      const parameter = parameters.get(`${name}.${member}`);
+      const parameter = parameters.find((each) => each.name === `${name}.${member}`);
       return parameter && isSpellable(inner) ? pairsOf(parameter, inner) : undefined;
     });
     if (members.length > 0 && members.every((each) => each !== undefined)) return members.flat();
     return writeValue(definition.type, value).map((text) => `${name}=${encodeURIComponent(text)}`);
   };
 
-  const search = [...parameters.values()].flatMap((parameter) => {
+  const search = parameters.flatMap((parameter) => {
     const { argument, members } = parameter;
     const isElsewhere = members.length > 0 || key.includes(argument) || argument === input;
     const value = values[argument.name];

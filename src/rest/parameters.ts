@@ -25,18 +25,18 @@ export const TOTAL_COUNT = "totalCount";
 /** Enough for a filter's column and operator. What lies deeper is written as JSON. */
 const MAX_MEMBERS = 2;
 
-/** By name. An input object can be given whole, or member by member. */
+/** An input object can be given whole, or member by member. A whole comes before its members. */
 export const parametersOf = memo(
   () => "",
-  (field: Field): Map<string, Parameter> => {
-    const all = field.args.flatMap((argument) => {
-      const isTaken = argument.name === FIELDS || argument.name === TOTAL_COUNT;
-      const name = isTaken ? `${argument.name}-argument` : argument.name;
-      return withMembers({ name, argument, members: [], definition: argument }, []);
-    });
-    return new Map(all.map((parameter) => [parameter.name, parameter]));
-  },
+  (field: Field): Parameter[] =>
+    field.args.flatMap((argument) =>
+      withMembers({ name: nameOf(argument), argument, members: [], definition: argument }, []),
+    ),
 );
+
+export function nameOf({ name }: GraphQLArgument): string {
+  return name === FIELDS || name === TOTAL_COUNT ? `${name}-argument` : name;
+}
 
 function withMembers(parameter: Parameter, outer: GraphQLType[]): Parameter[] {
   const { name, argument, members, definition } = parameter;

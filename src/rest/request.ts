@@ -8,17 +8,18 @@ import { Refusal } from "../common/refusal.ts";
 import { shortened } from "../common/words.ts";
 import type { Limits } from "../config/schema.ts";
 import type { Ask } from "../request/ask.ts";
-import { type Document, writeDocument } from "./document.ts";
-import { FIELDS, TOTAL_COUNT } from "./parameters.ts";
+import { type Document, shapesDocument, writeDocument } from "./document.ts";
+import { FIELDS } from "./parameters.ts";
 import type { RestRoute } from "./routes.ts";
+import type { Search } from "./search.ts";
 import { choose, type Scope } from "./selection.ts";
-import { onlyOne, readValue } from "./values.ts";
+import { readValue } from "./values.ts";
 
 export interface RestRequest {
   route: RestRoute;
   /** The path's segments that stand for the route's key. */
   key: string[];
-  search: URLSearchParams;
+  search: Search;
   body?: unknown;
   allow?: Scope["allow"];
 }
@@ -44,48 +45,42 @@ export function readRequest(
   limits: Limits,
   request: RestRequest,
 ): { ask: Ask; labels: Document["labels"] } {
-  const { route, search, allow } = request;
-  const fields = search.has(FIELDS) ? search.getAll(FIELDS).join() : undefined;
-  const [names, counts] = sortNames(search);
+  const { values } = request.search;
   const given = argumentsOutsideQuery(request);
-  const elsewhere = [...given.keys()];
-
-  const documents = documentsOf(schema);
-  const inBody = elsewhere.map(({ name }) => name);
-  const id = JSON.stringify([route.method, route.path, fields, names, [...counts], inBody, allow]);
-  let document = documents.get(id);
-  if (!document) {
-    const root = choose({ schema, maxDepth: limits.depth, allow }, route.field, fields);
-    document = writeDocument({ route, root, names, counts, elsewhere, pageSize: limits.pageSize });
-    documents.set(id, document);
-  }
+  const { query, targets, labels } = documentFor(schema, limits, request, [...given.keys()]);
 
   const variables = Object.create(null) as Variables;
   for (const [{ name }, value] of given) variables[name] = value;
-  for (const [name, { variable, parameter }] of document.targets) {
-    const value = readValue(name, parameter.definition.type, search.getAll(name));
+  for (const [name, { variable, parameter }] of targets) {
+    const value = readValue(name, parameter.definition.type, values.get(name) ?? []);
     assign(variables, [variable, ...parameter.members], value);
   }
   // A choice of fields is the caller's, and is held to the limits on a caller's document.
-  const ask = { query: document.query, variables, isOwn: fields === undefined, mayBeText: true };
-  return { ask, labels: document.labels };
+  return { ask: { query, variables, isOwn: !values.has(FIELDS), mayBeText: true }, labels };
 }
 
-/** Those that stand for arguments, and those that ask for a count. */
-function sortNames(search: URLSearchParams): [names: string[], counts: Map<string, boolean>] {
-  const [names, counts] = [new Set<string>(), new Map<string, boolean>()];
-  for (const name of search.keys()) {
-    if (name === TOTAL_COUNT || name.endsWith(`:${TOTAL_COUNT}`)) {
-      const text = onlyOne(name, search.getAll(name));
-      if (text !== "true" && text !== "false") {
-        throw new Refusal("BAD_USER_INPUT", `"${shortened(name)}" must be true or false.`);
-      }
-      counts.set(name, text === "true");
-    } else if (name !== FIELDS) {
-      names.add(name);
-    }
+function documentFor(
+  schema: GraphQLSchema,
+  limits: Limits,
+  { route, search, allow }: RestRequest,
+  elsewhere: GraphQLArgument[],
+): Document {
+  const shape: [name: string, text?: string][] = [];
+  for (const [name, texts] of search.values) {
+    shape.push(shapesDocument(name, texts) ? [name, texts.join()] : [name]);
   }
-  return [[...names], counts];
+  const documents = documentsOf(schema);
+  const inBody = elsewhere.map(({ name }) => name);
+  const id = JSON.stringify([route.method, route.path, shape, inBody, allow]);
+  const known = documents.get(id);
+  if (known) return known;
+
+  const parameters = new Map(shape.map(([name, text]) => [name, text]));
+  const root = choose({ schema, limits, allow }, route.field, parameters.get(FIELDS));
+  parameters.delete(FIELDS);
+  const document = writeDocument({ route, root, parameters, elsewhere, pageSize: limits.pageSize });
+  documents.set(id, document);
+  return document;
 }
 
 function argumentsOutsideQuery({ route, key, body }: RestRequest): Map<GraphQLArgument, unknown> {

@@ -2,6 +2,7 @@
 import { getNamedType, type GraphQLSchema, isLeafType } from "graphql";
 import { Refusal } from "../common/refusal.ts";
 import { shortened } from "../common/words.ts";
+import type { Limits } from "../config/schema.ts";
 import { plainFields } from "../contract/plain-fields.ts";
 import { rightsFor } from "../contract/rights.ts";
 import { overLimit } from "../limits/size.ts";
@@ -17,23 +18,31 @@ export interface Choice {
 
 export interface Scope {
   schema: GraphQLSchema;
-  maxDepth: number;
+  limits: Pick<Limits, "depth" | "fields">;
   /** All that a limited key may read and call. */
   allow: string[] | undefined;
 }
 
 /** `fields` is a list such as `id,project.name,results`, in which `*` is the default fields. */
-export function choose(scope: Scope, field: Field, fields = "*"): Choice {
+export function choose(scope: Scope, field: Field, fields: string | undefined): Choice {
   const root: Choice = { field, path: "", children: new Map() };
-  for (const entry of new Set(fields.split(","))) {
+  if (fields === undefined) addDefaults(scope, root);
+  const { depth, fields: most } = scope.limits;
+  let count = 0;
+  for (const entry of new Set(fields?.split(","))) {
     const names = entry.trim().split(".");
-    if (names.length > scope.maxDepth) {
+    if (names.length > depth) {
       const what = `An entry of "fields" is ${names.length} fields deep, beyond`;
-      throw overLimit("TOO_DEEP", what, scope.maxDepth, "Fetch the deeper part separately.");
+      throw overLimit("TOO_DEEP", what, depth, "Fetch the deeper part separately.");
     }
     if (names.at(-1) === "*") names.pop();
     const last = names.reduce((parent, name) => add(parent, named(scope, parent, name)), root);
     addDefaults(scope, last);
+    // A short URL can stand for a vast document, which is not worth writing.
+    count += last.children.size;
+    if (count > most) {
+      throw overLimit("TOO_MANY_FIELDS", '"fields" stands for more fields than', most, "Split it.");
+    }
   }
   return root;
 }

@@ -17,6 +17,10 @@ import { parseJson } from "../request/json.ts";
 type Kind = "string" | "integer" | "number" | "boolean" | "object" | "any";
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
+const BEFORE_OFFSET = /(?<=:\d\d(\.\d+)?) (?=\d\d(:?\d\d){0,2}( BC)?$)/;
+
+/** Strings that, like numbers, are never empty and have no comma. */
+const UNBROKEN = new Set(["BigInt", "BigFloat", "UUID", "Date", "Datetime", "Time"]);
 
 /** A domain's or a plugin's scalar may have any name, so only its parser can say what it takes. */
 const scalarKindOf = memo(
@@ -53,8 +57,7 @@ export function readValue(name: string, declared: GraphQLInputType, texts: strin
   const [type, isJson] = [getNullableType(declared), isWrittenAsJson(declared)];
   if (isListType(type) && !isJson) {
     const item = getNullableType(type.ofType) as GraphQLNamedType;
-    // Only a string can be empty, or have a comma in it.
-    const isText = isScalarType(item) && kindOf(item) === "string";
+    const isText = isScalarType(item) && kindOf(item) === "string" && !UNBROKEN.has(baseOf(item));
     const items = isText ? texts : texts.flatMap((text) => (text === "" ? [] : text.split(",")));
     return items.map((text) => readLeaf(item, text));
   }
@@ -62,15 +65,28 @@ export function readValue(name: string, declared: GraphQLInputType, texts: strin
   return isJson ? parseJson(text, `"${name}"`) : readLeaf(type as GraphQLNamedType, text);
 }
 
-export function onlyOne(name: string, [text = "", ...more]: string[]): string {
+function onlyOne(name: string, [text = "", ...more]: string[]): string {
   if (more.length === 0) return text;
   throw new Refusal("BAD_REQUEST", `"${name}" is given twice. Give it once.`);
 }
 
 function readLeaf(type: GraphQLNamedType, text: string): unknown {
   const kind = kindOf(type);
+  if (kind === "string") return withPluses(baseOf(type), text);
   if (kind === "boolean") return text === "true" || text === "false" ? text === "true" : text;
-  return kind !== "string" && NUMBER.test(text) ? numberOf(text, "spellings") : text;
+  return NUMBER.test(text) ? numberOf(text, "spellings") : text;
+}
+
+/** A query reads `+` as a space. Where a value can have no space, it was pasted from an answer. */
+function withPluses(base: string, text: string): string {
+  if (base === "Cursor" || base === "Base64EncodedBinary") return text.replaceAll(" ", "+");
+  return base === "Datetime" || base === "Time" ? text.replace(BEFORE_OFFSET, "+") : text;
+}
+
+/** The name of a type or of the one beneath its domain, as it is where no table has taken it. */
+function baseOf(type: GraphQLNamedType): string {
+  const base = isScalarType(type) ? type.extensions.stillgateBase : undefined;
+  return base?.replace(/^Pg/, "") ?? type.name;
 }
 
 /** The texts that `readValue` takes for this value. */

@@ -130,6 +130,13 @@ describe("a read", () => {
     expect(seen).toEqual(ids);
   });
 
+  test("a link repeats a long query without making it longer", async () => {
+    const search = `fields=id&first=1&filter.id.in=${Array(500).fill("1,2")}`;
+    const link = linkOf(await rest(`/rest/samples?${search}`), "next");
+    expect(link.split("&after=")[0]).toBe(`${rest.base}/rest/samples?${search}`);
+    expect((await rest(link)).body.nodes).toEqual([{ id: 2 }]);
+  });
+
   test("is answered with 304 until the row changes", async () => {
     const etag = (await rest("/rest/samples/14")).headers.get("etag");
     const again = (method) =>
@@ -138,6 +145,8 @@ describe("a read", () => {
     expect(unchanged).toMatchObject({ status: 304, text: "" });
     expect(unchanged.headers.get("cache-control")).toBe("private, no-cache");
     expect((await again("HEAD")).status).toBe(304);
+    const among = { headers: { "if-none-match": `"other", ${etag.replace("W/", "")}` } };
+    expect((await rest("/rest/samples/14", among)).status).toBe(304);
     await rest("/rest/updateSampleStatus", { body: { id: 14, status: "REJECTED" } });
     expect(await again("GET")).toMatchObject({ status: 200, body: { status: "REJECTED" } });
   });
@@ -190,11 +199,14 @@ describe("a problem", () => {
     `sample.results.sample.${relation}`,
     `sample.custodyEvents.sample.${relation}`,
   ]);
+  const vast = wide.map((path) => path + (path.endsWith("s") ? ".sample" : ".samples"));
 
   test.each(
     [
       ["/samples?limit=5", 400, "BAD_REQUEST", /no parameter "limit".*first/],
       ["/samples?filter.id.eq=1", 400, "BAD_REQUEST", /"filter.id.eq".*filter.id.equalTo/],
+      ["/samples?filter.not.id.in=1", 400, "BAD_REQUEST", /Give "filter.not" whole, as JSON/],
+      ["/samples?fields=results&results:top=1", 400, "BAD_REQUEST", /results:first.*results:total/],
       ["/samples?results:first=1", 400, "BAD_REQUEST", /"results:first".*Choose its field/],
       ["/samples?__proto__.x=1", 400, "BAD_REQUEST", /no parameter "__proto__.x"/],
       ["/samples/1?id=2", 400, "BAD_REQUEST", /no parameter "id"/],
@@ -215,6 +227,7 @@ describe("a problem", () => {
       ["/samples?first=11", 400, "PAGE_TOO_LARGE", /limit of 10/],
       [`/results?fields=${"sample.results.".repeat(9)}id`, 400, "TOO_DEEP", /limit of 12/],
       [`/results/1?fields=${wide}`, 400, "TOO_MANY_FIELDS", /limit/],
+      [`/results/1?fields=${vast}`, 400, "TOO_MANY_FIELDS", /"fields" stands for more/],
       [`/samples?filter.or=[${Array(501).fill("{}")}]`, 400, "INPUT_TOO_LARGE", /limit of 500/],
       ["/samples/17", 404, "NOT_FOUND", /no such Sample/],
       ["/sampleByBarcode?barcode=none", 404, "NOT_FOUND", /no such Sample/],

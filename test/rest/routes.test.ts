@@ -4,6 +4,7 @@ import { openApiDocument } from "../../src/rest/openapi/document.ts";
 import { problemOfErrors } from "../../src/rest/problem.ts";
 import { readRequest } from "../../src/rest/request.ts";
 import { matchRoutes } from "../../src/rest/routes.ts";
+import { readSearch, withCursor } from "../../src/rest/search.ts";
 import { lint } from "./support.ts";
 
 const contract = buildSchema(`
@@ -37,7 +38,7 @@ const grown = extendSchema(
 );
 
 function documentOf(schema, target, body?) {
-  const { pathname, searchParams: search } = new URL(`/rest${target}`, "http://localhost");
+  const [pathname, search] = [`/rest${target}`.split("?")[0], readSearch(target)];
   const method = body ? "POST" : "GET";
   const match = matchRoutes(schema, pathname).find(({ route }) => route.method === method);
   return readRequest(schema, { depth: 12, pageSize: 5 }, { ...match, search, body }).ask.query;
@@ -60,6 +61,11 @@ test.each([
     undefined,
     "query order($id: Int!, $excerpt__length: Int!) { order(id: $id) { excerpt(length: $excerpt__length) } }",
   ],
+  [
+    "/lines?first=2&fields=position",
+    undefined,
+    "query lines { lines(first: 2) { nodes { position } pageInfo { hasNextPage endCursor } } }",
+  ],
   ["/ping", undefined, "query ping { ping { __typename } }"],
   ["/ping", { times: 2 }, "mutation ping($times: Int) { ping(times: $times) }"],
   [
@@ -81,6 +87,14 @@ test.each([
   ["/ping?times=2", {}, 'no parameter "times"'],
 ])("%s with the body %j is refused", (target, body, message) => {
   expect(() => documentOf(contract, target, body)).toThrow(message);
+});
+
+test.each([
+  ["?id.in=1,2&term=a+%2B", "id.in=1,2&term=a+%2B&after=a%2Bb%3D"],
+  ["?%61fter=x&offset=1&&results:after=y", "results:after=y&after=a%2Bb%3D"],
+  ['?filter={"a":"<b>;"}', "filter=%7B%22a%22:%22%3Cb%3E%3B%22%7D&after=a%2Bb%3D"],
+])("the link that follows %s keeps its spelling, as far as a header can", (url, query) => {
+  expect(withCursor(readSearch(url), "after", "a+b=")).toBe(query);
 });
 
 test("a query and a mutation of one name are both in a valid document", async () => {

@@ -11,6 +11,11 @@ const SQL = `
       doc jsonb, words text[], fields text)
     returns text stable language sql
     as $$ select concat_ws(' ', flag, tally, big, amount::numeric, doc, words, fields) $$;
+  create domain typed.serial_no as bigint;
+  create function typed_v1.echo_more(bigs typed.serial_no[], amounts numeric[], days date[],
+      moments timestamptz[], clock timetz, bytes bytea)
+    returns text stable language sql set timezone = 'UTC'
+    as $$ select concat_ws(' ', bigs, amounts, days, moments, clock, bytes) $$;
   create function typed_v1.squares(up_to integer) returns setof integer stable language sql
     as 'select n * n from generate_series(1, up_to) n';
   create function typed_v1.put_nan() returns typed_v1.things language sql
@@ -58,9 +63,25 @@ test.each([
   ['doc={"n":9007199254740993}', '{"n": 9007199254740993}'],
   ["words=a,b&words=&words=null", '{"a,b","","null"}'],
   ["fields-argument=1%2B1+%22", '1+1 "'],
+  ["words=100%&&words=a=b&words", '{100%,a=b,""}'],
 ])("the parameters %s reach SQL as they were written", async (search, echo) => {
   expect((await rest(`/rest/echo?${search}`)).body).toBe(echo);
 });
+
+test.each([
+  ["bigs=9007199254740993,1&bigs=2&amounts=1.10,NaN", "{9007199254740993,1,2} {1.10,NaN}"],
+  ["bigs=&days=2026-01-02,infinity", "{} {2026-01-02,infinity}"],
+  [
+    "moments=2026-01-02T10:00:00.5+02:00,2026-01-02+10:00,2026-01-02+10:00+01",
+    '{"2026-01-02 08:00:00.5+00","2026-01-02 10:00:00+00","2026-01-02 09:00:00+00"}',
+  ],
+  ["clock=10:00:00+02:00&bytes=AP+8", "10:00:00+02 \\x00ffbc"],
+])(
+  "a comma parts values, and a plus is one, where nothing else can be meant: %s",
+  async (search, echo) => {
+    expect((await rest(`/rest/echoMore?${search}`)).body).toBe(echo);
+  },
+);
 
 test("a body keeps its digits, also in a stored answer", async () => {
   const [money, json] = ["money", "jsonb"].map((name) => fieldOf(typeNamed(name)));

@@ -11,7 +11,7 @@ import {
 import { memo } from "../../common/memo.ts";
 import { wordsOf } from "../../common/words.ts";
 import { type Parameter, parametersOf } from "../parameters.ts";
-import { type RestRoute, restRoutes, routeOf } from "../routes.ts";
+import { isInQuery, type RestRoute, restRoutes, routeOf } from "../routes.ts";
 import { fieldsOf, hasTotalCount, itemTypeOf, nodesOf } from "../shapes.ts";
 import { isWrittenAsJson } from "../values.ts";
 import {
@@ -57,9 +57,9 @@ const describeRoutes = memo(
 );
 
 function operationOf(route: RestRoute, schemas: Schemas): object {
-  const { method, field, input } = route;
-  const inUrl = [...parametersOf(field).values()].filter(
-    ({ argument }) => method === "GET" || (input && argument !== input),
+  const { method, field, key } = route;
+  const inUrl = parametersOf(field).filter(
+    ({ argument }) => key.includes(argument) || isInQuery(route, argument),
   );
   const parameters = [
     ...inUrl.map((parameter) => parameterOf(route, parameter, schemas)),
