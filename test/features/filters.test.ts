@@ -18,7 +18,7 @@ const loans = (reader = 'reader collate "C"') => `
   ${["days", "genre", "extra", '"or"'].map((name) => `comment on column api_v1.loans.${name} is '@filterable';`).join("")}`;
 
 const LOANS = `
-  create domain api_v1.days as int check (value > 0);
+  create domain api_v1.days as smallint check (value > 0);
   create table internal.loans as
   select n as id, n % 2 + 1 as branch, (array['Bo', 'al', null, 'o''; --', 'Zed'])[n % 5 + 1] as reader,
     nullif(n % 7, 0)::api_v1.days as days, (enum_range(null::api_v1.genre))[n % 3] as genre,
@@ -157,6 +157,11 @@ describe("a filter", () => {
       code,
       expect.stringContaining(message),
     ]);
+  });
+
+  test("of a smallint takes any Int", async () => {
+    const { data } = await filtered({ days: { lessThan: 100_000, notIn: [-100_000] } });
+    expect(data.loans.totalCount).toBe(8572);
   });
 
   test("is answered at the limits, and where its variable is unset", async () => {

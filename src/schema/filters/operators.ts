@@ -1,4 +1,4 @@
-import type { PgCodec } from "postgraphile/@dataplan/pg";
+import { type PgCodec, TYPES } from "postgraphile/@dataplan/pg";
 import { type SQL, sql } from "postgraphile/pg-sql2";
 
 export interface Operator {
@@ -29,9 +29,15 @@ export function baseOf(codec: PgCodec): PgCodec {
   return codec.domainOfCodec ? baseOf(codec.domainOfCodec as PgCodec) : codec;
 }
 
+/** A smallint is served as an Int, so any Int may bound it. Its index serves both. */
+function boundTypeOf(codec: PgCodec): SQL {
+  const base = baseOf(codec);
+  return (base === TYPES.int2 ? TYPES.int : base).sqlType;
+}
+
 function withValue(description: string, operator: SQL): Operator {
   const toSql: Operator["toSql"] = (column, value, codec) =>
-    sql`${column} ${operator} ${sql.value(codec.toPg(value))}::${baseOf(codec).sqlType}`;
+    sql`${column} ${operator} ${sql.value(codec.toPg(value))}::${boundTypeOf(codec)}`;
   return { description, takes: "value", toSql };
 }
 
@@ -39,7 +45,7 @@ function withValue(description: string, operator: SQL): Operator {
 function withValues(description: string, operator: SQL): Operator {
   const toSql: Operator["toSql"] = (column, values, codec) => {
     const list = sql.value((values as unknown[]).map((value) => codec.toPg(value)));
-    return sql`${column} ${operator} (${list}::${baseOf(codec).sqlType}[])`;
+    return sql`${column} ${operator} (${list}::${boundTypeOf(codec)}[])`;
   };
   return { description, takes: "values", toSql };
 }
