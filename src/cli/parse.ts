@@ -8,8 +8,9 @@ export function parseText(text: string): string {
   );
 }
 
-export function parseNames(text: string): string[] {
+/** An option that is given again adds to its list. */
+export function parseNames(text: string, earlier: string[] = []): string[] {
   const names = text.split(",").map((name) => name.trim());
-  if (names.every((name) => /^\w+$/.test(name))) return [...new Set(names)];
+  if (names.every((name) => /^\w+$/.test(name))) return [...new Set([...earlier, ...names])];
   throw new InvalidArgumentError("It must be names with commas between them.");
 }

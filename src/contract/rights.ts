@@ -76,8 +76,10 @@ const rowsIn = memo(
         const type = rowTypeOf(field);
         if (!type || roots.includes(type) || isPayload(schema, type) || isChange(schema, type))
           return [];
-        // The rows of a view without a key look like values, but come in pages.
-        return isValue(type) && !field.args.some(({ name }) => name === "first") ? [] : type;
+        // The rows of a view without a key look like values, but can be ordered or picked. A set
+        // of ranges that a function gives must not make a right of every row's range.
+        const isOfView = field.args.some(({ name }) => name === "orderBy" || name === "condition");
+        return isValue(type) && !isOfView ? [] : type;
       });
     return new Set(rows);
   },

@@ -71,15 +71,14 @@ function addDefaults(scope: Scope, choice: Choice): void {
 /** No relation is followed unasked. A change and a payload come with the row that they are about. */
 function defaultFields({ schema, allow }: Scope, field: Field): Field[] {
   const type = itemTypeOf(field);
-  const plain = plainFields(type);
   const isPayload = fieldsOf(schema.getMutationType())[field.name] === field;
-  if (!isPayload && !isFeed(field)) return plain;
   const offered = offeredFields(schema, type).filter(({ args }) => args.length === 0);
   const rows = offered.filter((each) => !isLeafType(getNamedType(each.type)));
-  const about = (isPayload ? resultsAmong(rows, fieldsOf(type)) : rows).filter(
-    (row) => !allow || rightsFor(schema, type, row).every((right) => allow.includes(right)),
-  );
-  return offered.filter((each) => plain.includes(each) || about.includes(each));
+  const about = isPayload ? resultsAmong(rows, fieldsOf(type)) : isFeed(field) ? rows : [];
+  const wanted = new Set([...plainFields(type), ...about]);
+  const isAllowed = (each: Field): boolean =>
+    !allow || rightsFor(schema, type, each).every((right) => allow.includes(right));
+  return offered.filter((each) => wanted.has(each) && isAllowed(each));
 }
 
 /** A payload repeats the relations of its result. The result has an edge, if it has a key. */

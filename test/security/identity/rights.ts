@@ -16,7 +16,7 @@ describe("a limited key", () => {
   let key, ask, all, ids;
 
   beforeAll(async () => {
-    ({ key } = (await keys("create --partner 1 --allow Sample,Assay,registerSample")).json);
+    ({ key } = (await keys("create --partner 1 --allow Sample,Assay --allow registerSample")).json);
     [ask, all] = [gateway.partner(key), gateway.partner((await lab.createKey(1)).key)];
     ids = (await all("{ sample(id: 1) { nodeId } project(id: 1) { nodeId } }")).data;
   });
@@ -108,13 +108,16 @@ describe("a limited key", () => {
 
 test("values and payloads need no right, but keyless rows and functions without rows do", () => {
   const schema = buildSchema(`
-    type Query { order: Order, total: Int, wait: Interval, days(first: Int): [Day] }
+    type Query {
+      order: Order, total: Int, wait: Interval, waits(first: Int): [Interval]
+      days(first: Int, orderBy: String): [Day]
+    }
     type Mutation { ship: ShipPayload }
     type ShipPayload { order: Order, query: Query }
     type Order { wait: Interval, parent: Order }
     type Interval { hours: Int }
     type Day { sum: Int }`);
-  expect(rightsIn(schema)).toEqual(["Day", "Order", "ship", "total", "wait"]);
+  expect(rightsIn(schema)).toEqual(["Day", "Order", "ship", "total", "wait", "waits"]);
 });
 
 test.each([
