@@ -2,6 +2,7 @@ import {
   getNamedType,
   type GraphQLField,
   type GraphQLNamedType,
+  type GraphQLSchema,
   isLeafType,
   isObjectType,
 } from "graphql";
@@ -25,6 +26,19 @@ export function plainFields(type: GraphQLNamedType, outer: GraphQLNamedType[] = 
 export function isValue(type: GraphQLNamedType, outer: GraphQLNamedType[] = []): boolean {
   if (!isObjectType(type) || type.getInterfaces().length > 0) return false;
   return plainFields(type, outer).length === Object.keys(type.getFields()).length;
+}
+
+/** The fields that are in both schemas, but have stopped being plain: to GraphQL that is growth. */
+export function noLongerPlain(before: GraphQLSchema, after: GraphQLSchema): string[] {
+  const roots = [after.getQueryType(), after.getMutationType(), after.getSubscriptionType()];
+  return Object.values(before.getTypeMap()).flatMap((old) => {
+    const type = after.getType(old.name);
+    if (!isObjectType(type) || roots.includes(type)) return [];
+    const plain = plainFields(type).map(({ name }) => name);
+    return plainFields(old)
+      .filter(({ name }) => name in type.getFields() && !plain.includes(name))
+      .map(({ name }) => `${type.name}.${name}`);
+  });
 }
 
 /** Such a field, as a document selects it. */

@@ -8,6 +8,7 @@ import { diffSchemas, findBreaks } from "../contract/diff.ts";
 import { contractFolder, readContracts, writeLifecycle, writeSchema } from "../contract/files.ts";
 import { isRetired } from "../contract/lifecycle.ts";
 import { operationWarnings } from "../contract/operations.ts";
+import { noLongerPlain } from "../contract/plain-fields.ts";
 import { printContract } from "../contract/print.ts";
 import { lessRetired, withoutRetired } from "../contract/retirements.ts";
 import { schemaOf } from "../contract/schema.ts";
@@ -87,9 +88,18 @@ export function freezeVersion(
       changes: changes.map(({ message }) => message),
       summary: summarize(changes, frozen),
       starters: await writeStarters(config.dir, version, frozen, operations),
-      warnings: [...warnings, ...gaps, ...operationWarnings({ version, operations }, frozen)],
+      warnings: [
+        ...warnings,
+        ...gaps,
+        ...operationWarnings({ version, operations }, frozen),
+        ...(published ? noLongerPlain(schemaOf(published.sdl), frozen).map(leavesRows) : []),
+      ],
     };
   });
+}
+
+function leavesRows(field: string): string {
+  return `${field} now takes an argument or leads to rows, so REST's default fields and webhooks will lose it. If partners use those, keep it as it was and add another field.`;
 }
 
 async function buildPending(

@@ -1,5 +1,6 @@
 import { expect, test } from "@jest/globals";
 import { buildSchema, extendSchema, parse, validate } from "graphql";
+import { noLongerPlain } from "../../src/contract/plain-fields.ts";
 import { openApiDocument } from "../../src/rest/openapi/document.ts";
 import { problemOfErrors } from "../../src/rest/problem.ts";
 import { readRequest } from "../../src/rest/request.ts";
@@ -95,6 +96,30 @@ test.each([
   ['?filter={"a":"<b>;"}', "filter=%7B%22a%22:%22%3Cb%3E%3B%22%7D&after=a%2Bb%3D"],
 ])("the link that follows %s keeps its spelling, as far as a header can", (url, query) => {
   expect(withCursor(readSearch(url), "after", "a+b=")).toBe(query);
+});
+
+test("growth that takes a default field away is noticed", () => {
+  const sdl = (args, more) => `
+    type Query { order: Order, total${args}: Int }
+    type Order { id: Int, total${args}: Int, address: Address, parent: Order }
+    type Address { city: String ${more} }`;
+  const [before, after] = [sdl("", ""), sdl("(net: Boolean)", "last: Order")].map((each) =>
+    buildSchema(each),
+  );
+  expect(noLongerPlain(before, after)).toEqual(["Order.total", "Order.address"]);
+  expect(noLongerPlain(contract, grown)).toEqual([]);
+});
+
+test("a limited key's default fields leave out a keyless row that it may not read", () => {
+  const schema = buildSchema(`
+    type Query { order: Order, days(orderBy: String): [Day], spans(first: Int): [Span] }
+    type Order { id: Int, day: Day, span: Span, parent: Order }
+    type Day { sum: Int }
+    type Span { hours: Int }`);
+  const request = { ...matchRoutes(schema, "/rest/order")[0], search: readSearch("") };
+  expect(readRequest(schema, {}, { ...request, allow: ["Order"] }).ask.query).toBe(
+    "query order { order { id span { hours } } }",
+  );
 });
 
 test("a query and a mutation of one name are both in a valid document", async () => {
