@@ -37,7 +37,9 @@ export function serveRest(
     transport: "rest",
     route: besides(endpoint, match?.route.path ?? "rest"),
     async read({ allow }) {
-      if (!schema || !match) throw noRoute(endpoint, matches);
+      if (!schema || !match) {
+        throw noRoute(matches, fullUrl(services, besides(endpoint, "openapi.json"), request));
+      }
       assertTakesJson(request);
       const [key, search] = [match.key.map(decode), readSearch(request.url)];
       const body = method === "POST" ? await readInput(request, limits.bodyBytes) : undefined;
@@ -53,10 +55,9 @@ export function serveRest(
   });
 }
 
-function noRoute(endpoint: Endpoint, matches: Match[]): Refusal {
+function noRoute(matches: Match[], openApiUrl: string): Refusal {
   if (matches.length === 0) {
-    const message = `There is no such route. ${besides(endpoint, "openapi.json")} lists them.`;
-    return new Refusal("NOT_FOUND", message);
+    return new Refusal("NOT_FOUND", `There is no such route. ${openApiUrl} lists them.`);
   }
   const methods = matches.map(({ route }) => route.method);
   const headers = { Allow: methods.join(", ").replace("GET", "GET, HEAD") };

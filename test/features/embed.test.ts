@@ -62,6 +62,19 @@ test("nor keys or rate limits", async () => {
   expect([await call(1, 1), await call(1, 1), await call(0, 0)]).toEqual([200, 429, 200]);
 });
 
+test("under a path of the host's, REST's links and OpenAPI's server lead back there", async () => {
+  const headers = { authorization: `Bearer ${(await laboratories[0].createKey(1)).key}` };
+  const base = `${started.urls[0]}/partners/eu/v1`;
+  const { servers } = await (await fetch(`${base}/openapi.json`, { headers })).json();
+  expect(servers).toEqual([{ url: base }]);
+  const page = await fetch(`${base}/rest/samples?first=1&fields=id`, { headers });
+  const [, next] = /^<(.*)>; rel="next"$/.exec(page.headers.get("link"));
+  expect(next.split("&after=")[0]).toBe(`${base}/rest/samples?first=1&fields=id`);
+  expect((await (await fetch(next, { headers })).json()).nodes).toEqual([{ id: 2 }]);
+  const { detail } = await (await fetch(`${base}/rest/nothing`, { headers })).json();
+  expect(detail).toContain(`${base}/openapi.json`);
+});
+
 test("a view with an INSTEAD OF trigger is read-only unless writableViews is set", async () => {
   const query = "{ __schema { mutationType { fields { name } } } }";
   const [standard, writable] = await Promise.all(staff.map((client) => client(query)));

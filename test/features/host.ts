@@ -1,6 +1,7 @@
 // A program that embeds two gateways. It prints a line of JSON at each step, and never calls exit.
 import { once } from "node:events";
 import { createServer } from "node:http";
+import express from "express";
 import { createGateway } from "../../src/index.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "uncaughtException", "unhandledRejection"];
@@ -15,7 +16,9 @@ const gateways = await Promise.all(JSON.parse(process.argv[2]).map(createGateway
 clearInterval(chatter);
 
 const servers = gateways.map(({ handler, upgrade }) =>
-  createServer(handler).on("upgrade", upgrade).listen(0, "127.0.0.1"),
+  createServer(express().use("/partners/:region", handler).use(handler))
+    .on("upgrade", upgrade)
+    .listen(0, "127.0.0.1"),
 );
 await Promise.all(servers.map((server) => once(server, "listening")));
 say({

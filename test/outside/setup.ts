@@ -11,7 +11,15 @@ import { eventually } from "../support/process.ts";
 import { createProject } from "../support/project.ts";
 
 const SDL = `scalar BigInt
-type Query { slow: Boolean, echo(term: String!): String, digits(term: String): Int }
+type Query {
+  slow: Boolean, echo(term: String!): String, digits(term: String): Int
+  payment(id: Int!): Payment
+  payments(orderBy: [PaymentsOrderBy!] = [PRIMARY_KEY_ASC]): PaymentsConnection
+}
+type Payment { note: String }
+type PaymentsConnection { nodes: [Payment]!, pageInfo: PageInfo! }
+type PageInfo { hasNextPage: Boolean! }
+enum PaymentsOrderBy { PRIMARY_KEY_ASC }
 type Mutation { pay(input: PayInput!): PayPayload }
 input PayInput { note: String, amount: BigInt }
 type PayPayload { string: String, query: Query }

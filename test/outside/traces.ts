@@ -66,6 +66,28 @@ describe("traces", () => {
     expect(JSON.stringify(batches())).not.toMatch(/hush|sg_|late fault/);
   });
 
+  test.each([
+    ["/v1/rest/digits?term=hush-value", "/v1/rest/digits", 400],
+    ["/v1/rest/echo?term=hush-value", "/v1/rest/echo", 200],
+    ["/v1/rest/payments/hush-key", "/v1/rest/payments/{id}", 400],
+    ["/v1/rest/hush-path/1?hush-name", "/v1/rest", 404],
+    ["/v1/openapi.json?hush", "/v1/openapi.json", 200],
+  ])(
+    "the span of %s has its route, and nothing that the caller wrote",
+    async (url, route, status) => {
+      const { id, traceparent } = newTrace();
+      await fetch(gateway.url + url, { headers: { authorization: `Bearer ${key}`, traceparent } });
+      const { request } = await exported(id);
+      expect(request).toMatchObject({ name: `GET ${route}`, parentSpanId: PARENT });
+      expect(request.attributes).toMatchObject({
+        "http.route": route,
+        "url.path": route,
+        "http.response.status_code": status,
+      });
+      expect(JSON.stringify(spansOf(id))).not.toMatch(/hush|sg_/);
+    },
+  );
+
   test("the caller's choice not to sample holds, and a bad traceparent starts a new trace", async () => {
     const unsampled = newTrace("00");
     const ask = (traceparent) =>

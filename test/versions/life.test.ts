@@ -22,6 +22,11 @@ let lab, config, gateway, keys;
 const call = (partner, query = "{ __typename }", version = "v1") =>
   gateway.partner(keys[partner], version)(query);
 
+const rest = (partner, target) =>
+  fetch(`${gateway.url}/v1/rest/${target}`, {
+    headers: { authorization: `Bearer ${keys[partner]}` },
+  });
+
 async function succeeds(...args) {
   const result = await lab.run(args);
   expect(result.code === 0 ? "" : `${args} failed: ${result.output}`).toBe("");
@@ -100,6 +105,23 @@ describe("usage", () => {
     expect(await calls({ field: "Sample", partner: "3", daily: true })).toEqual([5, 5]);
     expect(await calls({ field: "Query.searchSamples" })).toEqual([1, 1]);
     await expect(usage({ field: "isComplete" })).rejects.toMatchObject({ code: "UNKNOWN_FIELD" });
+  });
+
+  test("REST counts the fields that it gave, its default ones too", async () => {
+    keys[5] = (await lab.createKey(5)).key;
+    await rest(5, "assays/1");
+    await rest(5, "assays?fields=name&condition.unit=a+secret&first=1");
+    await rest(5, "assays?colour=red");
+    await eventually(async () => (await callsOf("5")) === 2);
+    const counts = (await usage({ partner: "5" })).map(({ field, calls }) => [field, calls]);
+    expect(Object.fromEntries(counts)).toMatchObject({
+      "Query.assay": 1,
+      "Query.assays(first:)": 1,
+      "Assay.id": 1,
+      "Assay.name": 2,
+      "Assay.unit": 2,
+    });
+    expect(JSON.stringify(counts)).not.toMatch(/secret|colour/);
   });
 
   test("a batch whose answer was lost counts once, and old days are dropped", async () => {
@@ -187,6 +209,19 @@ describe("the end of a version", () => {
     );
   });
 
+  test("is announced on a REST page beside its own link, and on a problem", async () => {
+    const [page, missing] = [await rest(2, "assays?first=1"), await rest(2, "assays/0")];
+    expect([page.status, missing.status]).toEqual([200, 404]);
+    for (const { headers } of [page, missing]) {
+      expect(headers.get("deprecation")).toMatch(/^@\d+$/);
+      expect(headers.get("sunset")).toBe("Sun, 31 Dec 2090 00:00:00 GMT");
+    }
+    expect(page.headers.get("link").split(", ")).toEqual([
+      '</v2/graphql>; rel="successor-version"',
+      expect.stringMatching(/\/v1\/rest\/assays\?first=1&after=.*>; rel="next"$/),
+    ]);
+  });
+
   test("no longer names a partner's own date once the sunset has moved past it", async () => {
     const { stdout } = await succeeds("version", "deprecate", "v1", "--sunset", "2091-01-31");
     expect(stdout).toContain("v1 ends on 2091-01-31");
@@ -214,6 +249,11 @@ describe("the end of a version", () => {
     expect((await call(1)).body.errors).toMatchObject([
       { extensions: { code: "VERSION_RETIRED", successor: "/v2/graphql" } },
     ]);
+    expect(await (await rest(1, "assays")).json()).toMatchObject({
+      status: 410,
+      code: "VERSION_RETIRED",
+      successor: "/v2/graphql",
+    });
     expect((await call(2)).status).toBe(200);
     const docs = await fetch(`${gateway.url}/v1/docs`, {
       headers: { authorization: `Bearer ${keys[1]}`, accept: "text/html" },

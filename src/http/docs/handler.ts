@@ -29,6 +29,8 @@ const PAGES_PER_MINUTE = 120;
 /** They tell how to move on, and so outlast a brownout and the sunset. */
 const LASTING_PAGES: PageName[] = ["changelog", "account"];
 
+const PATHS = { docs: "docs", sdl: "schema.graphql", openapi: "openapi.json" };
+
 const compress = compression({ filter: () => true });
 
 /** Serves one of a version's pages, its SDL or its OpenAPI document, to those who may call it. */
@@ -40,7 +42,11 @@ export async function serveDocs(
 ): Promise<void> {
   const { settings } = endpoint;
   if (applyCors(request, response, settings)) return;
-  const exchange = new Exchange(services, endpoint, "http", request);
+  // Not the request itself, whose `route` is the host application's.
+  const { headers, method, protocol, baseUrl } = request;
+  const route = besides(endpoint, PATHS[kind]);
+  const envelope = { headers, method, protocol, baseUrl, route };
+  const exchange = new Exchange(services, endpoint, "http", envelope);
   response.setHeader("X-Request-Id", exchange.id);
   const links = {
     settings,
