@@ -61,7 +61,7 @@ const limits = z.strictObject({
   backlogBytes: count,
 });
 
-const pool = z.strictObject({ size: count, waitMs: count });
+const pool = z.strictObject({ size: count, waitMs: count, share: count.optional() });
 
 const jwt = z
   .strictObject({

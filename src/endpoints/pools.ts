@@ -39,15 +39,16 @@ export interface Pools {
 }
 
 export function openPools(
-  { name, databaseUrl, limits, pool: settings }: EndpointSettings,
+  { kind, name, databaseUrl, limits, pool: settings }: EndpointSettings,
   { url, standbyUrl, preparedStatements }: ServingConfig["database"],
   metrics: Metrics,
 ): Pools {
   const pools: pg.Pool[] = [];
+  const { share = kind === "version" ? Math.ceil(settings.size / 10) : settings.size } = settings;
   const open = (purpose: string, target: string, options?: { onlyReads: boolean }): FairLender => {
     const silenceMs = limits.statementTimeoutMs + ANSWER_GRACE_MS;
     const pool = createPool(target, purpose, settings, silenceMs, options);
-    const shares = new ConnectionShares(settings, limits.statementTimeoutMs);
+    const shares = new ConnectionShares({ ...settings, share }, limits.statementTimeoutMs);
     pools.push(pool);
     metrics.pools.set(purpose, { pool, shares });
     return fairly(createWithPgClient(pool, { prepare: preparedStatements }), shares);

@@ -1,8 +1,11 @@
 // Shares out the connections of one pool. A caller who is alone may have them all. In company the
-// last is kept for one who has none, and each that comes free goes to whoever has fewest.
+// last is kept for one who has none, and each that comes free goes to whoever has fewest. As busy
+// connections slow the database for everyone, a caller who has long held many is kept to its share.
 import { Refusal } from "../common/refusal.ts";
 import type { PoolSettings } from "../config/schema.ts";
 import { Company } from "./company.ts";
+import { Debts } from "./debts.ts";
+import { overShare } from "./over-share.ts";
 
 /** Loans that a caller may have queued for each connection, before the rest are turned away. */
 const WAITING_PER_CONNECTION = 50;
@@ -12,6 +15,9 @@ const TICK_MS = 10;
 const STARVING_MS = 2 * TICK_MS;
 /** How long others must have been away. A write needs longer, as it cannot make room. */
 const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
+
+/** For so long a caller may hold twice its share. */
+const CREDIT_MS = 1000;
 
 /** One request. */
 export class Borrower {
@@ -45,9 +51,10 @@ interface Account {
 }
 
 export class ConnectionShares {
-  readonly #settings: PoolSettings;
+  readonly #settings: Required<PoolSettings>;
   readonly #statementMs: number;
   readonly #company = new Company();
+  readonly #debts = new Debts();
   /** Of those who hold or wait, in the order in which they were last served. */
   readonly #accounts = new Map<string | undefined, Account>();
   #free: number;
@@ -56,7 +63,7 @@ export class ConnectionShares {
   #ticker: NodeJS.Timeout | undefined;
 
   /** `statementMs` is the longest that a statement runs. */
-  constructor(settings: PoolSettings, statementMs: number) {
+  constructor(settings: Required<PoolSettings>, statementMs: number) {
     [this.#settings, this.#statementMs, this.#free] = [settings, statementMs, settings.size];
   }
 
@@ -70,7 +77,7 @@ export class ConnectionShares {
     if (caller !== undefined) this.#company.note(caller);
     const account = this.#accounts.get(caller) ?? { held: [], waiting: [] };
     if (account.waiting.length >= this.#settings.size * WAITING_PER_CONNECTION)
-      return Promise.reject(busy());
+      return Promise.reject(this.#refusal(caller));
     const waiter = { ...Promise.withResolvers<undefined>(), claim, waitedMs: 0, countedMs: 0 };
     this.#accounts.set(caller, account);
     account.waiting.push(waiter);
@@ -84,6 +91,7 @@ export class ConnectionShares {
     const { caller } = claim.borrower;
     const { held, waiting } = this.#accounts.get(caller) as Account;
     held.splice(held.indexOf(claim), 1);
+    this.#noteHeld(caller, held.length);
     if (held.length + waiting.length === 0) this.#accounts.delete(caller);
     if (claim === this.#interrupted) this.#interrupted = undefined;
     claim.borrower.held--;
@@ -94,8 +102,9 @@ export class ConnectionShares {
   #serve(): void {
     while (this.#free > 0 && this.#waiting > 0) {
       let next: { account: Account; waiter: Waiter } | undefined;
-      for (const account of this.#accounts.values()) {
+      for (const [caller, account] of this.#accounts) {
         if (next && next.account.held.length <= account.held.length) continue;
+        if (this.#isOverShare(caller)) continue;
         const waiter = this.#nextOf(account);
         if (waiter) next = { account, waiter };
       }
@@ -103,7 +112,7 @@ export class ConnectionShares {
       const { account, waiter } = next;
       const { borrower } = waiter.claim;
       account.waiting.splice(account.waiting.indexOf(waiter), 1);
-      account.held.push(waiter.claim);
+      this.#noteHeld(borrower.caller, account.held.push(waiter.claim));
       this.#accounts.delete(borrower.caller);
       this.#accounts.set(borrower.caller, account);
       borrower.held++;
@@ -111,6 +120,27 @@ export class ConnectionShares {
       this.#waiting--;
       waiter.resolve(undefined);
     }
+  }
+
+  #noteHeld(caller: string | undefined, count: number): void {
+    if (caller === undefined) return;
+    const isAlone = this.#company.isAlone(caller, ALONE_AFTER_MS.query);
+    this.#debts.note(caller, (isAlone ? 0 : count) - this.#settings.share);
+  }
+
+  /** Whether it holds its share, and has no credit for more. */
+  #isOverShare(caller: string | undefined): boolean {
+    const { share } = this.#settings;
+    if (caller === undefined || (this.#accounts.get(caller)?.held.length ?? 0) < share)
+      return false;
+    if (this.#company.isAlone(caller, ALONE_AFTER_MS.query)) return false;
+    return this.#debts.of(caller) > CREDIT_MS * share;
+  }
+
+  #refusal(caller: string | undefined): Refusal {
+    return this.#isOverShare(caller)
+      ? overShare("Slow calls", "Send fewer at once, and ask for less.", this.#statementMs)
+      : new Refusal("DATABASE_BUSY", "No database connection came free in time. Try again.");
   }
 
   /** A caller's requests that have no connection come before those that have. */
@@ -136,7 +166,8 @@ export class ConnectionShares {
     for (const [caller, account] of this.#accounts) {
       // What another holds beyond its share is no reason to fail this caller.
       const isOwed = richest.length > account.held.length + 1;
-      account.waiting = account.waiting.filter((waiter) => this.#waitsOn(waiter, isOwed));
+      const isOver = this.#isOverShare(caller);
+      account.waiting = account.waiting.filter((waiter) => this.#waitsOn(waiter, isOwed, isOver));
       if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
       if (caller !== undefined && this.#isStarving(account)) this.#makeRoom(richest);
     }
@@ -145,15 +176,15 @@ export class ConnectionShares {
     this.#ticker = undefined;
   }
 
-  #waitsOn(waiter: Waiter, isOwed: boolean): boolean {
-    const { held, hasMadeRoom } = waiter.claim.borrower;
+  #waitsOn(waiter: Waiter, isOwed: boolean, isOver: boolean): boolean {
+    const { held, hasMadeRoom, caller } = waiter.claim.borrower;
     waiter.waitedMs += TICK_MS;
-    // A request that is under way may first wait for one statement to end.
-    const isExcused = (held > 0 || hasMadeRoom) && waiter.waitedMs <= this.#statementMs;
+    // One who waits behind its own statements may first wait for one to end.
+    const isExcused = (held > 0 || hasMadeRoom || isOver) && waiter.waitedMs <= this.#statementMs;
     if (!isOwed && !isExcused) waiter.countedMs += TICK_MS;
     if (waiter.countedMs <= this.#settings.waitMs) return true;
     this.#waiting--;
-    waiter.reject(busy());
+    waiter.reject(this.#refusal(caller));
     return false;
   }
 
@@ -174,8 +205,4 @@ export class ConnectionShares {
     claim.borrower.hasMadeRoom = true;
     claim.interrupt?.();
   }
-}
-
-function busy(): Refusal {
-  return new Refusal("DATABASE_BUSY", "No database connection came free in time. Try again.");
 }

@@ -4,7 +4,7 @@ import type { Identity } from "../auth/identity.ts";
 import type { Errand } from "../endpoints/pools.ts";
 import type { Operation } from "../execute/operation.ts";
 import { Borrower } from "../limits/connections.ts";
-import type { InTurn } from "../limits/thread.ts";
+import { type InTurn, isTrifle } from "../limits/thread.ts";
 import type { Job } from "./admission.ts";
 import type { RequestServices } from "./services.ts";
 
@@ -42,12 +42,12 @@ export async function paced(
   if (caller.identity.partner === undefined) return work();
   const [{ thread }, holder] = [exchange.services, holderOf(caller.identity)];
   const expectedMs = answerMs.get(call.operation) ?? 0;
-  await thread.awaitTurn(holder, expectedMs);
+  if (!isTrifle(expectedMs)) await thread.inTurn(holder, () => thread.charge(holder, expectedMs));
   const result = await work();
   const data: unknown = result.data;
   const objects = typeof data === "string" ? data.length / AN_OBJECT.characters : objectsIn(data);
   answerMs.set(call.operation, objects * AN_OBJECT.ms);
-  thread.book(holder, objects * AN_OBJECT.ms - expectedMs);
+  thread.charge(holder, objects * AN_OBJECT.ms - expectedMs);
   return result;
 }
 

@@ -1,5 +1,6 @@
 // A view's equal rows do not vouch for the functions that draw on it.
 import { beforeAll, expect, test } from "@jest/globals";
+import { withClient } from "../../src/postgres/client.ts";
 import { CONTRACT, createLibrary, LIBRARY, VIEWS } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";
 
@@ -60,15 +61,6 @@ test.each([
     "v1:Query.foremost",
   ],
   [
-    "the collation of the view's column",
-    `create collation public.caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-     drop view api_v1.books cascade;
-     ${LIBRARY[VIEWS].replace("id, title,", "id, title collate public.caseless as title,")}
-     ${query(LOUD, "select public.loudly(book.title)")}
-     ${query(SEARCH, "select * from api_v1.books where title ~ term order by id")}`,
-    "v1:Query.search",
-  ],
-  [
     "the operator that its body resolves to",
     `create function public.times(bigint, int) returns bigint language sql immutable return 0;
      create operator public.* (leftarg = bigint, rightarg = int, function = public.times);
@@ -102,6 +94,21 @@ test.each([
   ],
 ])("a change to %s is refused", async (_, sql, id) => {
   expect(idsOf(await check(books() + sql))).toContain(id);
+});
+
+const { rowCount: icuCollations } = await withClient(process.env.TEST_DATABASE_URL, (client) =>
+  client.query("select from pg_collation where collprovider = 'i'"),
+);
+
+// Some builds of PostgreSQL leave ICU out.
+(icuCollations > 0 ? test : test.skip)("a change to a column's collation is refused", async () => {
+  const refusal = await check(`
+    create collation public.caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+    drop view api_v1.books cascade;
+    ${LIBRARY[VIEWS].replace("id, title,", "id, title collate public.caseless as title,")}
+    ${query(LOUD, "select public.loudly(book.title)")}
+    ${query(SEARCH, "select * from api_v1.books where title ~ term order by id")}`);
+  expect(idsOf(refusal)).toContain("v1:Query.search");
 });
 
 test("an operation's claims show what no partner's rows do", async () => {

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, jest, test } from "@jest/globals";
+import { afterEach, beforeAll, describe, expect, jest, test } from "@jest/globals";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
 import { ThreadShares } from "../../src/limits/thread.ts";
 import { withClient } from "../../src/postgres/client.ts";
@@ -7,6 +7,8 @@ import { createShop, SHOP } from "../support/shop.ts";
 
 const SIZE = 4;
 const times = (count, each) => Array.from({ length: count }, (_, at) => each(at));
+
+afterEach(() => jest.restoreAllMocks());
 
 describe("a gateway", () => {
   let shop, gateway, one, two;
@@ -53,8 +55,8 @@ describe("a gateway", () => {
 });
 
 describe("the shares of a pool", () => {
-  function open() {
-    const shares = new ConnectionShares({ size: SIZE, waitMs: 50 }, 50);
+  function open(share = SIZE) {
+    const shares = new ConnectionShares({ size: SIZE, waitMs: 50, share }, 50);
     const [served, stopped] = [[], []];
     const take = (borrower, isQuery = true) => {
       const interrupt = () => {
@@ -99,6 +101,29 @@ describe("the shares of a pool", () => {
     expect(stopped).toHaveLength(1);
   });
 
+  test("one who has long held more than its share is kept to it, until it has made that up", async () => {
+    let ms = 0;
+    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    const { takeMany } = open(1);
+    const visit = () => takeMany(1, "b")[0].giveBack();
+    /** How three calls at once fare, each of which then takes so long. */
+    const burst = async (forMs) => {
+      visit();
+      const loans = takeMany(3, "a");
+      const outcomes = await Promise.all(loans);
+      ms += forMs;
+      for (const loan of loans.filter((_, at) => !outcomes[at])) loan.giveBack();
+      return outcomes.filter(Boolean);
+    };
+    const REFUSED = ["OVER_FAIR_SHARE", "OVER_FAIR_SHARE"];
+    expect([await burst(400), await burst(1000)]).toEqual([[], []]);
+    expect([await burst(4000), await burst(0)]).toEqual([REFUSED, REFUSED]);
+    ms += 1900;
+    expect([await burst(4000), await burst(0)]).toEqual([[], REFUSED]);
+    ms += 5001;
+    expect(await Promise.all(takeMany(SIZE, "a"))).toEqual(times(SIZE, () => undefined));
+  });
+
   test("writes are never stopped, but a newcomer neither fails nor queues behind them", async () => {
     const { served, stopped, takeMany } = open();
     const writes = takeMany(SIZE * 52, "a", false);
@@ -120,24 +145,23 @@ test("a partner that stalls others must wait to plan, unless it is alone", async
     await thread.inTurn(partner, () => (ms += 600));
     ms += 2000;
   };
-  try {
-    for (let count = 0; count < 5; count++) await stall("a");
-    thread.company.note("b");
-    await stall("a");
-    await stall("a");
-    await expect(stall("a")).rejects.toMatchObject({ code: "OVER_FAIR_SHARE", status: 429 });
-    expect(await thread.inTurn("a", () => "known", true)).toBe("known");
-    await stall("b");
-  } finally {
-    jest.restoreAllMocks();
-  }
+  for (let count = 0; count < 5; count++) await stall("a");
+  thread.company.note("b");
+  await stall("a");
+  await stall("a");
+  await expect(stall("a")).rejects.toMatchObject({ code: "OVER_FAIR_SHARE", status: 429 });
+  expect(await thread.inTurn("a", () => "known", true)).toBe("known");
+  await stall("b");
 });
 
-test("large answers are booked one after another, and only in company", async () => {
+test("a partner rests after each piece of work, and its small ones cost nothing", async () => {
   const thread = new ThreadShares();
-  for (let count = 0; count < 3; count++) await thread.awaitTurn("a", 60_000);
   thread.company.note("b");
-  await thread.awaitTurn("a", 60_000);
-  await expect(thread.awaitTurn("a", 10)).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
-  await expect(thread.awaitTurn("a", 1)).resolves.toBeUndefined();
+  for (let count = 0; count < 10_000; count++) thread.charge("a", 1);
+  const order = [];
+  const turn = (partner) => thread.inTurn(partner, () => order.push(partner));
+  await Promise.all([turn("a"), turn("b")]);
+  thread.charge("a", 500);
+  await Promise.all([turn("a"), turn("b")]);
+  expect(order.join("")).toBe("abba");
 });
