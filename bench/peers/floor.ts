@@ -1,22 +1,28 @@
 // The least that these answers can cost: no GraphQL, no role, one prepared statement a request.
+// As in the gateway, up to eight reads that arrive together share a round trip.
 import { createServer } from "node:http";
 import express from "express";
 import pg from "pg";
+import { nextTurn } from "../../src/common/turn.ts";
+import { runBatch } from "../../src/postgres/batch.ts";
 import { announce } from "./announce.ts";
 
 const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL });
 
-const FIELDS = `s.id, s.barcode, s.name as label, s.status, s.volume_ul::float8 / 1000 as "volumeMl"`;
-const OWN = "s.partner_id = $1 and s.deleted_at is null";
+/** `place` tells the calls of a batch apart. */
+const FIELDS = `$1::int as place, s.id, s.barcode, s.name as label, s.status, s.volume_ul::float8 / 1000 as "volumeMl"`;
+const OWN = "s.partner_id = $2 and s.deleted_at is null";
+
+type Row = Record<string, unknown>;
 
 interface Route {
   text: string;
-  wrap: (rows: Record<string, unknown>[]) => object;
+  wrap: (rows: Row[]) => object;
 }
 
 const ROUTES: Record<string, Route> = {
   Lookup: {
-    text: `select ${FIELDS} from internal.samples s where ${OWN} and s.id = $2`,
+    text: `select ${FIELDS} from internal.samples s where ${OWN} and s.id = $3`,
     wrap: ([sample]) => ({ sample }),
   },
   Page: {
@@ -36,16 +42,43 @@ const ROUTES: Record<string, Route> = {
     }),
   },
   Mutation: {
-    text: `update internal.samples s set status = $3 where ${OWN} and s.id = $2 returning id, status`,
+    text: `update internal.samples s set status = $4 where ${OWN} and s.id = $3
+      returning $1::int as place, id, status`,
     wrap: ([sample]) => ({ updateSampleStatus: { sample } }),
   },
 };
 
+type Call = { values: unknown[] } & PromiseWithResolvers<Row[]>;
+
+const forming = new Map<string, Call[]>();
+
+function select(name: string, values: unknown[]): Promise<Row[]> {
+  const call = { values, ...Promise.withResolvers<Row[]>() };
+  const calls = forming.get(name) ?? [];
+  if (calls.push(call) === 1) void nextTurn().then(() => send(name, calls));
+  if (calls.length < 8 && name !== "Mutation") forming.set(name, calls);
+  else forming.delete(name);
+  return call.promise;
+}
+
+async function send(name: string, calls: Call[]): Promise<void> {
+  if (forming.get(name) === calls) forming.delete(name);
+  const { text } = ROUTES[name];
+  const client = await pool.connect();
+  const statements = calls.map(({ values }, place) => ({ name, text, values: [place, ...values] }));
+  const { rows } = await runBatch(client, statements, 0).finally(() => client.release());
+  const answers = calls.map((): Row[] => []);
+  for (const row of rows as Row[]) {
+    answers[row.place as number].push(row);
+    row.place = undefined;
+  }
+  calls.forEach(({ resolve }, place) => resolve(answers[place]));
+}
+
 const app = express().post("/v1/graphql", express.json(), async (request, response) => {
   const { operationName: name, variables } = request.body;
-  const { text, wrap } = ROUTES[name];
-  const values = [request.headers["x-partner"], ...Object.values(variables)];
-  response.json({ data: wrap((await pool.query({ name, text, values })).rows) });
+  const rows = await select(name, [request.headers["x-partner"], ...Object.values(variables)]);
+  response.json({ data: ROUTES[name].wrap(rows) });
 });
 
 announce(createServer(app.disable("etag")));

@@ -9,10 +9,10 @@ import { internalWorkloadsFor, unseen, type Workload, workloadsFor } from "../su
 
 /** The speed that Stillgate must have, over that of PostGraphile 5, of 4, and of the floor. */
 const TARGETS: Record<string, number[]> = {
-  lookup: [3, 2.2, 0.7],
-  "page with parent": [2.5, 2.3, 0.7],
-  "page with children": [2.5, 2.3],
-  mutation: [2, 2, 0.7],
+  lookup: [3.3, 2.2, 0.7],
+  "page with parent": [3, 2.3, 0.7],
+  "page with children": [2.8, 2.3],
+  mutation: [2.4, 2, 0.7],
   "filtered page": [2],
   "generated mutation": [2],
 };

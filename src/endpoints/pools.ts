@@ -12,6 +12,7 @@ import { Canceller } from "../postgres/cancel.ts";
 import { createPool } from "../postgres/pool.ts";
 import type { SqlWatcher } from "../postgres/watcher.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
+import { Convoys } from "./convoys.ts";
 
 /** How long past the statement timeout a connection may stay silent before it counts as lost. */
 const ANSWER_GRACE_MS = 10_000;
@@ -35,6 +36,8 @@ export interface Pools {
   primary: FairLender;
   /** For queries: the standby if there is one, else the primary. */
   reader: FairLender;
+  /** On the reader's connections. */
+  convoys: Convoys;
   close(): Promise<void>;
 }
 
@@ -61,6 +64,14 @@ export function openPools(
   return {
     primary,
     reader,
+    // As the gateway's own loan, or one caller's wait for its share would be everyone's.
+    convoys: new Convoys((reads, watcher) =>
+      reader(null, (client) => client.readEach(reads), {
+        borrower: new Borrower(),
+        watcher,
+        isRepeatable: false,
+      }),
+    ),
     async close() {
       await Promise.all(pools.map((pool) => pool.end()));
     },

@@ -1,5 +1,5 @@
 import type { WithPgClient } from "postgraphile/@dataplan/pg";
-import type { PgSettings } from "../postgres/adaptor.ts";
+import type { PgSettings, Read } from "../postgres/adaptor.ts";
 import type { Feed } from "../schema/plugins/changes.ts";
 
 /** What signing in and out does to the connection that a request came by. */
@@ -18,6 +18,8 @@ export interface Subscriber {
 export interface CallContext {
   withPgClient: WithPgClient;
   pgSettings: PgSettings;
+  /** Where a compiled query's statement may share a round trip with other requests. */
+  convoys?: { join<Row>(read: Read, alone: () => Promise<Row>): Promise<Row> } | undefined;
   claims: Record<string, unknown>;
   pgSubscriber?: Subscriber;
   session?: Session;

@@ -1,5 +1,6 @@
 import type pg from "pg";
 import type { PgClient, PgClientResult } from "postgraphile/@dataplan/pg";
+import type { Statement } from "./batch.ts";
 import { Line } from "./line.ts";
 import { Loan, type LoanQuery, SAVEPOINT, type Setting, TRANSACTION } from "./loan.ts";
 import { acquire } from "./pool.ts";
@@ -9,11 +10,19 @@ export type PgSettings = Record<string, string | undefined>;
 
 export type Work<T> = (client: LoanClient) => T | Promise<T>;
 
+/** A statement that writes nothing and gives one row, and the settings that it runs under. */
+export interface Read {
+  settings: PgSettings;
+  query: Statement & { name: string };
+}
+
 /** Grafast's `PgClient`, with the means to share its transaction. */
 export interface LoanClient extends PgClient {
   query<Row>(query: LoanQuery): Promise<PgClientResult<Row>>;
   /** A loan inside this one's transaction. It stands or falls by itself, but commits with it. */
   lendWithin<T>(settings: () => Setting[], work: Work<T>): Promise<T>;
+  /** Calls of one statement in one round trip, each a transaction of its own. All fail if one does. */
+  readEach(reads: Read[]): Promise<unknown[]>;
 }
 
 /** Grafast's `WithPgClient`, and a watcher for the loan's statements. */
@@ -35,13 +44,16 @@ export function createWithPgClient(pool: pg.Pool, { prepare }: AdaptorOptions): 
   return async (settings, work, watcher) => {
     const connection = await acquire(pool);
     const line = new Line(connection, prepare, watcher);
-    const given = Object.entries(settings ?? {}).filter(([, value]) => value != null) as Setting[];
     try {
-      return await carryOut(new Loan(line, given, TRANSACTION), work);
+      return await carryOut(new Loan(line, listOf(settings), TRANSACTION), work);
     } finally {
       connection.release(line.isBroken);
     }
   };
+}
+
+function listOf(settings: PgSettings | null): Setting[] {
+  return Object.entries(settings ?? {}).filter(([, value]) => value != null) as Setting[];
 }
 
 async function carryOut<T>(loan: Loan, work: Work<T>): Promise<T> {
@@ -78,6 +90,8 @@ function clientOf(loan: Loan, depth: number): LoanClient {
           throw error;
         }
       }),
+    readEach: (reads) =>
+      inTurn(() => loan.readEach(reads.map(({ settings, query }) => [listOf(settings), query]))),
     lendWithin: (settings, work) =>
       inTurn(async () => {
         // Opens the transaction, or throws if the loan has ended.

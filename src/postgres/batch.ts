@@ -49,8 +49,8 @@ function forget(prepared: PreparedStatements, name: string): boolean {
 }
 
 /**
- * Sends statements in one write with one Sync, and gives the result of the `main` one. Unless one of
- * them says `begin`, PostgreSQL runs them as a single implicit transaction.
+ * Sends statements in one write with one Sync, and gives the rows of the `main` one, from each place
+ * where it stands. Unless one says `begin`, PostgreSQL runs them as a single implicit transaction.
  */
 export function runBatch(
   client: pg.ClientBase,
@@ -68,7 +68,7 @@ export function runBatch(
 /** A pg "submittable": pg calls `submit`, then a handler for each message of the reply. */
 class Batch {
   readonly #statements: Statement[];
-  readonly #main: number;
+  readonly #main: string | undefined;
   readonly #values: unknown[][];
   readonly #prepared: PreparedStatements;
   readonly #resolve: (result: PgClientResult<unknown>) => void;
@@ -83,7 +83,7 @@ class Batch {
     resolve: (result: PgClientResult<unknown>) => void,
     reject: (error: unknown) => void,
   ) {
-    [this.#statements, this.#main] = [statements, main];
+    [this.#statements, this.#main] = [statements, statements[main]?.text];
     // Serialised here, so that a value that cannot be fails before anything is sent.
     this.#values = statements.map(({ values = [] }) => values.map((value) => prepareValue(value)));
     this.#prepared = prepared;
@@ -102,18 +102,19 @@ class Batch {
     }
     // Closing comes first, because PostgreSQL skips whatever follows an error.
     const messages = doubtful.splice(0).map((name) => serialize.close({ type: "S", name }));
+    const described = this.#statements.findIndex(({ text }) => text === this.#main);
     this.#statements.forEach(({ text, name = "" }, index) => {
       if (!forget(prepared, name)) messages.push(serialize.parse({ text, name }));
       if (name) remember(prepared, name, text);
       messages.push(serialize.bind({ statement: name, values: this.#values[index] }));
-      if (index === this.#main) messages.push(serialize.describe({ type: "P" }));
+      if (index === described) messages.push(serialize.describe({ type: "P" }));
       messages.push(serialize.execute());
     });
     stream.write(Buffer.concat([...messages, serialize.sync()]));
   }
 
   get #isAtMain(): boolean {
-    return this.#completed === this.#main;
+    return this.#statements[this.#completed]?.text === this.#main;
   }
 
   handleRowDescription({ fields }: { fields: unknown }): void {

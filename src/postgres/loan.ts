@@ -47,6 +47,8 @@ export const SAVEPOINT: Scope = {
   isImplicit: false,
 };
 
+const NEXT_TRANSACTION: Statement = { name: "stillgate_next", text: "commit and chain" };
+
 /** A query, and statements of the gateway's own that go before it in the same round trip. */
 export interface LoanQuery extends PgClientQuery {
   preceding?: Statement[];
@@ -80,6 +82,19 @@ export class Loan {
       if (isStalePlan(error)) this.line.isBroken = true;
       throw error;
     });
+  }
+
+  async readEach(reads: [Setting[], Statement][]): Promise<unknown[]> {
+    const { begin, commit } = this.#scope;
+    const batch = reads.flatMap(([settings, query], at) => [
+      ...(at === 0 ? begin : [NEXT_TRANSACTION]),
+      applying(settings),
+      query,
+    ]);
+    this.#state = "open";
+    const { rows } = await this.line.send(batch, commit);
+    this.#state = "idle";
+    return rows as unknown[];
   }
 
   async finish(how: "commit" | "rollback"): Promise<void> {

@@ -26,11 +26,14 @@ export function start(
   const { claims, partner, allow } = caller.identity;
   // A standby may not have the row yet that a mutation wrote or an event announced.
   const isQuery = call.operation.type === OperationTypeNode.QUERY;
-  const lend = isQuery && exchange.transport !== "webhook" ? pools.reader : pools.primary;
+  const mayLag = isQuery && exchange.transport !== "webhook";
+  const lend = mayLag ? pools.reader : pools.primary;
   const errand = errandOf(job);
   const context: CallContext = {
     withPgClient: (pgSettings, work) => lend(pgSettings, work, errand),
     pgSettings: pgSettingsFor(caller.identity, settings),
+    // A trace shows the time of the request's own SQL.
+    convoys: mayLag && !exchange.services.tracer ? pools.convoys : undefined,
     claims,
     session: caller.session,
     ...overrides,

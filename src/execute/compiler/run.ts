@@ -32,11 +32,15 @@ export async function send(
   context: CallContext,
 ): Promise<void> {
   const { number, text, name, followers } = statement;
+  const { withPgClient, pgSettings: settings, convoys } = context;
+  const query = { text, values, name, arrayMode: true };
+  const alone = async (): Promise<[string?] | undefined> => {
+    const { rows, rowCount } = await withPgClient(settings, (client) => client.query<[string]>(query));
+    return rowCount === 0 ? undefined : (rows[0] ?? []);
+  };
   try {
-    const { rows, rowCount } = await context.withPgClient(context.pgSettings, (client) =>
-      client.query<[string]>({ text, values, name, arrayMode: true }),
-    );
-    call.answers[number] = rowCount === 0 ? NO_ROW : (JSON.parse(rows[0]?.[0] ?? "[]") as Tuple);
+    const row = await (convoys ? convoys.join({ settings, query }, alone) : alone());
+    call.answers[number] = row ? (JSON.parse(row[0] ?? "[]") as Tuple) : NO_ROW;
   } catch (error) {
     call.answers[number] = error as Error;
     return;

@@ -1,0 +1,70 @@
+// Calls of one quick statement that arrive together share a round trip, which saves a busy gateway
+// more than anything else that it does for them. If that fails or drags, each is sent again alone.
+import { LRUCache } from "lru-cache";
+import { afterPatience } from "../common/patience.ts";
+import { nextTurn } from "../common/turn.ts";
+import type { Read } from "../postgres/adaptor.ts";
+import { Canceller } from "../postgres/cancel.ts";
+
+/** A convoy is made up to take this long, and is given up after three times that. */
+const TRIP_MS = 10;
+/** With more, the gateway and the database would take turns at being idle. */
+const MOST_CALLS = 8;
+/** How long a statement goes alone once a convoy of it has been given up. */
+const BAN_MS = 60_000;
+
+interface Call extends PromiseWithResolvers<unknown> {
+  read: Read;
+  alone: () => Promise<unknown>;
+}
+
+export class Convoys {
+  readonly #send: (reads: Read[], canceller: Canceller) => Promise<unknown[]>;
+  readonly #forming = new Map<string, Call[]>();
+  /** By each statement's name, what a call of it last took. */
+  readonly #callMs = new LRUCache<string, number>({ max: 1000 });
+  readonly #banned = new LRUCache<string, true>({ max: 1000, ttl: BAN_MS });
+
+  constructor(send: (reads: Read[], canceller: Canceller) => Promise<unknown[]>) {
+    this.#send = send;
+  }
+
+  /** Gives the statement's one row, as `alone` would. */
+  join<Row>(read: Read, alone: () => Promise<Row>): Promise<Row> {
+    if (this.#forming.size === 0) void nextTurn().then(() => this.#setOff());
+    const call = { ...Promise.withResolvers<unknown>(), read, alone };
+    const calls = this.#forming.get(read.query.name);
+    if (calls) calls.push(call);
+    else this.#forming.set(read.query.name, [call]);
+    return call.promise as Promise<Row>;
+  }
+
+  #setOff(): void {
+    for (const [name, calls] of this.#forming) {
+      const callMs = this.#banned.has(name) ? Infinity : (this.#callMs.get(name) ?? Infinity);
+      const size = Math.max(1, Math.min(MOST_CALLS, Math.floor(TRIP_MS / callMs)));
+      while (calls.length > 0) void this.#travel(name, calls.splice(0, size));
+    }
+    this.#forming.clear();
+  }
+
+  async #travel(name: string, calls: Call[]): Promise<void> {
+    const startedAt = performance.now();
+    const rows = calls.length > 1 ? await this.#together(calls).catch(() => void this.#banned.set(name, true)) : undefined;
+    if (rows) for (const [at, { resolve }] of calls.entries()) resolve(rows[at]);
+    else await Promise.all(calls.map(({ alone, resolve, reject }) => alone().then(resolve, reject)));
+    this.#callMs.set(name, (performance.now() - startedAt) / calls.length);
+  }
+
+  #together(calls: Call[]): Promise<unknown[]> {
+    const canceller = new Canceller();
+    return new Promise((resolve, reject) => {
+      const stopWaiting = afterPatience(3 * TRIP_MS, () => {
+        canceller.cancel(0);
+        reject(new Error("The convoy is late."));
+      });
+      const reads = calls.map(({ read }) => read);
+      this.#send(reads, canceller).finally(stopWaiting).then(resolve, reject);
+    });
+  }
+}
