@@ -54,6 +54,8 @@ export interface LoanQuery extends PgClientQuery {
   preceding?: Statement[];
   /** It is the gateway's own, and cannot go stale. */
   isOwn?: boolean;
+  /** Nothing follows, so the commit goes in the same round trip. */
+  isLast?: boolean;
 }
 
 /** One loan of a connection. Its scope opens with the first statement that needs one. */
@@ -77,11 +79,16 @@ export class Loan {
     if (this.#state === "idle") return this.#first(query);
     // Of others' statements only a first is prepared, as only that can be sent again if stale.
     const statement = { ...query, name: query.isOwn ? query.name : undefined };
-    return this.line.send([...(query.preceding ?? []), statement]).catch((error: unknown) => {
+    const after = query.isLast ? this.#scope.commit : [];
+    try {
+      const result = await this.line.send([...(query.preceding ?? []), statement], after);
+      if (query.isLast) this.#state = "finished";
+      return result;
+    } catch (error) {
       // It would fail every later borrower in the same way.
       if (isStalePlan(error)) this.line.isBroken = true;
       throw error;
-    });
+    }
   }
 
   async readEach(reads: [Setting[], Statement][]): Promise<unknown[]> {

@@ -44,28 +44,28 @@ export async function claimKey(
   return rows[0] as KeyState;
 }
 
-/** False if the key has an answer already. An expired one is replaced. */
-export async function saveAnswer(
+/** Commits, unless the key has an answer already: that is a unique violation. An expired one is replaced. */
+export async function commitAnswer(
   client: LoanClient,
   { id, endpoint, caller, requestHash }: KeyedRequest,
   answer: string,
   retentionHours: number,
-  preceding: Statement[],
-): Promise<boolean> {
-  const { rowCount } = await client.query({
-    preceding,
+  preceding: Statement,
+): Promise<void> {
+  const forget = {
+    name: "stillgate_forget_answer",
+    text: "delete from stillgate.idempotency_keys where id = $1 and expires_at <= now()",
+    values: [id],
+  };
+  await client.query({
+    preceding: [preceding, forget],
     isOwn: true,
+    isLast: true,
     name: "stillgate_save_answer",
-    text: `insert into stillgate.idempotency_keys as old
-        (id, endpoint, caller, request_hash, answer, expires_at)
-      values ($1, $2, $3, $4, $5, clock_timestamp() + make_interval(hours => $6))
-      on conflict (id) do update
-      set (request_hash, answer, expires_at) =
-        (excluded.request_hash, excluded.answer, excluded.expires_at)
-      where old.expires_at <= now()`,
+    text: `insert into stillgate.idempotency_keys (id, endpoint, caller, request_hash, answer, expires_at)
+      values ($1, $2, $3, $4, $5, clock_timestamp() + make_interval(hours => $6))`,
     values: [id, endpoint, caller, requestHash, answer, retentionHours],
   });
-  return rowCount === 1;
 }
 
 /** In short transactions, which replicas share out between them. */

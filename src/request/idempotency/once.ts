@@ -4,7 +4,7 @@ import { Refusal } from "../../common/refusal.ts";
 import { overLimit } from "../../limits/size.ts";
 import type { LoanClient } from "../../postgres/adaptor.ts";
 import { SharedTransaction } from "../../postgres/shared-transaction.ts";
-import { claimKey, type KeyedRequest, saveAnswer } from "../../store/idempotency.ts";
+import { claimKey, commitAnswer, type KeyedRequest } from "../../store/idempotency.ts";
 import { isStoreMissing } from "../../store/schema.ts";
 import type { Job } from "../admission.ts";
 import { type Answer, answerText, parseAnswer } from "../answer.ts";
@@ -17,9 +17,12 @@ const IDLE_MS = 60_000;
 /** Failures that say nothing of the request, so that the same one may succeed next time. */
 const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "PERMISSION_DENIED", "INTERNAL_ERROR"];
 
+/** A serialization failure, and a unique violation. */
+const CLASHES = ["40001", "23505"];
+
 /**
- * Gives the key's stored answer, or else runs the mutation. The
- * mutation and its key commit together or not at all, so no crash can leave one without the other.
+ * Gives the key's stored answer, or else runs the mutation. The mutation and its key commit
+ * together or not at all, so no crash can leave one without the other.
  */
 export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
   const { exchange } = job;
@@ -42,13 +45,12 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
     if (!transaction.hasWork && mayPass(answer)) return answer;
     const text = answerText(answer);
     if (Buffer.byteLength(text) > answerBytes) throw tooLarge(answerBytes);
-    const asLogin = [transaction.returnToLogin()];
-    if (!(await saveAnswer(client, keyed, text, retentionHours, asLogin))) throw inUse();
+    await commitAnswer(client, keyed, text, retentionHours, transaction.returnToLogin());
     return answer;
   };
   return endpoint.pools.primary(settings, transact, errandOf(job)).catch((error: unknown) => {
     // Above READ COMMITTED, the key's row or the commit may clash with another transaction.
-    throw codeOf(error) === "40001" ? inUse() : error;
+    throw CLASHES.includes(codeOf(error) ?? "") ? inUse() : error;
   });
 }
 
