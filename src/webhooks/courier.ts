@@ -15,7 +15,7 @@ import {
 } from "../store/webhooks.ts";
 import { readDeliveries } from "./deliveries.ts";
 import { retryInMs } from "./retry.ts";
-import { type Receipt, Sender, TIMEOUT_MS } from "./send.ts";
+import { Sender, TIMEOUT_MS } from "./send.ts";
 
 /** Webhooks that one gateway serves at a time. Each mostly waits for its receiver. */
 const MAX_RUNNING = 500;
@@ -76,21 +76,23 @@ export class Courier {
       // That the gateway is busy, or its database away, says nothing of the webhook.
       if (error instanceof Refusal && error.status === 503)
         return releaseWebhook(this.#store, lease);
-      const isFinal = FINAL.includes(codeOf(error) ?? "");
-      return this.#fail(
-        webhook,
-        lease,
-        {},
-        { error: messageOf(error), status: isFinal ? GONE : 0 },
-      );
+      const waitMs = FINAL.includes(codeOf(error) ?? "") ? undefined : retryInMs(webhook);
+      return this.#fail(webhook, lease, { error: messageOf(error) }, waitMs);
     }
 
     let secrets = await advanceWebhook(this.#store, lease, webhook.position);
     for (const delivery of page.deliveries) {
       if (!secrets || this.#isClosed) return releaseWebhook(this.#store, lease);
       const { id, type, position, at } = delivery;
-      const receipt = await this.#sender.send(webhook.url, secrets, delivery);
-      if (receipt.error) return this.#fail(webhook, lease, { id, type }, receipt);
+      const { error, status, retryAfterMs } = await this.#sender.send(
+        webhook.url,
+        secrets,
+        delivery,
+      );
+      if (error) {
+        const waitMs = status === GONE ? undefined : retryInMs(webhook, retryAfterMs);
+        return this.#fail(webhook, lease, { id, type, error }, waitMs);
+      }
       metrics.deliveries.inc({ endpoint: version, outcome: "delivered" });
       metrics.deliveryDelay.observe({ endpoint: version }, (Date.now() - Date.parse(at)) / 1000);
       const attempt = { at: new Date().toISOString(), id, type };
@@ -103,22 +105,17 @@ export class Courier {
     if (!this.#isClosed) await this.collect([endpoint]);
   }
 
+  /** Without a time to wait, the webhook is paused. */
   async #fail(
-    webhook: Signing,
+    { id, version, partner }: Signing,
     lease: Lease,
     attempt: Omit<Attempt, "at">,
-    { error, status, retryAfterMs }: Receipt,
+    waitMs: number | undefined,
   ): Promise<void> {
     const { log, metrics } = this.#services;
-    const waitMs = status === GONE ? undefined : retryInMs(webhook, retryAfterMs);
-    metrics.deliveries.inc({ endpoint: webhook.version, outcome: "failed" });
+    metrics.deliveries.inc({ endpoint: version, outcome: "failed" });
     const message = waitMs === undefined ? "a webhook is paused" : "a delivery failed";
-    log.warn({ webhook: webhook.id, partner: webhook.partner, reason: error }, message);
-    await failWebhook(
-      this.#store,
-      lease,
-      { ...attempt, error, at: new Date().toISOString() },
-      waitMs,
-    );
+    log.warn({ webhook: id, partner, reason: attempt.error }, message);
+    await failWebhook(this.#store, lease, { ...attempt, at: new Date().toISOString() }, waitMs);
   }
 }

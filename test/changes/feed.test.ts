@@ -1,6 +1,10 @@
 import { beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
+import { loadConfig } from "../../src/config/config.ts";
+import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { connect, withClient } from "../../src/postgres/client.ts";
 import { pruneChanges } from "../../src/store/feed/log.ts";
+import { cutVersion } from "../../src/versions/cut.ts";
+import { freezeVersion } from "../../src/versions/freeze.ts";
 import { eventually } from "../support/process.ts";
 import { createShop, follow, lineOf, PAGE, SHOP } from "../support/shop.ts";
 import { connectSocket } from "../support/sockets.ts";
@@ -303,4 +307,20 @@ describe("the subscription", () => {
   test("refuses a cursor that is not the caller's", async () => {
     expect((await (await subscribe(two.cursor)).result()).code).toBe("BAD_USER_INPUT");
   });
+});
+
+test("a cursor carries over to the next version, which names the fields in its own way", async () => {
+  await sql("update shop.orders set title = 'x' where id = 1");
+  const config = await loadConfig({ dir: shop.dir, environment: shop.env });
+  const [views] = (await cutVersion(config)).created.filter(
+    (path) => path.endsWith(".sql") && shop.read(path).includes("title as label"),
+  );
+  shop.write({ [views]: shop.read(views).replace("title as label", "title as heading") });
+  await freezeVersion(config, "v2");
+  await migrateProject(config);
+  const page = "nodes { event type key changed } pageInfo { endCursor hasNextPage }";
+  const upgraded = await eventually(() => follow(gateway.partner(keys[0], "v2"), { page }));
+  upgraded.cursor = one.cursor;
+  expect(await upgraded.heard()).toEqual(["UPDATED Order 1 heading"]);
+  expect(await one.heard()).toEqual(["UPDATED Order 1 label"]);
 });

@@ -5,6 +5,7 @@ import { buildSchema } from "graphql";
 import { sdlWithout, withDependents } from "../../src/contract/retirements.ts";
 import { CONTRACT, createLibrary } from "../gate/library.ts";
 import { gateOf } from "../gate/support.ts";
+import { testWithIcu } from "../support/icu.ts";
 
 const loans = (reader = 'reader collate "C"') => `
   create view api_v1.loans as
@@ -170,16 +171,20 @@ describe("a filter", () => {
   });
 });
 
-test.each([
-  ["takes a tag away", "comment on column api_v1.loans.days is null", /'days' was removed/],
-  [
-    "compares texts in another way",
-    `drop view api_v1.loans; ${loans('reader collate "und-x-icu"')}`,
-    /filter: \{ ?reader/,
-  ],
-  ["drops the index that a filter needs", "drop index internal.loans_by_due", /filter: \{ ?due/],
-])("the gate refuses a change that %s", async (_, sql, evidence) => {
+async function expectRefused(sql, evidence) {
   library.write({ "db/V3.sql": sql });
   const outcome = await gateOf(library).check();
   expect(outcome.message).toMatch(evidence);
-});
+}
+
+test.each([
+  ["takes a tag away", "comment on column api_v1.loans.days is null", /'days' was removed/],
+  ["drops the index that a filter needs", "drop index internal.loans_by_due", /filter: \{ ?due/],
+])("the gate refuses a change that %s", (_, sql, evidence) => expectRefused(sql, evidence));
+
+testWithIcu("the gate refuses a change that compares texts in another way", () =>
+  expectRefused(
+    `drop view api_v1.loans; ${loans('reader collate "und-x-icu"')}`,
+    /filter: \{ ?reader/,
+  ),
+);

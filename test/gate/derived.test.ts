@@ -1,6 +1,6 @@
 // A view's equal rows do not vouch for the functions that draw on it.
 import { beforeAll, expect, test } from "@jest/globals";
-import { withClient } from "../../src/postgres/client.ts";
+import { testWithIcu } from "../support/icu.ts";
 import { CONTRACT, createLibrary, LIBRARY, VIEWS } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";
 
@@ -96,12 +96,7 @@ test.each([
   expect(idsOf(await check(books() + sql))).toContain(id);
 });
 
-const { rowCount: icuCollations } = await withClient(process.env.TEST_DATABASE_URL, (client) =>
-  client.query("select from pg_collation where collprovider = 'i'"),
-);
-
-// Some builds of PostgreSQL leave ICU out.
-(icuCollations > 0 ? test : test.skip)("a change to a column's collation is refused", async () => {
+testWithIcu("a change to a column's collation is refused", async () => {
   const refusal = await check(`
     create collation public.caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
     drop view api_v1.books cascade;
