@@ -1,11 +1,10 @@
 // Takes a route's answer out of its operation's.
-import { getNullableType, isCompositeType } from "graphql";
+import { getNamedType } from "graphql";
 import { restoreNumbers } from "../common/exact-json.ts";
 import { Refusal } from "../common/refusal.ts";
 import type { Answer } from "../request/answer.ts";
 import type { RestRoute } from "./routes.ts";
 import { type Search, withCursor } from "./search.ts";
-import { nodesOf } from "./shapes.ts";
 
 interface PageInfo {
   hasNextPage?: boolean;
@@ -17,21 +16,21 @@ interface PageInfo {
 const PAGE_INFO = '"pageInfo":';
 
 /** The root field's value, as JSON text, from an answer without errors. */
-export function bodyOf({ method, field }: RestRoute, { data }: Answer): string {
+export function bodyOf({ gives, field }: RestRoute, { data }: Answer): string {
   const text = typeof data === "string" ? data : JSON.stringify(data);
   const body = restoreNumbers(text.slice(text.indexOf(":") + 1, -1));
-  const type = getNullableType(field.type);
-  if (body !== "null" || method !== "GET" || !isCompositeType(type)) return body;
+  if (body !== "null" || gives === "other") return body;
+  const type = getNamedType(field.type);
   throw new Refusal("NOT_FOUND", `There is no such ${type.name}, or it is not yours to see.`);
 }
 
 /** The query of the page that follows, in the direction in which the caller is paging. */
 export function followingPage(
-  { method, field }: RestRoute,
+  { gives }: RestRoute,
   search: Search,
   body: string,
 ): { rel: "next" | "prev"; query: string } | undefined {
-  if (method !== "GET" || !nodesOf(field.type)) return undefined;
+  if (gives !== "page") return undefined;
   const at = body.lastIndexOf(PAGE_INFO) + PAGE_INFO.length;
   const page = (JSON.parse(body.slice(at, -1)) ?? {}) as PageInfo;
   const isBackward = search.values.has("last") && !search.values.has("first");

@@ -143,7 +143,7 @@ function remedyFor(own: string, route: RestRoute, choice: Choice): string {
   );
   const names = within(outer ? `${outer.name}.` : "");
   if (outer && names.length === 0) return `Give "${prefix}${outer.name}" whole, as JSON.`;
-  if (!outer && prefix === "") names.unshift(FIELDS);
+  if (!outer && prefix === "" && choice.children.size > 0) names.unshift(FIELDS);
   if (!outer && hasTotalCount(choice.field)) names.push(TOTAL_COUNT);
   if (names.length === 0) return "Leave it out.";
   return `Use one of: ${names.map((name) => prefix + name).join(", ")}.`;

@@ -4,6 +4,7 @@ import {
   getNullableType,
   type GraphQLArgument,
   type GraphQLSchema,
+  isCompositeType,
   isInputObjectType,
   isLeafType,
   isRequiredArgument,
@@ -20,6 +21,8 @@ export interface RestRoute {
   key: readonly GraphQLArgument[];
   /** Of a mutation, the argument that is its body. Without one, the body holds the arguments. */
   input?: GraphQLArgument | undefined;
+  /** A page links to the next, and a row that is null is a 404. Anything else is sent as it is. */
+  gives: "page" | "row" | "other";
 }
 
 /** Every route that is served. A lookup by primary key has two, and the one to show comes first. */
@@ -30,7 +33,13 @@ export const restRoutes = memo(
       (root) => Object.values(fieldsOf(root)).filter((field) => !isPlumbing(schema, field)),
     );
     const named = (method: RestRoute["method"], field: Field): RestRoute => {
-      return { method, path: `/rest/${field.name}`, field, key: [] };
+      return {
+        method,
+        path: `/rest/${field.name}`,
+        field,
+        key: [],
+        gives: method === "GET" ? givenBy(field) : "other",
+      };
     };
     return [
       ...queries.flatMap((field) => rowRoute(schema, field) ?? []),
@@ -75,6 +84,11 @@ export function matchRoutes(schema: GraphQLSchema, path: string): Match[] {
   return routes.filter((route) => route.key.length === key.length).map((route) => ({ route, key }));
 }
 
+function givenBy({ type }: Field): RestRoute["gives"] {
+  if (nodesOf(type)) return "page";
+  return isCompositeType(getNullableType(type)) ? "row" : "other";
+}
+
 function isInput(argument: GraphQLArgument): boolean {
   return argument.name === "input" && isInputObjectType(getNullableType(argument.type));
 }
@@ -96,5 +110,5 @@ function rowRoute(schema: GraphQLSchema, collection: Field): RestRoute | undefin
     return undefined;
   }
   const path = ["/rest", collection.name, ...key.map((each) => `{${each.name}}`)].join("/");
-  return { method: "GET", path, field, key };
+  return { method: "GET", path, field, key, gives: "row" };
 }

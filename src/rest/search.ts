@@ -1,10 +1,12 @@
-// A URL's query. URLSearchParams would take longer than all else that REST adds to a request, and
-// would write a link up to three times as long as its request.
+// A URL's query. URLSearchParams is slow, and would write a link up to three times as long as
+// its request.
 import { Refusal } from "../common/refusal.ts";
 
 export interface Search {
   /** Each `name=value`, as it was sent. */
   pairs: string[];
+  /** Of each pair. */
+  names: string[];
   values: Map<string, string[]>;
 }
 
@@ -16,20 +18,18 @@ export function readSearch(url: string): Search {
   const start = url.indexOf("?") + 1;
   const pairs = start === 0 ? [] : url.slice(start).split("&").filter(Boolean);
   const values = new Map<string, string[]>();
-  for (const pair of pairs) {
-    const end = endOfName(pair);
+  const names = pairs.map((pair) => {
+    const end = pair.includes("=") ? pair.indexOf("=") : pair.length;
     const [name, value] = [decodeWords(pair.slice(0, end)), decodeWords(pair.slice(end + 1))];
     if (!values.get(name)?.push(value)) values.set(name, [value]);
-  }
-  return { pairs, values };
+    return name;
+  });
+  return { pairs, names, values };
 }
 
 /** The same query, going on from `cursor`. */
-export function withCursor({ pairs }: Search, name: "after" | "before", cursor: string): string {
-  const kept = pairs.filter((pair) => {
-    const own = decodeWords(pair.slice(0, endOfName(pair)));
-    return own !== name && own !== "offset";
-  });
+export function withCursor({ pairs, names }: Search, name: string, cursor: string): string {
+  const kept = pairs.filter((_, at) => names[at] !== name && names[at] !== "offset");
   kept.push(`${name}=${encodeURIComponent(cursor)}`);
   return kept.join("&").replace(UNFIT_FOR_LINK, encodeURIComponent);
 }
@@ -45,10 +45,5 @@ export function decode(text: string): string {
 }
 
 function decodeWords(text: string): string {
-  return decode(text.replaceAll("+", " "));
-}
-
-function endOfName(pair: string): number {
-  const at = pair.indexOf("=");
-  return at < 0 ? pair.length : at;
+  return decode(text.includes("+") ? text.replaceAll("+", " ") : text);
 }

@@ -130,6 +130,13 @@ describe("a read", () => {
     expect(seen).toEqual(ids);
   });
 
+  test("an empty notIn keeps every row, nulls too", async () => {
+    const count = async (filter) =>
+      (await rest(`/rest/samples?first=0&totalCount=true&filter.receivedOn.${filter}`)).body
+        .totalCount;
+    expect([await count("notIn="), await count("isNull=false")]).toEqual([15, 13]);
+  });
+
   test("a link repeats a long query without making it longer", async () => {
     const search = `fields=id&first=1&filter.id.in=${Array(500).fill("1,2")}`;
     const link = linkOf(await rest(`/rest/samples?${search}`), "next");

@@ -85,7 +85,7 @@ test.each([
 test.each([
   ["/orders/1?fields=excerpt", undefined, '"excerpt:length" is required'],
   ["/ping", { time: 2 }, 'no member "time". It takes: times, to.'],
-  ["/ping?times=2", {}, 'no parameter "times"'],
+  ["/ping?times=2", {}, 'no parameter "times" here. Leave it out.'],
 ])("%s with the body %j is refused", (target, body, message) => {
   expect(() => documentOf(contract, target, body)).toThrow(message);
 });

@@ -2,7 +2,6 @@
 import {
   getNullableType,
   type GraphQLSchema,
-  isCompositeType,
   isInputObjectType,
   isLeafType,
   isRequiredArgument,
@@ -12,7 +11,7 @@ import { memo } from "../../common/memo.ts";
 import { wordsOf } from "../../common/words.ts";
 import { type Parameter, parametersOf } from "../parameters.ts";
 import { isInQuery, type RestRoute, restRoutes, routeOf } from "../routes.ts";
-import { fieldsOf, hasTotalCount, itemTypeOf, nodesOf } from "../shapes.ts";
+import { fieldsOf, hasTotalCount, itemTypeOf } from "../shapes.ts";
 import { isWrittenAsJson } from "../values.ts";
 import {
   HEADERS,
@@ -110,16 +109,13 @@ function bodyOf({ field, input }: RestRoute, schemas: Schemas): object {
   return { required: required.length > 0, content: { "application/json": { schema } } };
 }
 
-function responsesOf({ method, field }: RestRoute, schemas: Schemas): object {
-  const isPage = method === "GET" && nodesOf(field.type) !== undefined;
-  const isObject = isCompositeType(getNullableType(field.type));
+function responsesOf({ method, field, gives }: RestRoute, schemas: Schemas): object {
   // Where a query gives no row, the status says so.
-  const schema =
-    isObject && method === "GET" ? schemas.present(field.type) : schemas.of(field.type);
+  const schema = gives === "other" ? schemas.of(field.type) : schemas.present(field.type);
   return {
     200: {
       description: "The answer.",
-      headers: { ...HEADERS.any, ...HEADERS[method], ...(isPage && HEADERS.page) },
+      headers: { ...HEADERS.any, ...HEADERS[method], ...(gives === "page" && HEADERS.page) },
       content: { "application/json": { schema } },
     },
     ...(method === "GET" && { 304: { description: "The answer that you have still holds." } }),
