@@ -9,8 +9,8 @@ import { AT_THE_LIMITS } from "./limits.ts";
 
 const TARGET = 5;
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
-/** A partner's credit of planning time is spent by then. Failures count from the start. */
-const SETTLING_SECONDS = 6;
+/** A partner's credit is spent by then, and what it began on credit has ended. Failures count from the start. */
+const SETTLING_SECONDS = 10;
 const LOOKUPS_A_SECOND = 100;
 /** The default rate limit. */
 const NEIGHBOURS_A_SECOND = 10;

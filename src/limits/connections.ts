@@ -145,9 +145,10 @@ export class ConnectionShares {
 
   /** A caller's requests that have no connection come before those that have. */
   #nextOf({ held, waiting }: Account): Waiter | undefined {
+    const { share, size } = this.#settings;
     const mayTake = ({ claim: { borrower, interrupt } }: Waiter): boolean => {
       if (held.length === 0 || borrower.caller === undefined) return true;
-      if (this.#free > 1 && borrower.held < this.#settings.size / 2) return true;
+      if (this.#free > 1 && borrower.held < Math.min(share, size / 2)) return true;
       const awayMs = ALONE_AFTER_MS[interrupt ? "query" : "write"];
       return !borrower.hasMadeRoom && this.#company.isAlone(borrower.caller, awayMs);
     };
@@ -163,13 +164,17 @@ export class ConnectionShares {
       (most, { held }) => (held.length > most.length ? held : most),
       [],
     );
+    const isHog =
+      richest.length > this.#settings.share && this.#isOverShare(richest[0]?.borrower.caller);
     for (const [caller, account] of this.#accounts) {
       // What another holds beyond its share is no reason to fail this caller.
       const isOwed = richest.length > account.held.length + 1;
       const isOver = this.#isOverShare(caller);
       account.waiting = account.waiting.filter((waiter) => this.#waitsOn(waiter, isOwed, isOver));
       if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
-      if (caller !== undefined && this.#isStarving(account)) this.#makeRoom(richest);
+      const isCrowdedOut = isHog && !isOver && account.waiting.length > 0;
+      if (caller !== undefined && (isCrowdedOut || this.#isStarving(account)))
+        this.#makeRoom(richest);
     }
     if (this.#waiting > 0) return;
     clearInterval(this.#ticker);

@@ -10,9 +10,9 @@ const TRIFLE_MS = 2;
 /** After such work, a partner leaves the thread to others for so many times as long. */
 const REST = 3;
 /** Work that runs on beyond this is a stall, which others feel. */
-const SLICE_MS = 5;
+const SLICE_MS = 8;
 /** A partner may stall others for one part of the time in so many, which spares their p99. */
-const STALL_RATIO = 150;
+const STALL_RATIO = 300;
 /** The stalls that it may have in hand, as a reload makes all its documents new at once. */
 const CREDIT_MS = 1000;
 const ALONE_AFTER_MS = 60_000;
@@ -51,17 +51,24 @@ export class ThreadShares {
     try {
       return work();
     } finally {
-      this.charge(partner, elapsed());
+      const { busyMs, blockedMs } = elapsed();
+      this.charge(partner, busyMs, blockedMs);
     }
   }
 
-  /** Puts off the partner's next turn by work that it has done, or is about to. */
-  charge(partner: string, ms: number): void {
+  /**
+   * Puts off the partner's next turn by work that it has done, or is about to. It rests for as long
+   * as others were blocked, but owes nothing for the time that other processes had the processor.
+   */
+  charge(partner: string, ms: number, blockedMs = ms): void {
     if (isTrifle(ms)) return;
     const [account, now] = [this.#accounts.memo(partner), performance.now()];
     const isAlone = this.#isAlone(partner);
     // Even one who is alone pauses, or nobody could be heard to arrive.
-    account.restsUntil = Math.max(account.restsUntil, now + (isAlone ? TRIFLE_MS : ms * REST));
+    account.restsUntil = Math.max(
+      account.restsUntil,
+      now + (isAlone ? TRIFLE_MS : blockedMs * REST),
+    );
     if (isAlone || ms <= SLICE_MS) return;
     account.owesUntil = Math.max(account.owesUntil, now) + (ms - SLICE_MS) * STALL_RATIO;
   }
@@ -81,11 +88,10 @@ export function isTrifle(ms: number): boolean {
   return ms < TRIFLE_MS;
 }
 
-/** Leaves out the time for which other processes had the processor. */
-function stopwatch(): () => number {
+function stopwatch(): () => { busyMs: number; blockedMs: number } {
   const [startedAt, before] = [performance.now(), process.cpuUsage()];
   return () => {
-    const { user, system } = process.cpuUsage(before);
-    return Math.min(performance.now() - startedAt, (user + system) / 1000);
+    const [blockedMs, { user, system }] = [performance.now() - startedAt, process.cpuUsage(before)];
+    return { busyMs: Math.min(blockedMs, (user + system) / 1000), blockedMs };
   };
 }

@@ -26,6 +26,8 @@ export interface Ask extends Params {
   isOwn?: boolean;
   /** As the caller sent it. */
   idempotencyKey?: unknown;
+  /** Stands for the document in a repeat, where the gateway may write another for the same request. */
+  intent?: unknown;
   /** It came by a method that must change nothing, such as GET. */
   isSafe?: boolean;
   /** The answer's `data` may be JSON text, which is faster to write than objects. */

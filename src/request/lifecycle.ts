@@ -5,7 +5,9 @@ import type { RequestServices } from "./services.ts";
 
 /** `mountPath` is where a host application has mounted the gateway, if it has. */
 export function publicUrlOf({ config }: RequestServices, path: string, mountPath = ""): string {
-  return `${config.publicUrl ?? config.basePath ?? encodeURI(mountPath)}${path}`;
+  // It comes as the caller wrote it, with or without escapes.
+  const mount = encodeURI(mountPath).replaceAll("%25", "%");
+  return `${config.publicUrl ?? config.basePath ?? mount}${path}`;
 }
 
 /** The successor that the contract names, or else the next version, once it is served. */

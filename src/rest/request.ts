@@ -55,8 +55,11 @@ export function readRequest(
     const value = readValue(name, parameter.definition.type, values.get(name) ?? []);
     assign(variables, [variable, ...parameter.members], value);
   }
+  const fields = values.get(FIELDS);
+  // Default fields grow with the contract, which makes no other request of it. Other rights do.
+  const intent = [request.route.path, fields ?? null, request.allow ?? null];
   // A choice of fields is the caller's, and is held to the limits on a caller's document.
-  return { ask: { query, variables, isOwn: !values.has(FIELDS), mayBeText: true }, labels };
+  return { ask: { query, variables, intent, isOwn: !fields, mayBeText: true }, labels };
 }
 
 function documentFor(

@@ -98,6 +98,20 @@ test.each([
   expect(withCursor(readSearch(url), "after", "a+b=")).toBe(query);
 });
 
+test("a mutation is the same request after its default fields have grown", () => {
+  const askOf = (schema, target, allow?) => {
+    const [match] = matchRoutes(schema, "/rest/pay");
+    const request = { ...match, search: readSearch(target), body: { input: { id: 1 } }, allow };
+    return readRequest(schema, { depth: 12, pageSize: 5 }, request).ask;
+  };
+  const wider = extendSchema(contract, parse("extend type Order { note: String }"));
+  const [first, repeat] = [askOf(contract, "/pay"), askOf(wider, "/pay")];
+  expect(repeat.query).not.toBe(first.query);
+  expect(repeat.intent).toEqual(first.intent);
+  expect(askOf(contract, "/pay?fields=order.id").intent).not.toEqual(first.intent);
+  expect(askOf(contract, "/pay", ["pay"]).intent).not.toEqual(first.intent);
+});
+
 test("growth that takes a default field away is noticed", () => {
   const sdl = (args, more) => `
     type Query { order: Order, total${args}: Int }

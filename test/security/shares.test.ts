@@ -83,12 +83,15 @@ describe("the shares of a pool", () => {
     expect([served.join(""), stopped]).toEqual(["baaac", []]);
   });
 
-  test("in company, one request has at most half", async () => {
-    const { shares, take, takeMany } = open();
+  test.each([
+    [1, 1],
+    [SIZE, SIZE / 2],
+  ])("in company, with a share of %d, one request has at most %d", async (share, most) => {
+    const { shares, take, takeMany } = open(share);
     takeMany(1, "b")[0].giveBack();
     const request = new Borrower("a");
     const outcomes = times(SIZE, () => take(request));
-    expect([request.held, shares.waitingCount]).toEqual([SIZE / 2, SIZE / 2]);
+    expect([request.held, shares.waitingCount]).toEqual([most, SIZE - most]);
     await Promise.all(outcomes);
   });
 
@@ -122,6 +125,19 @@ describe("the shares of a pool", () => {
     expect([await burst(4000), await burst(0)]).toEqual([[], REFUSED]);
     ms += 5001;
     expect(await Promise.all(takeMany(SIZE, "a"))).toEqual(times(SIZE, () => undefined));
+  });
+
+  test("one who is past its credit makes room for another's second call", async () => {
+    let ms = 0;
+    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    const { stopped, takeMany } = open(1);
+    takeMany(1, "b");
+    takeMany(SIZE - 2, "a");
+    const [early] = takeMany(1, "b");
+    expect([await early, stopped]).toEqual(["DATABASE_BUSY", []]);
+    ms += 1001;
+    const [late] = takeMany(1, "b");
+    expect([await late, stopped]).toMatchObject([undefined, [{ borrower: { caller: "a" } }]]);
   });
 
   test("writes are never stopped, but a newcomer neither fails nor queues behind them", async () => {

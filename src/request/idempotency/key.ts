@@ -30,12 +30,13 @@ export function keyedRequestOf(job: Job): KeyedRequest | undefined {
     throw new Refusal("BAD_REQUEST", `Send this without an Idempotency-Key. ${reason}`);
   }
   const [{ name }, caller] = [endpoint.settings, callerOf(identity)];
+  const intent = job.ask.intent ?? textOf(operation.document);
   return {
     endpoint: name,
     caller,
     id: hashOf([name, caller, parseKey(given)]),
     // With the role, an answer never reaches one who could not have asked for it.
-    requestHash: hashOf([identity.role, textOf(operation.document), operation.name, variables]),
+    requestHash: hashOf([identity.role, intent, operation.name, variables]),
   };
 }
 
