@@ -8,8 +8,8 @@ import { Canceller } from "../postgres/cancel.ts";
 
 /** A convoy is made up to take this long, and is given up after three times that. */
 const TRIP_MS = 10;
-/** With more, the gateway and the database would take turns at being idle. */
-const MOST_CALLS = 8;
+/** Fewer are better off side by side. With more, gateway and database would idle by turns. */
+const CALLS = { least: 3, most: 8 };
 /** How long a statement goes alone once a convoy of it has been given up. */
 const BAN_MS = 60_000;
 
@@ -42,7 +42,8 @@ export class Convoys {
   #setOff(): void {
     for (const [name, calls] of this.#forming) {
       const callMs = this.#banned.has(name) ? Infinity : (this.#callMs.get(name) ?? Infinity);
-      const size = Math.max(1, Math.min(MOST_CALLS, Math.floor(TRIP_MS / callMs)));
+      const room = Math.min(CALLS.most, Math.floor(TRIP_MS / callMs));
+      const size = room < CALLS.least ? 1 : room;
       while (calls.length > 0) void this.#travel(name, calls.splice(0, size));
     }
     this.#forming.clear();
@@ -50,9 +51,13 @@ export class Convoys {
 
   async #travel(name: string, calls: Call[]): Promise<void> {
     const startedAt = performance.now();
-    const rows = calls.length > 1 ? await this.#together(calls).catch(() => void this.#banned.set(name, true)) : undefined;
+    const rows =
+      calls.length > 1
+        ? await this.#together(calls).catch(() => void this.#banned.set(name, true))
+        : undefined;
     if (rows) for (const [at, { resolve }] of calls.entries()) resolve(rows[at]);
-    else await Promise.all(calls.map(({ alone, resolve, reject }) => alone().then(resolve, reject)));
+    else
+      await Promise.all(calls.map(({ alone, resolve, reject }) => alone().then(resolve, reject)));
     this.#callMs.set(name, (performance.now() - startedAt) / calls.length);
   }
 

@@ -76,7 +76,7 @@ test.each([true, false])(
 test.each([
   [0, [8, 4]],
   [2, [5, 5, 2]],
-  [6, []],
+  [4, []],
 ])("twelve calls of a statement that takes %d ms go in convoys of %j", async (ms, expected) => {
   const { sizes, askAll } = await open(ms);
   const numbers = Array.from({ length: 12 }, (_, at) => at + 1);
@@ -93,12 +93,16 @@ test("a call that fails harms no other, and its statement goes alone for a while
 
 test("a call that hangs holds up no other, and its convoy is stopped", async () => {
   const { sizes, ask } = await open();
-  const waiting = "select from pg_stat_activity where datname = current_database() and wait_event = 'advisory'";
+  const waiting =
+    "select from pg_stat_activity where datname = current_database() and wait_event = 'advisory'";
   await withClient(database.url, async (holder) => {
     await holder.query("select pg_advisory_lock(2)");
     const [before, hanging, after] = [ask(1), ask(2), ask(3)];
     expect([await before, await after, sizes]).toEqual([12, 4, [3]]);
-    await eventually(async () => (await database.query(waiting)).length === 1 && pool.totalCount - pool.idleCount === 1);
+    await eventually(
+      async () =>
+        (await database.query(waiting)).length === 1 && pool.totalCount - pool.idleCount === 1,
+    );
     await holder.query("select pg_advisory_unlock(2)");
     expect(await hanging).toBe(6);
   });
