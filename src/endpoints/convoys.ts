@@ -11,7 +11,7 @@ const TRIP_MS = 10;
 /** Fewer are better off side by side. With more, gateway and database would idle by turns. */
 const CALLS = { least: 3, most: 8 };
 /** How long a statement goes alone once a convoy of it has been given up. */
-const BAN_MS = 60_000;
+const BAN_MS = 1000;
 
 interface Call extends PromiseWithResolvers<unknown> {
   read: Read;

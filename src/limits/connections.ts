@@ -18,6 +18,8 @@ const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
 
 /** For so long a caller may hold twice its share. */
 const CREDIT_MS = 1000;
+/** Past its credit, a caller's queries that have run for so long make room for whoever waits. */
+const SLOW_MS = 250;
 
 /** One request. */
 export class Borrower {
@@ -48,6 +50,8 @@ interface Waiter extends PromiseWithResolvers<undefined> {
 interface Account {
   held: Claim[];
   waiting: Waiter[];
+  /** When it was last given a connection. */
+  servedAt: number;
 }
 
 export class ConnectionShares {
@@ -75,7 +79,7 @@ export class ConnectionShares {
   take(claim: Claim): Promise<undefined> {
     const { caller } = claim.borrower;
     if (caller !== undefined) this.#company.note(caller);
-    const account = this.#accounts.get(caller) ?? { held: [], waiting: [] };
+    const account = this.#accounts.get(caller) ?? { held: [], waiting: [], servedAt: 0 };
     if (account.waiting.length >= this.#settings.size * WAITING_PER_CONNECTION)
       return Promise.reject(this.#refusal(caller));
     const waiter = { ...Promise.withResolvers<undefined>(), claim, waitedMs: 0, countedMs: 0 };
@@ -112,6 +116,7 @@ export class ConnectionShares {
       const { account, waiter } = next;
       const { borrower } = waiter.claim;
       account.waiting.splice(account.waiting.indexOf(waiter), 1);
+      account.servedAt = performance.now();
       this.#noteHeld(borrower.caller, account.held.push(waiter.claim));
       this.#accounts.delete(borrower.caller);
       this.#accounts.set(borrower.caller, account);
@@ -164,17 +169,16 @@ export class ConnectionShares {
       (most, { held }) => (held.length > most.length ? held : most),
       [],
     );
-    const isHog =
-      richest.length > this.#settings.share && this.#isOverShare(richest[0]?.borrower.caller);
+    const hog = [...this.#accounts.values()].find((account) => this.#isHog(account));
     for (const [caller, account] of this.#accounts) {
       // What another holds beyond its share is no reason to fail this caller.
       const isOwed = richest.length > account.held.length + 1;
       const isOver = this.#isOverShare(caller);
       account.waiting = account.waiting.filter((waiter) => this.#waitsOn(waiter, isOwed, isOver));
       if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
-      const isCrowdedOut = isHog && !isOver && account.waiting.length > 0;
-      if (caller !== undefined && (isCrowdedOut || this.#isStarving(account)))
-        this.#makeRoom(richest);
+      if (caller === undefined) continue;
+      if (this.#isStarving(account)) this.#makeRoom(richest);
+      else if (hog && hog !== account && account.waiting.length > 0) this.#makeRoom(hog.held);
     }
     if (this.#waiting > 0) return;
     clearInterval(this.#ticker);
@@ -193,6 +197,14 @@ export class ConnectionShares {
     return false;
   }
 
+  /** Its slowness keeps others' calls running for longer too, so debt alone does not tell who it is. */
+  #isHog({ held, servedAt }: Account): boolean {
+    const isSlow = performance.now() - servedAt > SLOW_MS;
+    return (
+      isSlow && held.length > this.#settings.share && this.#isOverShare(held[0]?.borrower.caller)
+    );
+  }
+
   /** Whether it has no connection, or one of its requests has them all while another waits. */
   #isStarving({ held, waiting }: Account): boolean {
     if (held[0] && held[0].borrower.held < this.#settings.size) return false;
@@ -202,9 +214,9 @@ export class ConnectionShares {
   }
 
   /** The query that began last loses least. */
-  #makeRoom(richest: Claim[]): void {
-    if (this.#interrupted || richest.length < 2) return;
-    const claim = richest.findLast(({ interrupt }) => interrupt);
+  #makeRoom(held: Claim[]): void {
+    if (this.#interrupted || held.length < 2) return;
+    const claim = held.findLast(({ interrupt }) => interrupt);
     if (!claim) return;
     this.#interrupted = claim;
     claim.borrower.hasMadeRoom = true;
