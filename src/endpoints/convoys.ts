@@ -51,14 +51,19 @@ export class Convoys {
 
   async #travel(name: string, calls: Call[]): Promise<void> {
     const startedAt = performance.now();
-    const rows =
-      calls.length > 1
-        ? await this.#together(calls).catch(() => void this.#banned.set(name, true))
-        : undefined;
-    if (rows) for (const [at, { resolve }] of calls.entries()) resolve(rows[at]);
-    else
-      await Promise.all(calls.map(({ alone, resolve, reject }) => alone().then(resolve, reject)));
-    this.#callMs.set(name, (performance.now() - startedAt) / calls.length);
+    try {
+      const rows = await (calls.length > 1
+        ? this.#together(calls)
+        : Promise.all(calls.map(({ alone }) => alone())));
+      this.#callMs.set(name, (performance.now() - startedAt) / calls.length);
+      for (const [at, { resolve }] of calls.entries()) resolve(rows[at]);
+    } catch (error) {
+      // However quick a failure was, it says nothing of the statement.
+      this.#callMs.delete(name);
+      if (calls.length === 1) return calls[0]?.reject(error);
+      this.#banned.set(name, true);
+      for (const { alone, resolve } of calls) resolve(alone());
+    }
   }
 
   #together(calls: Call[]): Promise<unknown[]> {

@@ -36,9 +36,14 @@ export interface Pools {
   primary: FairLender;
   /** For queries: the standby if there is one, else the primary. */
   reader: FairLender;
-  /** On the reader's connections. */
-  convoys: Convoys;
+  /** On the reader's connections, for a caller who is within its share of them. */
+  convoysFor(caller: string): Convoys | undefined;
   close(): Promise<void>;
+}
+
+interface Opened {
+  lend: FairLender;
+  shares: ConnectionShares;
 }
 
 export function openPools(
@@ -48,30 +53,31 @@ export function openPools(
 ): Pools {
   const pools: pg.Pool[] = [];
   const { share = kind === "version" ? Math.ceil(settings.size / 10) : settings.size } = settings;
-  const open = (purpose: string, target: string, options?: { onlyReads: boolean }): FairLender => {
+  const open = (purpose: string, target: string, options?: { onlyReads: boolean }): Opened => {
     const silenceMs = limits.statementTimeoutMs + ANSWER_GRACE_MS;
     const pool = createPool(target, purpose, settings, silenceMs, options);
     const shares = new ConnectionShares({ ...settings, share }, limits.statementTimeoutMs);
     pools.push(pool);
     metrics.pools.set(purpose, { pool, shares });
-    return fairly(createWithPgClient(pool, { prepare: preparedStatements }), shares);
+    return {
+      lend: fairly(createWithPgClient(pool, { prepare: preparedStatements }), shares),
+      shares,
+    };
   };
 
   const primary = open(name, databaseUrl ?? url);
   // The standby follows DATABASE_URL, which an endpoint with a database of its own does not use.
   const reader =
     standbyUrl && !databaseUrl ? open(`${name}-standby`, standbyUrl, { onlyReads: true }) : primary;
+  // As the gateway's own loan, or one caller's wait for its share would be everyone's.
+  const convoys = new Convoys((reads, watcher) => {
+    const errand = { borrower: new Borrower(), watcher, isRepeatable: false };
+    return reader.lend(null, (client) => client.readEach(reads), errand);
+  });
   return {
-    primary,
-    reader,
-    // As the gateway's own loan, or one caller's wait for its share would be everyone's.
-    convoys: new Convoys((reads, watcher) =>
-      reader(null, (client) => client.readEach(reads), {
-        borrower: new Borrower(),
-        watcher,
-        isRepeatable: false,
-      }),
-    ),
+    primary: primary.lend,
+    reader: reader.lend,
+    convoysFor: (caller) => (reader.shares.admits(caller) ? convoys : undefined),
     async close() {
       await Promise.all(pools.map((pool) => pool.end()));
     },

@@ -75,6 +75,12 @@ export class ConnectionShares {
     return this.#waiting;
   }
 
+  /** Notes the caller, for calls that will ride on another's claim. Only one with credit may. */
+  admits(caller: string): boolean {
+    this.#company.note(caller);
+    return this.#hasCredit(caller);
+  }
+
   /** Once this has resolved, the claim must be given back. */
   take(claim: Claim): Promise<undefined> {
     const { caller } = claim.borrower;
@@ -133,13 +139,15 @@ export class ConnectionShares {
     this.#debts.note(caller, (isAlone ? 0 : count) - this.#settings.share);
   }
 
+  #hasCredit(caller: string): boolean {
+    if (this.#debts.of(caller) <= CREDIT_MS * this.#settings.share) return true;
+    return this.#company.isAlone(caller, ALONE_AFTER_MS.query);
+  }
+
   /** Whether it holds its share, and has no credit for more. */
   #isOverShare(caller: string | undefined): boolean {
-    const { share } = this.#settings;
-    if (caller === undefined || (this.#accounts.get(caller)?.held.length ?? 0) < share)
-      return false;
-    if (this.#company.isAlone(caller, ALONE_AFTER_MS.query)) return false;
-    return this.#debts.of(caller) > CREDIT_MS * share;
+    const held = this.#accounts.get(caller)?.held.length ?? 0;
+    return caller !== undefined && held >= this.#settings.share && !this.#hasCredit(caller);
   }
 
   #refusal(caller: string | undefined): Refusal {

@@ -7,7 +7,7 @@ import { rootCause } from "../execute/errors.ts";
 import type { Results } from "../execute/served-schema.ts";
 import type { Job } from "./admission.ts";
 import type { Answer } from "./answer.ts";
-import { errandOf, paced, turnsOf } from "./shares.ts";
+import { errandOf, holderOf, paced, turnsOf } from "./shares.ts";
 
 /** Runs a query or a mutation. Undefined if it was stopped. */
 export async function run(job: Job): Promise<Answer | undefined> {
@@ -33,7 +33,8 @@ export function start(
     withPgClient: (pgSettings, work) => lend(pgSettings, work, errand),
     pgSettings: pgSettingsFor(caller.identity, settings),
     // A trace shows the time of the request's own SQL.
-    convoys: mayLag && !exchange.services.tracer ? pools.convoys : undefined,
+    convoys:
+      mayLag && !exchange.services.tracer ? pools.convoysFor(holderOf(caller.identity)) : undefined,
     claims,
     session: caller.session,
     ...overrides,

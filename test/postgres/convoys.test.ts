@@ -50,7 +50,6 @@ async function open(stepMs = 0) {
     );
   };
   await ask(1);
-  await new Promise(setImmediate);
   return { sizes, ask, askAll: (numbers) => Promise.all(numbers.map(ask)) };
 }
 
@@ -89,6 +88,12 @@ test("a call that fails harms no other, and its statement goes alone for a while
   expect(await askAll([1, 0, 3])).toEqual([12, "22012", 4]);
   expect(await askAll([1, 2, 3])).toEqual([12, 6, 4]);
   expect(sizes).toEqual([3]);
+});
+
+test("a statement that was quick only to fail goes alone", async () => {
+  const { sizes, ask, askAll } = await open();
+  expect(await ask(0)).toBe("22012");
+  expect([await askAll([1, 2, 3]), sizes]).toEqual([[12, 6, 4], []]);
 });
 
 test("a call that hangs holds up no other, and its convoy is stopped", async () => {

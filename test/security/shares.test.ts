@@ -107,7 +107,7 @@ describe("the shares of a pool", () => {
   test("one who has long held more than its share is kept to it, until it has made that up", async () => {
     let ms = 0;
     jest.spyOn(performance, "now").mockImplementation(() => ms);
-    const { takeMany } = open(1);
+    const { shares, takeMany } = open(1);
     const visit = () => takeMany(1, "b")[0].giveBack();
     /** How three calls at once fare, each of which then takes so long. */
     const burst = async (forMs) => {
@@ -121,6 +121,7 @@ describe("the shares of a pool", () => {
     const REFUSED = ["OVER_FAIR_SHARE", "OVER_FAIR_SHARE"];
     expect([await burst(400), await burst(1000)]).toEqual([[], []]);
     expect([await burst(4000), await burst(0)]).toEqual([REFUSED, REFUSED]);
+    expect([shares.admits("a"), shares.admits("b")]).toEqual([false, true]);
     ms += 1900;
     expect([await burst(4000), await burst(0)]).toEqual([[], REFUSED]);
     ms += 5001;
