@@ -4,7 +4,7 @@
 import { Refusal } from "../common/refusal.ts";
 import type { PoolSettings } from "../config/schema.ts";
 import { Company } from "./company.ts";
-import { Debts } from "./debts.ts";
+import { Credit } from "./credit.ts";
 import { overShare } from "./over-share.ts";
 
 /** Loans that a caller may have queued for each connection, before the rest are turned away. */
@@ -15,9 +15,6 @@ const TICK_MS = 10;
 const STARVING_MS = 2 * TICK_MS;
 /** How long others must have been away. A write needs longer, as it cannot make room. */
 const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
-
-/** For so long a caller may hold twice its share. */
-const CREDIT_MS = 1000;
 /** Past its credit, a caller's queries that have run for so long make room for whoever waits. */
 const SLOW_MS = 250;
 
@@ -58,7 +55,7 @@ export class ConnectionShares {
   readonly #settings: Required<PoolSettings>;
   readonly #statementMs: number;
   readonly #company = new Company();
-  readonly #debts = new Debts();
+  readonly #credit: Credit;
   /** Of those who hold or wait, in the order in which they were last served. */
   readonly #accounts = new Map<string | undefined, Account>();
   #free: number;
@@ -69,6 +66,7 @@ export class ConnectionShares {
   /** `statementMs` is the longest that a statement runs. */
   constructor(settings: Required<PoolSettings>, statementMs: number) {
     [this.#settings, this.#statementMs, this.#free] = [settings, statementMs, settings.size];
+    this.#credit = new Credit(settings.share);
   }
 
   get waitingCount(): number {
@@ -136,12 +134,11 @@ export class ConnectionShares {
   #noteHeld(caller: string | undefined, count: number): void {
     if (caller === undefined) return;
     const isAlone = this.#company.isAlone(caller, ALONE_AFTER_MS.query);
-    this.#debts.note(caller, (isAlone ? 0 : count) - this.#settings.share);
+    this.#credit.note(caller, isAlone ? 0 : count);
   }
 
   #hasCredit(caller: string): boolean {
-    if (this.#debts.of(caller) <= CREDIT_MS * this.#settings.share) return true;
-    return this.#company.isAlone(caller, ALONE_AFTER_MS.query);
+    return !this.#credit.isSpent(caller) || this.#company.isAlone(caller, ALONE_AFTER_MS.query);
   }
 
   /** Whether it holds its share, and has no credit for more. */
@@ -205,7 +202,7 @@ export class ConnectionShares {
     return false;
   }
 
-  /** Its slowness keeps others' calls running for longer too, so debt alone does not tell who it is. */
+  /** Its slowness keeps others' calls running for longer too, so spent credit alone does not tell who it is. */
   #isHog({ held, servedAt }: Account): boolean {
     const isSlow = performance.now() - servedAt > SLOW_MS;
     return (

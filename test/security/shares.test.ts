@@ -52,6 +52,14 @@ describe("a gateway", () => {
       expect((await slow).body).toEqual({ data: whole });
     });
   });
+
+  test("gives each of many calls that arrive together its own caller's answer", async () => {
+    const callers = times(24, (at) => (at % 3 ? one : two));
+    for (let round = 0; round < 5; round++) {
+      const answers = await Promise.all(callers.map((ask) => ask("{ keyId }")));
+      expect(answers.map(({ data }) => data.keyId)).toEqual(callers.map(({ id }) => id));
+    }
+  });
 });
 
 describe("the shares of a pool", () => {
