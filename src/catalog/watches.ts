@@ -1,4 +1,5 @@
 // The triggers that `stillgate.watch` and `stillgate.watch_join` make, and the views that they feed.
+import { groupBy } from "../common/groups.ts";
 import { readCode } from "../sql/code.ts";
 import { lineageOf } from "./lineage.ts";
 import { type Catalog, type Column, isView, pick, type Relation } from "./model.ts";
@@ -64,12 +65,12 @@ function watchesIn({ objects, relations }: Catalog): Watch[] {
       return table ? { trigger, table } : [];
     });
   // A partition has copies of its table's row triggers.
-  const groups = Map.groupBy(
+  const groups = groupBy(
     triggers,
     ({ trigger, table }) => `${table.partitionOf ?? table.oid} ${trigger.code}`,
   );
   return [...groups.values()].flatMap((all) => {
-    const [own = []] = [...Map.groupBy(all, ({ table }) => table).values()].sort(
+    const [own = []] = [...groupBy(all, ({ table }) => table).values()].sort(
       (a, b) => b.length - a.length,
     );
     if (!own[0]) return [];

@@ -1,5 +1,6 @@
 import { SafeError } from "postgraphile/grafast";
 import type { Catalog } from "../catalog/model.ts";
+import { groupBy } from "../common/groups.ts";
 import { memo } from "../common/memo.ts";
 import type { CallContext } from "../execute/context.ts";
 import type { Change, ChangePage, FedType, PageRequest } from "../schema/plugins/changes.ts";
@@ -98,7 +99,7 @@ async function changesOf(reading: Reading, page: Shown[]): Promise<Change[]> {
   if (lost) throw cursorExpired(`Some changes of ${lost.fed.name} could not be recorded.`);
   if (page.length === 0) return [];
   const found = await withPgClient(pgSettings, async (client) => {
-    const byType = [...Map.groupBy(page, ({ fed }) => fed)].map(async ([fed, own]) => {
+    const byType = [...groupBy(page, ({ fed }) => fed)].map(async ([fed, own]) => {
       const keys = own.map(({ entry }) => entry.key);
       return [fed, await findKeys(client, fed, keys)] as const;
     });
