@@ -43,7 +43,8 @@ const REMEDIES: [RegExp, string][] = [
     "Install that extension on this machine, or set GATE_COPY_URL to a copy of your own.",
   ],
   [
-    /locale|collation/i,
+    // Not the flags of initdb, which its every failure quotes.
+    /(?<!-)locale|collation/i,
     "Install that locale on this machine, or set GATE_COPY_URL to a copy of your own.",
   ],
 ];

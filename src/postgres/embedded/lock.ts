@@ -6,13 +6,17 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { codeOf, StillgateError } from "../../common/errors.ts";
 
+/** Node 20 pads a shorter address with zeros and Node 24 does not, so each would miss the other's lock. */
+const ADDRESS_BYTES = 108;
+
 /**
  * Claims the directory until the returned function is called. The lock is a listening socket:
  * the kernel frees it however its holder dies, and no reused pid can look like that holder.
  */
 export async function lockDirectory(directory: string): Promise<() => void> {
   const name = `stillgate-${createHash("sha256").update(directory).digest("hex").slice(0, 24)}`;
-  const address = process.platform === "linux" ? `\0${name}` : await socketFile(name);
+  const address =
+    process.platform === "linux" ? `\0${name}`.padEnd(ADDRESS_BYTES, "-") : await socketFile(name);
   const lock = createServer((socket) => socket.destroy()).unref();
   try {
     await once(lock.listen(address), "listening");
