@@ -35,7 +35,9 @@ export async function send(
   const { withPgClient, pgSettings: settings, convoys } = context;
   const query = { text, values, name, arrayMode: true };
   const alone = async (): Promise<[string?] | undefined> => {
-    const { rows, rowCount } = await withPgClient(settings, (client) => client.query<[string]>(query));
+    const { rows, rowCount } = await withPgClient(settings, (client) =>
+      client.query<[string]>(query),
+    );
     return rowCount === 0 ? undefined : (rows[0] ?? []);
   };
   try {

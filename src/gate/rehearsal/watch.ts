@@ -158,7 +158,10 @@ export class Watch {
     if (this.#readingMs !== undefined) this.#readingMs += waitedMs;
     // Asked only when needed, as it costs the server many times what a look does.
     if (isWaiting && isWaitedFor) {
-      const [found] = await this.#ask<{ cycle?: Lock[] }>({ text: BREAK_CYCLE, values: [this.#pid] });
+      const [found] = await this.#ask<{ cycle?: Lock[] }>({
+        text: BREAK_CYCLE,
+        values: [this.#pid],
+      });
       this.#cycle = found?.cycle ?? this.#cycle;
     }
     if (this.#isOverdue)
