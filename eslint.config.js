@@ -69,14 +69,6 @@ export default defineConfig(
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       "import-x/no-cycle": ["error", { ignoreExternal: true }],
       "import-x/no-restricted-paths": ["error", { zones }],
-      "no-restricted-properties": [
-        "error",
-        ...["Map", "Object"].map((object) => ({
-          object,
-          property: "groupBy",
-          message: "Node 20 lacks it; use common/groups.ts.",
-        })),
-      ],
     },
   },
   {

@@ -8,6 +8,7 @@ import { restoreNumbers } from "../common/exact-json.ts";
 import { plainFields, plainSelection } from "../contract/plain-fields.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import { Exchange } from "../request/exchange.ts";
+import { assertInService } from "../request/lifecycle.ts";
 import { perform } from "../request/pipeline.ts";
 import type { RequestServices } from "../request/services.ts";
 import { fedTypesOf } from "../schema/plugins/changes.ts";
@@ -44,6 +45,8 @@ export async function readDeliveries(
 ): Promise<{ deliveries: Delivery[]; end: number }> {
   const { id, partner, types } = webhook;
   const wantsChangesOf = (type: string): boolean => types?.includes(type) ?? true;
+  // First, as a retired version has no schema, which would pass for a gateway that is starting.
+  assertInService(services, endpoint, partner);
   const { visible, live } = endpoint.current();
   const fed = typesServed(visible, fedTypesOf(live)).filter(({ name }) => wantsChangesOf(name));
   const rows = fed.map(({ field, name }) => {

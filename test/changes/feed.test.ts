@@ -324,3 +324,15 @@ test("a cursor carries over to the next version, which names the fields in its o
   expect(await upgraded.heard()).toEqual(["UPDATED Order 1 heading"]);
   expect(await one.heard()).toEqual(["UPDATED Order 1 label"]);
 });
+
+test("a webhook is paused once its version has been retired", async () => {
+  await sql(`insert into stillgate.webhooks (id, partner, version, url, secret, first_position, position)
+    select 'wh_1', '1', 'v1', 'https://127.0.0.1/', 'unused', head, head from stillgate.feed`);
+  shop.write({
+    "test/contract/v1/contract.json": '{ "format": 1, "sunset": "2020-01-01T00:00:00Z" }',
+  });
+  expect((await shop.run(["reload", "--accept-earlier-sunset"])).code).toBe(0);
+  await sql("update shop.orders set title = 'x' where id = 1");
+  const paused = "select last_error from stillgate.webhooks where paused_at is not null";
+  expect((await eventually(async () => (await sql(paused))[0])).last_error).toContain("v1 ended");
+});
