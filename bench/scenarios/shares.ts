@@ -8,9 +8,9 @@ import { unseen, type Workload, workloadsFor } from "../support/workloads.ts";
 import { AT_THE_LIMITS } from "./limits.ts";
 
 const TARGET = 5;
-const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
-/** A partner's credit is spent by then, and what it began on credit has ended. Failures count from the start. */
-const SETTLING_SECONDS = 10;
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 60);
+/** The neighbour spends its credit at the start, which is shown apart too. */
+const START_SECONDS = 10;
 const LOOKUPS_A_SECOND = 100;
 /** The default rate limit. */
 const NEIGHBOURS_A_SECOND = 10;
@@ -47,23 +47,26 @@ export async function shares(serverUrl: string): Promise<void> {
     const lookUp = (seconds: number): Promise<Sample[]> =>
       atSteadyRate(server, lookup, LOOKUPS_A_SECOND, () => sleep(seconds * 1000));
     await lookUp(2);
-    const idle = await lookUp(SECONDS / 2);
-    let [first, settled]: Sample[][] = [[], []];
+    const idle = await lookUp(START_SECONDS);
+    let all: Sample[] = [];
     const own = await atSteadyRate(server, neighbour, NEIGHBOURS_A_SECOND, async () => {
-      [first, settled] = [await lookUp(SETTLING_SECONDS), await lookUp(SECONDS)];
+      all = await lookUp(SECONDS);
     });
-    const failed = [...first, ...settled].filter(({ isError }) => isError).length;
-    const ratio = p99(settled) / p99(idle);
+    const start = START_SECONDS * LOOKUPS_A_SECOND;
+    const failed = all.filter(({ isError }) => isError).length;
+    const ratio = p99(all) / p99(idle);
     rows.push([
       name,
       own.length,
       failed,
-      ...[idle, first, settled].map((samples) => format(p99(samples), 1)),
+      ...[idle, all.slice(0, start), all.slice(start), all].map((samples) =>
+        format(p99(samples), 1),
+      ),
       `${format(ratio, 1)}, ${verdict(failed === 0 && ratio <= TARGET)}`,
     ]);
     console.error(rows.at(-1)?.join(", "));
   }
-  const p99s = ["p99 idle, ms", `First ${SETTLING_SECONDS} s`, "Then"];
+  const p99s = ["p99 idle, ms", `First ${START_SECONDS} s`, "Then", "Whole run"];
   printTable(
     ["The neighbour sends", "Calls", "Failed lookups", ...p99s, `Ratio (${TARGET})`],
     rows,

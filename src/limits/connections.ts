@@ -15,7 +15,7 @@ const TICK_MS = 10;
 const STARVING_MS = 2 * TICK_MS;
 /** How long others must have been away. A write needs longer, as it cannot make room. */
 const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
-/** Past its credit, a caller's queries that have run for so long make room for whoever waits. */
+/** Past its credit, a caller's extra queries that have run for so long are stopped, to wait their turn. */
 const SLOW_MS = 250;
 
 /** One request. */
@@ -174,7 +174,6 @@ export class ConnectionShares {
       (most, { held }) => (held.length > most.length ? held : most),
       [],
     );
-    const hog = [...this.#accounts.values()].find((account) => this.#isHog(account));
     for (const [caller, account] of this.#accounts) {
       // What another holds beyond its share is no reason to fail this caller.
       const isOwed = richest.length > account.held.length + 1;
@@ -183,7 +182,7 @@ export class ConnectionShares {
       if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
       if (caller === undefined) continue;
       if (this.#isStarving(account)) this.#makeRoom(richest);
-      else if (hog && hog !== account && account.waiting.length > 0) this.#makeRoom(hog.held);
+      else if (this.#isHog(account)) this.#makeRoom(account.held);
     }
     if (this.#waiting > 0) return;
     clearInterval(this.#ticker);
@@ -202,7 +201,7 @@ export class ConnectionShares {
     return false;
   }
 
-  /** Its slowness keeps others' calls running for longer too, so spent credit alone does not tell who it is. */
+  /** A hog keeps others' calls running for longer too, so spent credit alone does not tell it. */
   #isHog({ held, servedAt }: Account): boolean {
     const isSlow = performance.now() - servedAt > SLOW_MS;
     return (

@@ -15,6 +15,8 @@ const SLICE_MS = 8;
 const STALL_RATIO = 300;
 /** The stalls that it may have in hand, as a reload makes all its documents new at once. */
 const CREDIT_MS = 1000;
+/** What planning leaves behind lives long, and later stalls the collector for at least this long. */
+const GARBAGE_MS = 4;
 const ALONE_AFTER_MS = 60_000;
 const LONGEST_WAIT_MS = 10_000;
 
@@ -52,7 +54,7 @@ export class ThreadShares {
       return work();
     } finally {
       const { busyMs, blockedMs } = elapsed();
-      this.charge(partner, busyMs, blockedMs);
+      if (!isTrifle(busyMs)) this.charge(partner, busyMs + GARBAGE_MS, blockedMs);
     }
   }
 

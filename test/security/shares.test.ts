@@ -149,6 +149,17 @@ describe("the shares of a pool", () => {
     expect([await late, stopped]).toMatchObject([undefined, [{ borrower: { caller: "a" } }]]);
   });
 
+  test("one who is past its credit gives up its slow extra queries, though nobody else waits", async () => {
+    let ms = 0;
+    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    const { stopped, takeMany } = open(1);
+    takeMany(1, "b")[0].giveBack();
+    takeMany(SIZE - 1, "a");
+    ms += 1001;
+    expect(await takeMany(1, "a")[0]).toBe("OVER_FAIR_SHARE");
+    expect(stopped).toHaveLength(SIZE - 2);
+  });
+
   test("writes are never stopped, but a newcomer neither fails nor queues behind them", async () => {
     const { served, stopped, takeMany } = open();
     const writes = takeMany(SIZE * 52, "a", false);
@@ -177,6 +188,16 @@ test("a partner that stalls others must wait to plan, unless it is alone", async
   await expect(stall("a")).rejects.toMatchObject({ code: "OVER_FAIR_SHARE", status: 429 });
   expect(await thread.inTurn("a", () => "known", true)).toBe("known");
   await stall("b");
+});
+
+test("planning that is too short to stall others is paid for too, for its garbage", async () => {
+  const thread = new ThreadShares();
+  let ms = 0;
+  jest.spyOn(performance, "now").mockImplementation(() => ms);
+  jest.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
+  thread.company.note("b");
+  for (let count = 0; count < 300; count++) await thread.inTurn("a", () => (ms += 8), true);
+  await expect(thread.inTurn("a", () => "planned")).rejects.toMatchObject({ status: 429 });
 });
 
 test("a partner rests after each piece of work, and its small ones cost nothing", async () => {
