@@ -66,7 +66,9 @@ async function send(name: string, calls: Call[]): Promise<void> {
   const { text } = ROUTES[name];
   const client = await pool.connect();
   const statements = calls.map(({ values }, place) => ({ name, text, values: [place, ...values] }));
-  const { rows } = await runBatch(client, statements, 0).finally(() => client.release());
+  const { rows } = await runBatch(client, statements, statements[0]).finally(() =>
+    client.release(),
+  );
   const answers = calls.map((): Row[] => []);
   for (const row of rows as Row[]) {
     answers[row.place as number].push(row);

@@ -1,6 +1,7 @@
 // Calls of one quick statement that arrive together share a round trip, which saves a busy gateway
 // more than anything else that it does for them. If that fails or drags, each is sent again alone.
 import { LRUCache } from "lru-cache";
+import { groupBy } from "../common/groups.ts";
 import { afterPatience } from "../common/patience.ts";
 import { nextTurn } from "../common/turn.ts";
 import type { Read } from "../postgres/adaptor.ts";
@@ -20,7 +21,7 @@ interface Call extends PromiseWithResolvers<unknown> {
 
 export class Convoys {
   readonly #send: (reads: Read[], canceller: Canceller) => Promise<unknown[]>;
-  readonly #forming = new Map<string, Call[]>();
+  readonly #forming: Call[] = [];
   /** By each statement's name, what a call of it last took. */
   readonly #callMs = new LRUCache<string, number>({ max: 1000 });
   readonly #banned = new LRUCache<string, true>({ max: 1000, ttl: BAN_MS });
@@ -31,22 +32,19 @@ export class Convoys {
 
   /** Gives the statement's one row, as `alone` would. */
   join<Row>(read: Read, alone: () => Promise<Row>): Promise<Row> {
-    if (this.#forming.size === 0) void nextTurn().then(() => this.#setOff());
+    if (this.#forming.length === 0) void nextTurn().then(() => this.#setOff());
     const call = { ...Promise.withResolvers<unknown>(), read, alone };
-    const calls = this.#forming.get(read.query.name);
-    if (calls) calls.push(call);
-    else this.#forming.set(read.query.name, [call]);
+    this.#forming.push(call);
     return call.promise as Promise<Row>;
   }
 
   #setOff(): void {
-    for (const [name, calls] of this.#forming) {
+    for (const [name, calls] of groupBy(this.#forming.splice(0), ({ read }) => read.query.name)) {
       const callMs = this.#banned.has(name) ? Infinity : (this.#callMs.get(name) ?? Infinity);
       const room = Math.min(CALLS.most, Math.floor(TRIP_MS / callMs));
       const size = room < CALLS.least ? 1 : room;
       while (calls.length > 0) void this.#travel(name, calls.splice(0, size));
     }
-    this.#forming.clear();
   }
 
   async #travel(name: string, calls: Call[]): Promise<void> {

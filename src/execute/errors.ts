@@ -5,6 +5,7 @@ import { codeOf } from "../common/errors.ts";
 import { Refusal, type ResponseError } from "../common/refusal.ts";
 import type { EndpointSettings } from "../config/endpoints.ts";
 import { locationsOf } from "../limits/locations.ts";
+import { CANCELLED, DEADLOCK, NOT_PERMITTED, SERIALIZATION_FAILURE } from "../postgres/sqlstate.ts";
 
 const RAISED_ON_PURPOSE = "P0001";
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{1,63}$/;
@@ -87,17 +88,17 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
 
   const state = codeOf(error) ?? "";
   if (state === RAISED_ON_PURPOSE) return raised(message, (error as { hint?: string }).hint);
-  if (state === "57014") {
+  if (state === CANCELLED) {
     const limit = endpoint.limits.statementTimeoutMs;
     const remedy = "Ask for less at a time.";
     return { message: `The database took over ${limit} ms. ${remedy}`, code: "STATEMENT_TIMEOUT" };
   }
-  if (state === "40001" || state === "40P01") {
+  if (state === SERIALIZATION_FAILURE || state === DEADLOCK) {
     const conflict = "This clashed with another change and was undone. Try again.";
     return { message: conflict, code: "TRY_AGAIN", isMasked: true };
   }
   if (endpoint.kind === "internal") {
-    if (state === "42501") return { message, code: "PERMISSION_DENIED" };
+    if (state === NOT_PERMITTED) return { message, code: "PERMISSION_DENIED" };
     if (state.startsWith("23")) return { message, code: "CONSTRAINT_VIOLATION" };
     // PostGraphile's words for a delete that matched no row.
     if (message.startsWith("No values were deleted")) return { message, code: "NOT_FOUND" };
@@ -115,7 +116,7 @@ export function disclose(error: Error, endpoint: EndpointSettings): Disclosure {
 function rulingOf(state: string, cause: string): Disclosure | undefined {
   const ruling = { isMasked: true, isRuling: true };
   // That the login cannot become the caller is the gateway's own fault.
-  if (state === "42501" && !cause.includes("to set role")) {
+  if (state === NOT_PERMITTED && !cause.includes("to set role")) {
     const message = "You have no permission for this. If you should, tell the API's owner.";
     return { ...ruling, message, code: "PERMISSION_DENIED" };
   }

@@ -1,6 +1,7 @@
 import { sampleOf } from "../catalog/sample.ts";
 import { codeOf } from "../common/errors.ts";
 import type { Queryable } from "../postgres/client.ts";
+import { CANCELLED, NOT_PERMITTED } from "../postgres/sqlstate.ts";
 import type { ByColumn, ByLinks, Link, Ownership, Table, View } from "./design/model.ts";
 import { partnerIdIn } from "./design/ownership.ts";
 import { columnOf, joinOf, otherTableOf } from "./render/filter.ts";
@@ -10,7 +11,7 @@ import { withTrial } from "./trial.ts";
 const SAMPLED_ROWS = 20_000;
 const TIME_LIMIT = "10s";
 /** Out of time, or kept from some rows by a policy. */
-const CANNOT_MEASURE = ["57014", "42501"];
+const CANNOT_MEASURE = [CANCELLED, NOT_PERMITTED];
 
 /** How much of a table partners see. The shares are of 1, and null for an empty table. */
 export interface Coverage {

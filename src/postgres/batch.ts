@@ -55,7 +55,7 @@ function forget(prepared: PreparedStatements, name: string): boolean {
 export function runBatch(
   client: pg.ClientBase,
   statements: Statement[],
-  main: number,
+  main: Statement,
 ): Promise<PgClientResult<unknown>> {
   let prepared = preparedByClient.get(client);
   if (!prepared)
@@ -68,7 +68,7 @@ export function runBatch(
 /** A pg "submittable": pg calls `submit`, then a handler for each message of the reply. */
 class Batch {
   readonly #statements: Statement[];
-  readonly #main: string | undefined;
+  readonly #main: string;
   readonly #values: unknown[][];
   readonly #prepared: PreparedStatements;
   readonly #resolve: (result: PgClientResult<unknown>) => void;
@@ -78,18 +78,18 @@ class Batch {
 
   constructor(
     statements: Statement[],
-    main: number,
+    main: Statement,
     prepared: PreparedStatements,
     resolve: (result: PgClientResult<unknown>) => void,
     reject: (error: unknown) => void,
   ) {
-    [this.#statements, this.#main] = [statements, statements[main]?.text];
+    [this.#statements, this.#main] = [statements, main.text];
     // Serialised here, so that a value that cannot be fails before anything is sent.
     this.#values = statements.map(({ values = [] }) => values.map((value) => prepareValue(value)));
     this.#prepared = prepared;
     this.#resolve = resolve;
     this.#reject = reject;
-    this.#result = new Result(statements[main]?.arrayMode ? "array" : "object", exactTypes);
+    this.#result = new Result(main.arrayMode ? "array" : "object", exactTypes);
   }
 
   submit({ stream }: pg.Connection): void {

@@ -19,13 +19,14 @@ export class Line {
 
   /** Gives the result of the last of `statements`, once `after` have run too. */
   async send(statements: Statement[], after: Statement[] = []): Promise<PgClientResult<unknown>> {
+    const main = statements.at(-1) ?? { text: "" };
     const named = [...statements, ...after];
     const batch = this.prepares ? named : named.map((each) => ({ ...each, name: undefined }));
     let onAnswer: ((error?: unknown) => void) | undefined;
     try {
       await nextTurn();
-      onAnswer = this.#watcher?.onSend(this.#connection, statements.at(-1)?.text ?? "");
-      const result = await runBatch(this.#connection, batch, statements.length - 1);
+      onAnswer = this.#watcher?.onSend(this.#connection, main.text);
+      const result = await runBatch(this.#connection, batch, main);
       onAnswer?.();
       await nextTurn();
       return result;

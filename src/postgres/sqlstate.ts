@@ -8,6 +8,7 @@ export const LOCK_TIMEOUT = "55P03";
 export const NOT_PERMITTED = "42501";
 export const SERIALIZATION_FAILURE = "40001";
 export const UNCOMMITTED_ENUM_VALUE = "55P04";
+export const UNIQUE_VIOLATION = "23505";
 
 /** The server's own error, which others wrap to add a file and a line. */
 export function databaseErrorOf(error: unknown): Partial<pg.DatabaseError> {

@@ -1,6 +1,7 @@
 import pg from "pg";
 import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
 import { type Queryable, withSavepoint } from "../postgres/client.ts";
+import { NOT_PERMITTED, UNIQUE_VIOLATION } from "../postgres/sqlstate.ts";
 
 /** Holds all that a serving login needs: the store, and the right to become each caller's role. */
 export const GATEWAY_ROLE = "stillgate_gateway";
@@ -70,13 +71,13 @@ async function changeRoles(client: Queryable, statement: string, hint: string): 
   try {
     await withSavepoint(client, () => client.query(statement));
   } catch (cause) {
-    if (codeOf(cause) === "42501") {
+    if (codeOf(cause) === NOT_PERMITTED) {
       throw new StillgateError("ROLE_DENIED", `Cannot run "${statement}": ${messageOf(cause)}`, {
         hint,
         cause,
       });
     }
-    if (codeOf(cause) !== "23505" && codeOf(cause) !== "42710") throw cause;
+    if (codeOf(cause) !== UNIQUE_VIOLATION && codeOf(cause) !== "42710") throw cause;
   }
 }
 

@@ -1,3 +1,4 @@
+import { groupBy } from "../../common/groups.ts";
 import { listed } from "../../common/words.ts";
 import { OPERATIONS } from "../../store/usage.ts";
 import type { Problem } from "../report/findings.ts";
@@ -20,25 +21,12 @@ export function describeDifferences(
   // A new error is the worst news, and a call that stands alone the plainest example.
   const rank = ({ isNewError, isOrder, call }: Difference): number =>
     chainOf(call).length - (isNewError ? 20 : 0) - (isOrder ? 10 : 0);
-  const byPart = groupedBy(
-    differences.toSorted((a, b) => rank(a) - rank(b)),
-    partOf,
-  );
-  const groups = byPart.flatMap((own) =>
-    groupedBy(own, (each) => `${differingField(each)} ${String(each.isNewError)}`).slice(
-      0,
-      MAX_PER_PART,
-    ),
+  const ranked = differences.toSorted((a, b) => rank(a) - rank(b));
+  const kindOf = (each: Difference): string => `${differingField(each)} ${String(each.isNewError)}`;
+  const groups = [...groupBy(ranked, partOf).values()].flatMap((own) =>
+    [...groupBy(own, kindOf).values()].slice(0, MAX_PER_PART),
   );
   return Promise.all(groups.map((group) => describe(group, causesOf)));
-}
-
-function groupedBy(all: Difference[], keyOf: (difference: Difference) => string): Difference[][] {
-  const groups = new Map<string, Difference[]>();
-  for (const each of all) {
-    if (!groups.get(keyOf(each))?.push(each)) groups.set(keyOf(each), [each]);
-  }
-  return [...groups.values()];
 }
 
 /** The coordinate of the field whose value differs. */

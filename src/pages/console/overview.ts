@@ -6,6 +6,7 @@ import { publishedContracts } from "../../contract/published.ts";
 import type { Endpoint } from "../../endpoints/endpoint.ts";
 import { type HistoryRow, locateHistory, readRows } from "../../migrate/history/table.ts";
 import type { Queryable } from "../../postgres/client.ts";
+import { NOT_PERMITTED } from "../../postgres/sqlstate.ts";
 import { type FailureTotal, readFailures } from "../../store/failures.ts";
 import { feedLagSeconds } from "../../store/feed/log.ts";
 import { type GatewayReport, runningGateways } from "../../store/gateways.ts";
@@ -121,7 +122,7 @@ async function readHistory(store: Queryable, config: Config): Promise<Stored["hi
   try {
     return (await readRows(store, table)) ?? [];
   } catch (error) {
-    if (codeOf(error) !== "42501") throw error;
+    if (codeOf(error) !== NOT_PERMITTED) throw error;
     const schema = pg.escapeIdentifier(table.schema);
     return {
       grant: `grant usage on schema ${schema} to stillgate_gateway; grant select on ${table.qualified} to stillgate_gateway;`,

@@ -4,6 +4,7 @@ import { Refusal } from "../../common/refusal.ts";
 import { overLimit } from "../../limits/size.ts";
 import type { LoanClient } from "../../postgres/adaptor.ts";
 import { SharedTransaction } from "../../postgres/shared-transaction.ts";
+import { NOT_PERMITTED, SERIALIZATION_FAILURE, UNIQUE_VIOLATION } from "../../postgres/sqlstate.ts";
 import { claimKey, commitAnswer, type KeyedRequest } from "../../store/idempotency.ts";
 import { isStoreMissing } from "../../store/schema.ts";
 import type { Job } from "../admission.ts";
@@ -17,8 +18,7 @@ const IDLE_MS = 60_000;
 /** Failures that say nothing of the request, so that the same one may succeed next time. */
 const PASSING = ["TRY_AGAIN", "STATEMENT_TIMEOUT", "PERMISSION_DENIED", "INTERNAL_ERROR"];
 
-/** A serialization failure, and a unique violation. */
-const CLASHES = ["40001", "23505"];
+const CLASHES = [SERIALIZATION_FAILURE, UNIQUE_VIOLATION];
 
 /**
  * Gives the key's stored answer, or else runs the mutation. The mutation and its key commit
@@ -58,7 +58,7 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
 async function lookUp(client: LoanClient, keyed: KeyedRequest): Promise<string | undefined> {
   const { isHeld, answer, isSameRequest } = await claimKey(client, keyed).catch(
     (error: unknown) => {
-      throw isStoreMissing(error) || codeOf(error) === "42501" ? unavailable(error) : error;
+      throw isStoreMissing(error) || codeOf(error) === NOT_PERMITTED ? unavailable(error) : error;
     },
   );
   if (answer !== null) {
