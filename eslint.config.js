@@ -74,6 +74,7 @@ export default defineConfig(
   {
     files: ["test/**/*.test.ts"],
     plugins: { jest },
+    settings: { jest: { globalPackage: "vitest", version: 30 } },
     rules: {
       "jest/expect-expect": ["error", { assertFunctionNames: ["expect*", "fc.assert"] }],
       "jest/no-focused-tests": "error",

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { loadConfig } from "../../src/config/config.ts";
 import { versionSettings } from "../../src/config/endpoints.ts";

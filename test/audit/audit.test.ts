@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { audit, formatFindings, ruleNames } from "../../src/audit/index.ts";
 import { readCatalog } from "../../src/catalog/objects/read.ts";
 import { connect, withClient, withTransaction } from "../../src/postgres/client.ts";

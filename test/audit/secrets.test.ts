@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { holdsCredentials, looksSecret } from "../../src/audit/secrets/names.ts";
 import { sampleSecrets } from "../../src/audit/secrets/values.ts";
 import { readCatalog } from "../../src/catalog/objects/read.ts";

@@ -1,6 +1,6 @@
 // The views are the oracle: a partner who only follows the feed must end with exactly their rows.
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import fc from "fast-check";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually } from "../support/process.ts";

@@ -1,4 +1,4 @@
-import { beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
+import { beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { connect, withClient } from "../../src/postgres/client.ts";

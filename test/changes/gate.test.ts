@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { auditProject } from "../../src/audit/project.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { createProject } from "../support/project.ts";

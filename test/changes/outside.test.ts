@@ -1,6 +1,6 @@
 // The feed as an application meets it: another role writes, in the ways that applications do.
 import { pipeline } from "node:stream/promises";
-import { beforeAll, beforeEach, expect, test } from "@jest/globals";
+import { beforeAll, beforeEach, expect, test } from "vitest";
 import { from as copyFrom } from "pg-copy-streams";
 import { withClient } from "../../src/postgres/client.ts";
 import { createShop, follow } from "../support/shop.ts";

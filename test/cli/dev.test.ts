@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { realpathSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { createReadableLog } from "../../src/dev/log.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { describeInBrowser, openPage } from "../support/browser.ts";

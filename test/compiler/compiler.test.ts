@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { constant, lambda } from "postgraphile/grafast";
 import { sql } from "postgraphile/pg-sql2";
 import { extendSchema, wrapPlans } from "postgraphile/utils";

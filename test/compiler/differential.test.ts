@@ -1,5 +1,5 @@
 // Grafast is the oracle. SEED=1 DOCUMENTS=5000 npm test -- differential searches further.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { parseExactJson } from "../../src/common/exact-json.ts";
 import { columnOf, EVERY_TYPE_SQL } from "../support/every-type.ts";

@@ -1,7 +1,7 @@
 // One build of an endpoint, served twice: with the compiler, and by Grafast alone.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll } from "@jest/globals";
+import { afterAll } from "vitest";
 import { pgSettingsFor } from "../../src/auth/identity.ts";
 import { restoreNumbers } from "../../src/common/exact-json.ts";
 import { Refusal } from "../../src/common/refusal.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
 import { forServing } from "../../src/config/serving.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { buildSchema, printSchema, validateSchema } from "graphql";
 import { stringifyExactJson } from "../../src/common/exact-json.ts";
 import { findBreaks } from "../../src/contract/diff.ts";

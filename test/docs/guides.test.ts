@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { describeWith } from "../production/helpers.ts";
 import { createFolder, repository } from "../support/files.ts";

@@ -1,7 +1,7 @@
 // Follows a page of the manual as a reader would, and holds each sample to what is printed.
 import { chmodSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { expect } from "@jest/globals";
+import { expect } from "vitest";
 import { choosePort } from "../../src/postgres/embedded/postmaster.ts";
 import { createFolder, repository } from "../support/files.ts";
 import { CLI_ENV, eventually, startCli, startProcess } from "../support/process.ts";

@@ -1,6 +1,6 @@
 import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { run } from "../../src/cli/program.ts";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";
 import { readEnvironment } from "../../src/config/environment.ts";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { graphqlClient, internalToken, JWT_SECRET } from "../support/gateway.ts";
 import { startProcess } from "../support/process.ts";

@@ -1,5 +1,5 @@
 // `@filterable` on a version. test/compiler holds both paths to the same answers for every type.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { buildSchema } from "graphql";
 import { sdlWithout, withDependents } from "../../src/contract/retirements.ts";

@@ -1,6 +1,6 @@
 import { rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { buildSchema } from "graphql";
 import { loadPluginFolder } from "../../src/schema/plugin-folder.ts";
 import { createFolder, repository } from "../support/files.ts";

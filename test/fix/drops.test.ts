@@ -1,7 +1,7 @@
 // One adopted project, whose tool drops one thing after another.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { guardWithAdvice } from "../../src/fix/advised.ts";
 import { fixProject } from "../../src/fix/fix.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";

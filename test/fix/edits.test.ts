@@ -1,7 +1,7 @@
 // What `fix` drafts. PostgreSQL is the oracle: with the edits, the change must leave every answer.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { draftFixes } from "../../src/fix/drafts.ts";
 import { saveLike } from "../../src/fix/files.ts";

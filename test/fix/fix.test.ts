@@ -1,7 +1,7 @@
 // One project, changed step by step, with the real gate as the judge.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { fixProject } from "../../src/fix/fix.ts";
 import { gateOf } from "../gate/support.ts";

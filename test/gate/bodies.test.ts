@@ -1,5 +1,5 @@
 // What the gate makes of a function's body, without running it.
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
 import { compileRoutine } from "../../src/gate/checks/bodies/compile.ts";
 import { connect } from "../../src/postgres/client.ts";
 import { loadParser } from "../../src/sql/parser.ts";

@@ -1,5 +1,5 @@
 // Calls are aimed at what has changed, must reach it, and leave no trace.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { createLibrary } from "./library.ts";
 import {

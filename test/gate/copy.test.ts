@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { majorVersion, withClient } from "../../src/postgres/client.ts";
 import { findPrograms } from "../../src/postgres/copy/programs.ts";
 import { findAccount, handOver } from "../../src/postgres/embedded/account.ts";

@@ -1,5 +1,5 @@
 // A view's equal rows do not vouch for the functions that draw on it.
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { testWithIcu } from "../support/icu.ts";
 import { CONTRACT, createLibrary, LIBRARY, VIEWS } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";

@@ -1,5 +1,5 @@
 // A changed guard is refused if a call shows the change, and unchecked if no call runs into it.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadModule } from "libpg-query";
 import { stepsOf, variablesSetBy, writesIn } from "../../src/sql/steps.ts";
 import { tokensOf } from "../../src/sql/tokens.ts";

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { readObjects } from "../../src/catalog/objects/read.ts";
 import { CatalogOnly } from "../../src/gate/rehearsal/catalog-only.ts";
 import { Footprints } from "../../src/gate/rehearsal/footprint.ts";

@@ -1,5 +1,5 @@
 // Breaks that show only for an unusual input, or for one that no view hands to the gate.
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { createLibrary } from "./library.ts";
 import { edited, gateOf, idsOf } from "./support.ts";
 

@@ -1,5 +1,5 @@
 // Which parts of a version a change can affect, decided with no run of the gate.
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { readObjects } from "../../src/catalog/objects/read.ts";
 import { loadConfig } from "../../src/config/config.ts";
 import { versionSettings } from "../../src/config/endpoints.ts";

@@ -1,5 +1,5 @@
 import { cpSync } from "node:fs";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { createFolder, writeFiles } from "../support/files.ts";
 import { createLaboratory } from "../support/project.ts";
 import { breaking, filesOf, harmless } from "./cases.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { claimLocks } from "../../src/gate/rehearsal/locks.ts";
 import { Watch } from "../../src/gate/rehearsal/watch.ts";
 import { withClient } from "../../src/postgres/client.ts";

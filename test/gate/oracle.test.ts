@@ -1,5 +1,5 @@
 // The gate's verdicts on random changes, beside what partners really get before and after them.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { withClient } from "../../src/postgres/client.ts";
 import { createProject } from "../support/project.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually, startCli } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";

@@ -1,7 +1,7 @@
 // The gate on a project that is not the laboratory: a library that lends books to branches.
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { reloadGateways } from "../../src/reload/publish.ts";
 import { CONTRACT, createLibrary, DROP_TITLE, LIBRARY, libraryCopies, VIEWS } from "./library.ts";

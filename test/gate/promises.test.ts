@@ -1,5 +1,5 @@
 // A promise that loses the constraint beneath it is broken, although today's rows keep it.
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { libraryCopies } from "./library.ts";
 import { gateOf } from "./support.ts";
 

@@ -1,7 +1,7 @@
 // What the gate proves, what it compares, and what it says of the rest.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { formatCheckReport } from "../../src/gate/report/report.ts";
 import { CONTRACT, LIBRARY, libraryCopies, VIEWS } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";

@@ -1,5 +1,5 @@
 // What the check of rows takes for evidence, for a leak and for noise, and under which settings.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { tallyOf } from "../../src/gate/checks/rows/tally.ts";
 import { libraryCopies } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";

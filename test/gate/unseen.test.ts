@@ -1,5 +1,5 @@
 // What the gate could not read or reach is unchecked, and hides no difference that shows elsewhere.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { CONTRACT, libraryCopies } from "./library.ts";
 import { gateOf, idsOf } from "./support.ts";
 

@@ -1,7 +1,7 @@
 // The gate needs no operation to test writes, speed and isolation.
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { effectsOf } from "../../src/gate/compare/effects.ts";
 import { createFolder, writeFiles } from "../support/files.ts";
 import { createLaboratory } from "../support/project.ts";

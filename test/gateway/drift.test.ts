@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { glanceAt } from "../../src/catalog/glance.ts";
 import { withClient, withRollback, withTransaction } from "../../src/postgres/client.ts";
 import { withinTransaction } from "../../src/schema/build.ts";

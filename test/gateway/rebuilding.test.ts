@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
 import { GraphQLID, GraphQLNonNull, printSchema } from "graphql";
 import { SchemaBuilder } from "postgraphile/graphile-build";
 import { internalSettings, versionSettings } from "../../src/config/endpoints.ts";

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { internalToken } from "../support/gateway.ts";
 import { eventually } from "../support/process.ts";

@@ -1,5 +1,5 @@
 // The order of events in a reload, on a real store. The endpoints are stand-ins that build nothing.
-import { afterEach, beforeEach, expect, test } from "@jest/globals";
+import { afterEach, beforeEach, expect, test } from "vitest";
 import { connect, withTransaction } from "../../src/postgres/client.ts";
 import { awaitAnswers } from "../../src/reload/answers.ts";
 import { Reloader } from "../../src/reload/reloader.ts";

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { afterAll, describe, expect, test } from "@jest/globals";
+import { afterAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { createFolder } from "../support/files.ts";

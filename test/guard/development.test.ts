@@ -1,6 +1,6 @@
 // What guard does for a development database: Prisma's shadow databases, and a reset.
 import { randomUUID } from "node:crypto";
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { guardCommand } from "../../src/guard/guard.ts";
 import { formatGuardReport } from "../../src/guard/report.ts";

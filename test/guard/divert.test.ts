@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { divert } from "../../src/guard/environment/divert.ts";
 import { createFolder } from "../support/files.ts";
 

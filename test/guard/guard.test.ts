@@ -1,5 +1,5 @@
 // `guard` and `fix` with the real gate, on the starter project.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { guardWithAdvice } from "../../src/fix/advised.ts";
 import { commandLine, formatGuardReport } from "../../src/guard/report.ts";

@@ -1,5 +1,5 @@
 import { PassThrough } from "node:stream";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { startCommand } from "../../src/guard/command.ts";
 import { KeptInput, MAX_INPUT_BYTES } from "../../src/guard/input.ts";
 

@@ -1,5 +1,5 @@
 // Where and how often `guard` has the database run a tool's work.
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { guardCommand } from "../../src/guard/guard.ts";
 import { majorVersion, withClient } from "../../src/postgres/client.ts";

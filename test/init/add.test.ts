@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { auditProject } from "../../src/audit/project.ts";
 import { addToProject } from "../../src/init/add.ts";
 import { freezeVersion } from "../../src/versions/freeze.ts";

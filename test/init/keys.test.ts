@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { whyPartnerSeesNothing } from "../../src/auth/reach.ts";
 import { withStore } from "../../src/store/owner.ts";
 import { createStarter } from "../support/starter.ts";

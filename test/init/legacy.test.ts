@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { buildSchema, getNamedType, isLeafType, isObjectType } from "graphql";
 import { withClient } from "../../src/postgres/client.ts";
 import { createExisting, migrate, openFindings, queryAs } from "./support.ts";

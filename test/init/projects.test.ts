@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { cpSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, describe, expect, test } from "@jest/globals";
+import { afterAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import pg from "pg";
 import { loadConfig } from "../../src/config/config.ts";

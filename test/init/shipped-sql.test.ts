@@ -1,6 +1,6 @@
 import { globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { checksumOf } from "../../src/migrate/files/checksum.ts";
 import { repository } from "../support/files.ts";
 

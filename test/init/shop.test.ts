@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { formatReport } from "../../src/cli/init-report.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { gateOf } from "../gate/support.ts";

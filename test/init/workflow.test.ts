@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { afterAll, expect, test } from "@jest/globals";
+import { afterAll, expect, test } from "vitest";
 import { parse } from "yaml";
 import { initStarter } from "../../src/init/starter.ts";
 import { withClient } from "../../src/postgres/client.ts";

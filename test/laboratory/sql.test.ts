@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 import { repository } from "../support/files.ts";

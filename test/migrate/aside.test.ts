@@ -1,4 +1,4 @@
-import { beforeEach, describe, expect, test } from "@jest/globals";
+import { beforeEach, describe, expect, test } from "vitest";
 import { applyMigration, ViewsAside } from "../../src/migrate/index.ts";
 import { withTransaction } from "../../src/postgres/client.ts";
 import { client, failure, project, rows } from "./project.ts";

@@ -1,5 +1,5 @@
 import { symlinkSync, truncateSync } from "node:fs";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { readTextFile } from "../../src/common/text-file.ts";
 import { createFolder } from "../support/files.ts";

@@ -1,5 +1,5 @@
 import { rmSync } from "node:fs";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import {
   baseline,
   migrationInfo,

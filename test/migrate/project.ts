@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll } from "@jest/globals";
+import { afterAll, afterEach, beforeAll } from "vitest";
 import { applyMigration, planMigrations, runCallbacks } from "../../src/migrate/index.ts";
 import { connect, withTransaction } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { createLaboratory } from "../support/project.ts";
 
 test("files that Flyway applies pass the gate, which names what it could not rehearse", async () => {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { pruneAnswers } from "../../src/store/idempotency.ts";
 import { internalToken, readResponse } from "../support/gateway.ts";

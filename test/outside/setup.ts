@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
-import { afterAll, beforeAll } from "@jest/globals";
+import { afterAll, beforeAll } from "vitest";
 import { connect, withClient, withTransaction } from "../../src/postgres/client.ts";
 import { STORE_MIGRATIONS } from "../../src/store/migrations.ts";
 import { ensureGatewayRole } from "../../src/store/roles.ts";

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { revokeKey } from "../../src/auth/keys.ts";
 import { withClient } from "../../src/postgres/client.ts";

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { withoutLiterals } from "../../src/telemetry/sql-text.ts";
 import { eventually } from "../support/process.ts";
 import { connectSocket } from "../support/sockets.ts";

@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import { buildSchema } from "graphql";
 import { readGraph } from "../../src/catalog/objects/read.ts";
 import { codesRaisedBy } from "../../src/catalog/raised.ts";

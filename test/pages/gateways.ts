@@ -1,5 +1,5 @@
 // Two replicas over one laboratory, whose descriptions and partners are full of markup.
-import { afterAll, beforeAll } from "@jest/globals";
+import { afterAll, beforeAll } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { reloadGateways } from "../../src/reload/publish.ts";

@@ -1,7 +1,7 @@
 // The everyday jobs of a partner and of an operator, while v1 gives way to v2 among 2,000 partners.
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { reloadGateways } from "../../src/reload/publish.ts";
 import { describeInBrowser, openPage } from "../support/browser.ts";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { request } from "node:http";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { buildSchema } from "graphql";
 import { versionSettings } from "../../src/config/endpoints.ts";
 import { disclose } from "../../src/execute/errors.ts";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer, request } from "node:http";
-import { afterAll, expect } from "@jest/globals";
+import { afterAll, expect } from "vitest";
 import { readResponse } from "../support/gateway.ts";
 
 export const OPS_TOKEN = "a token for these tests & no other";

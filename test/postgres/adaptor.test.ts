@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { makePgAdaptorWithPgClient } from "postgraphile/adaptors/pg";
 import { createWithPgClient } from "../../src/postgres/adaptor.ts";

@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, beforeEach, expect, jest, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, vi, test } from "vitest";
 import { Convoys } from "../../src/endpoints/convoys.ts";
 import { createWithPgClient } from "../../src/postgres/adaptor.ts";
 import { withClient } from "../../src/postgres/client.ts";
@@ -26,9 +26,9 @@ afterAll(() => pool.end());
 // A statement takes as long as a test says, however busy the machine is.
 beforeEach(() => {
   clock = { now: 1 };
-  jest.spyOn(performance, "now").mockImplementation(() => clock.now);
+  vi.spyOn(performance, "now").mockImplementation(() => clock.now);
 });
-afterEach(() => jest.restoreAllMocks());
+afterEach(() => vi.restoreAllMocks());
 
 /** Convoys that have seen the statement once. `sizes` are those of the convoys that set off. */
 async function open(stepMs = 0) {

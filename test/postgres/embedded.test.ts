@@ -3,7 +3,7 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { afterEach, expect, test } from "@jest/globals";
+import { afterEach, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { startEmbeddedPostgres } from "../../src/postgres/embedded.ts";
 import { MAJOR_VERSION } from "../../src/postgres/embedded/installed.ts";

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { ensureGatewayRole, grantServingRoles } from "../../src/store/roles.ts";
 

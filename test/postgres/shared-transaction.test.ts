@@ -1,4 +1,4 @@
-import { afterAll, expect, test } from "@jest/globals";
+import { afterAll, expect, test } from "vitest";
 import { createWithPgClient } from "../../src/postgres/adaptor.ts";
 import { createPool } from "../../src/postgres/pool.ts";
 import { SharedTransaction } from "../../src/postgres/shared-transaction.ts";

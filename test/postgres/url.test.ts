@@ -2,7 +2,7 @@ import { execFile, execFileSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, statSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { afterAll, beforeAll, describe, expect, jest, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, vi, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { guardCommand } from "../../src/guard/guard.ts";
 import { createWithPgClient } from "../../src/postgres/adaptor.ts";
@@ -76,7 +76,7 @@ describe("a database URL", () => {
   });
 
   test("a parameter that has no effect is named once, unless it is another tool's", () => {
-    const write = jest.spyOn(process.stderr, "write").mockReturnValue(true);
+    const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
     for (const name of ["a", "b"]) new Route("postgres://h?schema=a&requirepeer=b", { name });
     const lines = write.mock.calls.flat();
     write.mockRestore();

@@ -1,4 +1,4 @@
-import { describe } from "@jest/globals";
+import { describe } from "vitest";
 import { eventually } from "../support/process.ts";
 import { canRun } from "../support/services.ts";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { acquire, createPool } from "../../src/postgres/pool.ts";
 import { assertOwnSession } from "../../src/postgres/pooler.ts";

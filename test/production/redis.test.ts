@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { eventually } from "../support/process.ts";
 import { createLaboratory } from "../support/project.ts";
 import { startRedis, stopServices } from "../support/services.ts";

@@ -1,7 +1,7 @@
 // The two promises of CONTRIBUTING.md, held to each release that record.ts has kept.
 import { cpSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { createDatabase } from "../support/database.ts";
 import { createFolder, repository } from "../support/files.ts";
 import { readResponse } from "../support/gateway.ts";

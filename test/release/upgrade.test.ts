@@ -1,7 +1,7 @@
 // The upgrade of the `stillgate` schema, from the format and the rows that each release left.
 import { globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 import { STORE_MIGRATIONS } from "../../src/store/migrations.ts";
 import { ensureStore } from "../../src/store/schema.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { createClient } from "@hey-api/openapi-ts";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { buildSchema } from "graphql";
 import { createJiti } from "jiti";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { buildSchema, extendSchema, parse, validate } from "graphql";
 import { noLongerPlain } from "../../src/contract/plain-fields.ts";
 import { openApiDocument } from "../../src/rest/openapi/document.ts";

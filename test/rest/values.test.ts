@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from "@jest/globals";
+import { beforeAll, expect, test } from "vitest";
 import fc from "fast-check";
 import { columnOf, createEveryType, fieldOf } from "../support/every-type.ts";
 import { parseDigits, SERVED_TYPES, typeNamed } from "../support/values.ts";

@@ -1,5 +1,5 @@
 // These topics share one running gateway, and so one test file.
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { JWT_SECRET } from "../support/gateway.ts";
 import { gateway, lab, PASSWORD, replica } from "./identity/setup.ts";
 

@@ -1,4 +1,4 @@
-import { afterEach, beforeAll, describe, expect, jest, test } from "@jest/globals";
+import { afterEach, beforeAll, describe, expect, vi, test } from "vitest";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
 import { ThreadShares } from "../../src/limits/thread.ts";
 import { withClient } from "../../src/postgres/client.ts";
@@ -8,7 +8,7 @@ import { createShop, SHOP } from "../support/shop.ts";
 const SIZE = 4;
 const times = (count, each) => Array.from({ length: count }, (_, at) => each(at));
 
-afterEach(() => jest.restoreAllMocks());
+afterEach(() => vi.restoreAllMocks());
 
 describe("a gateway", () => {
   let shop, gateway, one, two;
@@ -114,7 +114,7 @@ describe("the shares of a pool", () => {
 
   test("one who has long held more than its share is kept to it, until it has made that up", async () => {
     let ms = 0;
-    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    vi.spyOn(performance, "now").mockImplementation(() => ms);
     const { shares, takeMany } = open(1);
     const visit = () => takeMany(1, "b")[0].giveBack();
     /** How three calls at once fare, each of which then takes so long. */
@@ -138,7 +138,7 @@ describe("the shares of a pool", () => {
 
   test("one who is past its credit makes room for another's second call", async () => {
     let ms = 0;
-    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    vi.spyOn(performance, "now").mockImplementation(() => ms);
     const { stopped, takeMany } = open(1);
     takeMany(1, "b");
     takeMany(SIZE - 2, "a");
@@ -151,7 +151,7 @@ describe("the shares of a pool", () => {
 
   test("one who is past its credit gives up its slow extra queries, though nobody else waits", async () => {
     let ms = 0;
-    jest.spyOn(performance, "now").mockImplementation(() => ms);
+    vi.spyOn(performance, "now").mockImplementation(() => ms);
     const { stopped, takeMany } = open(1);
     takeMany(1, "b")[0].giveBack();
     takeMany(SIZE - 1, "a");
@@ -175,8 +175,8 @@ describe("the shares of a pool", () => {
 test("a partner that stalls others must wait to plan, unless it is alone", async () => {
   const thread = new ThreadShares();
   let ms = 0;
-  jest.spyOn(performance, "now").mockImplementation(() => ms);
-  jest.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
+  vi.spyOn(performance, "now").mockImplementation(() => ms);
+  vi.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
   const stall = async (partner) => {
     await thread.inTurn(partner, () => (ms += 600));
     ms += 2000;
@@ -193,8 +193,8 @@ test("a partner that stalls others must wait to plan, unless it is alone", async
 test("planning that is too short to stall others is paid for too, for its garbage", async () => {
   const thread = new ThreadShares();
   let ms = 0;
-  jest.spyOn(performance, "now").mockImplementation(() => ms);
-  jest.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
+  vi.spyOn(performance, "now").mockImplementation(() => ms);
+  vi.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
   thread.company.note("b");
   for (let count = 0; count < 300; count++) await thread.inTurn("a", () => (ms += 8), true);
   await expect(thread.inTurn("a", () => "planned")).rejects.toMatchObject({ status: 429 });

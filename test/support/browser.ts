@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { afterAll, afterEach, describe } from "@jest/globals";
+import { afterAll, afterEach, describe } from "vitest";
 
 const executablePath =
   process.env.CHROMIUM_PATH ||

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { afterAll } from "@jest/globals";
+import { afterAll } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 
 const serverUrl = process.env.TEST_DATABASE_URL;

@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { afterAll } from "@jest/globals";
+import { afterAll } from "vitest";
 
 export const repository = join(import.meta.dirname, "../..");
 

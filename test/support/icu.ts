@@ -1,4 +1,4 @@
-import { test } from "@jest/globals";
+import { test } from "vitest";
 import { withClient } from "../../src/postgres/client.ts";
 
 const { rowCount } = await withClient(process.env.TEST_DATABASE_URL, (client) =>

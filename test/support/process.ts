@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll } from "@jest/globals";
+import { afterAll } from "vitest";
 import { repository } from "./files.ts";
 
 const started = [];

@@ -1,6 +1,6 @@
-import Sequencer from "@jest/test-sequencer";
+import { BaseSequencer } from "vitest/node";
 
-/** Slowest first. Until it has timed a run, Jest goes by size, and many of these files are short. */
+/** Slowest first. Until it has timed a run, Vitest goes by size, and many of these files are short. */
 const SLOW = [
   "gate/laboratory",
   "gate/",
@@ -14,14 +14,14 @@ const SLOW = [
   "fix/fix",
 ];
 
-function rankOf({ path }) {
-  const rank = SLOW.findIndex((start) => path.includes(`/test/${start}`));
+function rankOf({ moduleId }) {
+  const rank = SLOW.findIndex((start) => moduleId.includes(`/test/${start}`));
   return rank === -1 ? SLOW.length : rank;
 }
 
 /** Starts the slow files first, so that the workers end together. */
-export default class SlowFirst extends Sequencer {
-  sort(tests) {
-    return super.sort(tests).toSorted((a, b) => rankOf(a) - rankOf(b));
+export default class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    return (await super.sort(files)).toSorted((a, b) => rankOf(a) - rankOf(b));
   }
 }

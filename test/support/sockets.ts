@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { afterAll } from "@jest/globals";
+import { afterAll } from "vitest";
 import { GRAPHQL_TRANSPORT_WS_PROTOCOL } from "graphql-ws";
 import WebSocket from "ws";
 import { eventually } from "./process.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { migrateProject } from "../../src/gate/files/migrate.ts";
 import { cutVersion } from "../../src/versions/cut.ts";

@@ -1,7 +1,7 @@
 // What the version commands do to a project's files. None of it needs a database.
 import { existsSync, globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { readContracts } from "../../src/contract/files.ts";
 import { formatUsageCsv } from "../../src/usage/csv.ts";

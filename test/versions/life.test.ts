@@ -1,7 +1,7 @@
 // One laboratory goes from v1 to v2, in order, under gateways that are never restarted.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.ts";
 import { writeLifecycle } from "../../src/contract/files.ts";
 import { withClient } from "../../src/postgres/client.ts";

@@ -1,5 +1,5 @@
 // What a call counts as having used.
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { buildSchema, getOperationAST, parse } from "graphql";
 import { flatten, selectionOf } from "../../src/limits/selection.ts";
 import { usesOf } from "../../src/usage/use.ts";

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { expect, test } from "vitest";
 import fc from "fast-check";
 import { fieldOf } from "../../support/every-type.ts";
 import { SERVED_TYPES } from "../../support/values.ts";

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { readJsonBody } from "../../../src/http/body.ts";
 import { columnOf, fieldOf } from "../../support/every-type.ts";

@@ -1,4 +1,4 @@
-import { afterAll, describe, expect, test } from "@jest/globals";
+import { afterAll, describe, expect, test } from "vitest";
 import { withClient } from "../../../src/postgres/client.ts";
 import { internalToken } from "../../support/gateway.ts";
 import { project, rowsOf, useSettings } from "./setup.ts";

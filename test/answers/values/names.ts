@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { ask, ENDPOINTS } from "./setup.ts";
 
 describe.each(ENDPOINTS)("on %s, a table named like a built-in type", (endpoint) => {

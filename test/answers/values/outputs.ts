@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { fieldOf } from "../../support/every-type.ts";
 import { typeNamed } from "../../support/values.ts";
 import {

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { columnOf, fieldOf } from "../../support/every-type.ts";
 import { ATTRIBUTES, SERVED_TYPES } from "../../support/values.ts";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect } from "@jest/globals";
+import { afterAll, beforeAll, expect } from "vitest";
 import { connect } from "../../../src/postgres/client.ts";
 import { columnOf, createEveryType } from "../../support/every-type.ts";
 import { internalToken } from "../../support/gateway.ts";

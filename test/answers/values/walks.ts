@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import fc from "fast-check";
 import { columnOf } from "../../support/every-type.ts";
 import { SERVED_TYPES } from "../../support/values.ts";

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { decodeJwt } from "jose";
 import { internalToken } from "../../support/gateway.ts";
 import { APP, authenticate, gateway, ME, PORTAL, stranger } from "./setup.ts";

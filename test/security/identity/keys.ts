@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { rotateKey } from "../../../src/auth/keys.ts";
 import { withClient } from "../../../src/postgres/client.ts";
 import { eventually } from "../../support/process.ts";

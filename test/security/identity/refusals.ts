@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { exportSPKI, UnsecuredJWT } from "jose";
 import { createAddressReader } from "../../../src/http/address.ts";
 import { internalToken } from "../../support/gateway.ts";

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "@jest/globals";
+import { beforeAll, describe, expect, test } from "vitest";
 import { buildSchema } from "graphql";
 import { hashKey } from "../../../src/auth/keys.ts";
 import { rightsIn } from "../../../src/contract/rights.ts";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { afterAll, beforeAll } from "@jest/globals";
+import { afterAll, beforeAll } from "vitest";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { createLaboratory } from "../../support/project.ts";
 

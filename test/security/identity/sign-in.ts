@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { graphqlClient, internalToken, readResponse } from "../../support/gateway.ts";
 import { eventually } from "../../support/process.ts";
 import { connectSocket } from "../../support/sockets.ts";

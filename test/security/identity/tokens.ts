@@ -1,4 +1,4 @@
-import { afterEach, describe, expect, jest, test } from "@jest/globals";
+import { afterEach, describe, expect, vi, test } from "vitest";
 import fc from "fast-check";
 import { CompactSign, decodeJwt } from "jose";
 import { remoteKeys } from "../../../src/auth/jwks.ts";
@@ -18,7 +18,7 @@ import {
 
 describe("tokens", () => {
   afterEach(() => {
-    jest.restoreAllMocks();
+    vi.restoreAllMocks();
     issuer.isDown = false;
   });
 
@@ -69,7 +69,7 @@ describe("tokens", () => {
 
   test("made-up key ids cause one fetch a second; a removed key and a long outage end trust", async () => {
     let now = Date.now();
-    jest.spyOn(Date, "now").mockImplementation(() => now);
+    vi.spyOn(Date, "now").mockImplementation(() => now);
     await publishKey("retiring");
     const keys = remoteKeys(new URL(issuer.url));
     const outcome = (kid) =>

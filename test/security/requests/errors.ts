@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { eventually } from "../../support/process.ts";
 import { gateway, internal, lab, times, v1 } from "./setup.ts";
 

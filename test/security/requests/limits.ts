@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { request } from "node:http";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { buildClientSchema, getIntrospectionQuery, parse } from "graphql";
 import { constant, execute, lambda, makeGrafastSchema } from "postgraphile/grafast";
 import { planBudgetPlugin } from "../../../src/limits/plans.ts";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { refusalStatuses } from "../../../src/common/refusal.ts";
 import { internalSettings, versionSettings } from "../../../src/config/endpoints.ts";
 import { repository } from "../../support/files.ts";

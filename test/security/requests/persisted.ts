@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { gateway, key, LISTED, send, v1 } from "./setup.ts";
 
 describe("persisted operations", () => {

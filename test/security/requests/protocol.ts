@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { join } from "node:path";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { Client, fetchExchange } from "@urql/core";
 import { getIntrospectionQuery } from "graphql";
 import { auditServer } from "graphql-http";

@@ -1,4 +1,4 @@
-import { beforeAll, expect } from "@jest/globals";
+import { beforeAll, expect } from "vitest";
 import { refusalStatuses } from "../../../src/common/refusal.ts";
 import { internalToken, readResponse } from "../../support/gateway.ts";
 import { eventually } from "../../support/process.ts";

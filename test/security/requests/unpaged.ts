@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { internal, SMALL_PAGE } from "./setup.ts";
 
 // The internal endpoint's pages hold 8 here. Project 1 has 8 samples, and a partner 15.

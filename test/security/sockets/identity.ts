@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { internalToken } from "../../support/gateway.ts";
 import { eventually } from "../../support/process.ts";
 import { connectSocket } from "../../support/sockets.ts";

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { eventually } from "../../support/process.ts";
 import { connectSocket, openSocket } from "../../support/sockets.ts";
 import { asPartner, asStaff, follow, gateway, keyOf, lab, v1 } from "./setup.ts";

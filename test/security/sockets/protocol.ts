@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { describe, expect, test } from "@jest/globals";
+import { describe, expect, test } from "vitest";
 import { connectSocket, openSocket } from "../../support/sockets.ts";
 import { asPartner, CHANGES, follow, gateway, keyOf, v1 } from "./setup.ts";
 

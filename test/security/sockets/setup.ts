@@ -1,4 +1,4 @@
-import { beforeAll } from "@jest/globals";
+import { beforeAll } from "vitest";
 import { internalToken } from "../../support/gateway.ts";
 import { eventually } from "../../support/process.ts";
 import { createLaboratory } from "../../support/project.ts";
