@@ -1,6 +1,7 @@
 // The log speaks of tables and columns. This says what an entry means in one version's fields.
 import type { Catalog, Column } from "../catalog/model.ts";
 import { mentions, sourcesOf, type Watch, watchingNamed } from "../catalog/watches.ts";
+import { memo } from "../common/memo.ts";
 import type { FedType } from "../schema/plugins/changes.ts";
 import type { Entry } from "../store/feed/log.ts";
 
@@ -15,7 +16,12 @@ export interface Effect {
 export type Meaning = (update: Pick<Entry, "relation" | "columns">) => Effect | undefined;
 
 /** Undefined unless all the triggers that the type needs are in place. */
-export function meaningOf(catalog: Catalog, fed: FedType): Meaning | undefined {
+export const meaningOf = memo(
+  ({ view, fields }: FedType) => JSON.stringify([view.schema, view.name, ...fields]),
+  findMeaning,
+);
+
+function findMeaning(catalog: Catalog, fed: FedType): Meaning | undefined {
   const watching = watchingNamed(catalog, fed.view);
   if (!watching?.main?.isWhole || watching.joins.some(({ isWhole }) => !isWhole)) return undefined;
   const { main, joins, read } = watching;

@@ -1,7 +1,6 @@
 import { SafeError } from "postgraphile/grafast";
 import type { Catalog } from "../catalog/model.ts";
 import { groupBy } from "../common/groups.ts";
-import { memo } from "../common/memo.ts";
 import type { CallContext } from "../execute/context.ts";
 import type { Change, ChangePage, FedType, PageRequest } from "../schema/plugins/changes.ts";
 import { audiencesOf, type Entry, READ_STRETCH, type Stretch } from "../store/feed/log.ts";
@@ -27,16 +26,13 @@ interface Shown extends Effect {
   fed: FedType;
 }
 
-const meanings = memo(
-  (fed: FedType) => `${fed.view.schema}.${fed.view.name} ${[...fed.fields.values()].join()}`,
-  (catalog: Catalog, fed: FedType): Meaning => {
-    const meaning = meaningOf(catalog, fed);
-    if (meaning) return meaning;
-    throw new SafeError(`Changes of ${fed.name} are not being recorded. Tell the API's owner.`, {
-      code: "FEED_UNAVAILABLE",
-    });
-  },
-);
+function meaningFor(catalog: Catalog, fed: FedType): Meaning {
+  const meaning = meaningOf(catalog, fed);
+  if (meaning) return meaning;
+  throw new SafeError(`Changes of ${fed.name} are not being recorded. Tell the API's owner.`, {
+    code: "FEED_UNAVAILABLE",
+  });
+}
 
 export async function readPage(reading: Reading, request: PageRequest): Promise<ChangePage> {
   const { log, partner } = reading;
@@ -84,7 +80,7 @@ async function readStretch(
 }
 
 function shownOf(catalog: Catalog, types: FedType[], entries: Entry[]): Shown[] {
-  const byWatch = new Map(types.map((fed) => [fed.watch, { fed, of: meanings(catalog, fed) }]));
+  const byWatch = new Map(types.map((fed) => [fed.watch, { fed, of: meaningFor(catalog, fed) }]));
   return entries.flatMap((entry) => {
     const type = byWatch.get(entry.watch);
     if (!type) return [];

@@ -4,9 +4,16 @@ export function wordsOf(name: string): string {
   return words.match(/[a-z]+/g)?.join("_") ?? "";
 }
 
+let numbers: Intl.NumberFormat | undefined;
+
+/** `16,044`. */
+export function grouped(number: number): string {
+  return (numbers ??= new Intl.NumberFormat("en-US")).format(number);
+}
+
 /** `1 row`, `16,044 rows`. */
 export function counted(number: number, noun: string): string {
-  return `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
+  return `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
 }
 
 /** Names and comments may hold control characters, which a terminal would obey. */

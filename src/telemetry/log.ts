@@ -4,7 +4,7 @@ import { nextTurn } from "../common/turn.ts";
 
 export type Log = Logger;
 
-export function createLog(level: string): Log {
+export function createLog(level: string, stream = oneWriteATurn()): Log {
   return pino(
     {
       level,
@@ -13,7 +13,7 @@ export function createLog(level: string): Log {
       formatters: { level: (label) => ({ level: label }) },
       serializers: { error: describeError },
     },
-    oneWriteATurn(),
+    stream,
   );
 }
 

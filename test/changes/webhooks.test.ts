@@ -46,7 +46,7 @@ describe("on two replicas", () => {
     shop = await createShop();
     sql = shop.database.query;
     config = await loadConfig({ dir: shop.dir, environment: { ...shop.env, ...ALLOW } });
-    gateways = await Promise.all([shop.serve(ALLOW), shop.serve(ALLOW)]);
+    gateways = await Promise.all([shop.apart.serve(ALLOW), shop.apart.serve(ALLOW)]);
   });
   afterEach(() => sql("delete from stillgate.webhooks"));
 
@@ -154,7 +154,7 @@ describe("on two replicas", () => {
     await receiver.gets(1);
     await Promise.all(gateways.map((gateway) => gateway.kill("SIGKILL")));
     receiver.answer = () => 200;
-    await shop.serve(ALLOW);
+    await shop.apart.serve(ALLOW);
     const ids = (await receiver.gets(3)).map(({ data }) => data.key.id);
     expect(ids).toEqual([lastId - 1, lastId - 1, lastId]);
   });

@@ -19,7 +19,7 @@ beforeAll(async () => {
     "stillgate.config.json": JSON.stringify({ endpoints: { internal } }),
   });
   await laboratory.database.query(readFileSync(join(import.meta.dirname, "additions.sql"), "utf8"));
-  gateway = await laboratory.serve();
+  gateway = await laboratory.apart.serve();
   staff = gateway.internal(await internalToken());
   partner = gateway.partner((await laboratory.createKey(1)).key);
 });

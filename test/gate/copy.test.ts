@@ -181,14 +181,14 @@ describeWithDump("on a private copy", () => {
       "stillgate.config.json": JSON.stringify(project.overrides),
       "db/V2.sql": BREAKING,
     });
-    const refused = await project.run(["migrate", "--copy"], { TMPDIR });
+    const refused = await project.apart.run(["migrate", "--copy"], { TMPDIR });
     expect([refused.code, await runs()]).toEqual([3, "0"]);
     expect(refused.stderr).toContain("Making a private copy");
 
     project.write({
       "db/V2.sql": `${HARMLESS} alter table internal.books rename shelf to case_name`,
     });
-    const { stdout } = await project.run(["migrate", "--copy"], { TMPDIR });
+    const { stdout } = await project.apart.run(["migrate", "--copy"], { TMPDIR });
     expect(stdout).toMatch(
       /Rehearsed on a private copy \(\d+ MB, made in .*, now deleted\)\.\nThe database ran the change once/,
     );
@@ -266,6 +266,9 @@ describeWithDump("on a private copy", () => {
     const { TMPDIR, copies } = temporary();
     mkdirSync(join(TMPDIR, "stillgate-copy-0/postgres/data"), { recursive: true });
     await handOver(await findAccount(), join(TMPDIR, "stillgate-copy-0"));
-    expect([(await (await copy()).run(["check"], { TMPDIR })).code, copies()]).toEqual([0, []]);
+    expect([(await (await copy()).apart.run(["check"], { TMPDIR })).code, copies()]).toEqual([
+      0,
+      [],
+    ]);
   });
 });

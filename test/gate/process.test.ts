@@ -17,7 +17,7 @@ describe("the command line", () => {
     });
     await project.database.query(`insert into stillgate.usage values
       ('v1', '2026-03-01', '2', 'Book.title', 41, '2026-03-01 09:30Z'), ('v1', '2026-03-01', '1', 'Book.id', 5, now())`);
-    const { code, stdout } = await project.run(["migrate"]);
+    const { code, stdout } = await project.apart.run(["migrate"]);
     expect(code).toBe(3);
     expect(stdout.replace(/[\d.]+ m?s\b/g, "… s"))
       .toBe(`Refused: V2__shout.sql would break v1. Nothing was changed.
@@ -252,9 +252,9 @@ describe("under partners' writes", () => {
       "stillgate.config.json": JSON.stringify({ endpoints: { v1 } }),
     });
     const { key } = await lab.createKey(1);
-    partner = (await lab.servePartners({ RATE_LIMIT: "1000000" }, { endpoints: { v1 } })).partner(
-      key,
-    );
+    partner = (
+      await lab.apart.servePartners({ RATE_LIMIT: "1000000" }, { endpoints: { v1 } })
+    ).partner(key);
   });
 
   /** The pause keeps the table, and with it the gate's work, from growing as fast as the gate goes. */

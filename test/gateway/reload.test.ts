@@ -13,7 +13,7 @@ let lab, gateway, v1, internal;
 
 beforeAll(async () => {
   lab = await createLaboratory();
-  gateway = await lab.serve({ RATE_LIMIT: "1000000", LOG_LEVEL: "info" });
+  gateway = await lab.apart.serve({ RATE_LIMIT: "1000000", LOG_LEVEL: "info" });
   v1 = gateway.partner((await lab.createKey(1)).key);
   internal = gateway.internal(await internalToken());
 });
@@ -142,7 +142,7 @@ describe("when DDL from elsewhere breaks the contract", () => {
   });
 
   test("a cold start serves the part that holds, and says so", async () => {
-    cold = await lab.serve();
+    cold = await lab.apart.serve();
     const partial = cold.partner((await lab.createKey(1)).key);
     expect((await partial(SAMPLES.replace("unit", "name"))).body.errors).toBeUndefined();
     expect((await partial(UNIT)).code).toBe("GRAPHQL_VALIDATION_FAILED");

@@ -26,7 +26,7 @@ describe("a gateway whose database is down at start", () => {
         language sql immutable return coalesce(doc, to_jsonb(ids));
       grant execute on function internal.echo to internal_user`);
     proxy = await startTcpProxy(lab.database.url, { isOpen: false });
-    gateway = await lab.serve({ DATABASE_URL: proxy.url });
+    gateway = await lab.apart.serve({ DATABASE_URL: proxy.url });
     v1 = gateway.partner((await lab.createKey(1)).key);
     internal = gateway.internal(await internalToken());
     for (const client of [v1, internal])
@@ -239,7 +239,7 @@ test("on a managed database, an owner who is no superuser migrates, and a plain 
       );
     });
 
-    const gateway = await lab.serve({ DATABASE_URL: as("gateway") });
+    const gateway = await lab.apart.serve({ DATABASE_URL: as("gateway") });
     const { key } = (await lab.run(["keys", "create", "--partner", "1", "--json"], owner)).json;
     expect((await gateway.partner(key)(SAMPLE)).text).toBe(FOUND);
     expect((await gateway.internal(await internalToken())(SAMPLE)).text).toBe(FOUND);

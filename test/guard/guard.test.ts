@@ -166,7 +166,13 @@ describe("the command", () => {
     startCli(["--dir", project.dir, "guard", ...flags, "--", ...words], { ...project.env, ...env });
 
   test("says where the tool's flags go", async () => {
-    const { code, stderr } = await project.run(["guard", "npx", "knex", "--env", "production"]);
+    const { code, stderr } = await project.apart.run([
+      "guard",
+      "npx",
+      "knex",
+      "--env",
+      "production",
+    ]);
     expect([code, stderr]).toEqual([2, expect.stringMatching(/'--env'[^]*goes after --/)]);
   });
 

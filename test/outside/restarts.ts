@@ -97,7 +97,7 @@ describe("a restart", () => {
     bank.write({
       "stillgate.config.json": JSON.stringify({ ...config, shutdown: { graceMs: 100 } }),
     });
-    const hasty = await bank.serve({
+    const hasty = await bank.apart.serve({
       OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${collector.url}/v1/traces`,
       OTEL_SERVICE_NAME: "hasty-bank",
       OTEL_BSP_SCHEDULE_DELAY: "600000",

@@ -82,14 +82,14 @@ beforeAll(async () => {
   const login = { username: "bank_gateway", password: "test" };
   servingUrl = `${Object.assign(new URL(bank.database.url), login)}?application_name=bank`;
   [gateway, replica] = await Promise.all([
-    bank.serve({
+    bank.apart.serve({
       DATABASE_URL: servingUrl,
       OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
       OTEL_EXPORTER_OTLP_PROTOCOL: "http/json",
       OTEL_EXPORTER_OTLP_HEADERS: "x-collector-key=open",
       OTEL_BSP_SCHEDULE_DELAY: "20",
     }),
-    bank.serve({
+    bank.apart.serve({
       DATABASE_URL: servingUrl,
       NODE_OPTIONS: `--import=${new URL("host.js", import.meta.url)}`,
     }),

@@ -37,8 +37,11 @@ beforeAll(async () => {
   link = await startTcpProxy(lab.database.url);
   const settings = (v1, rest) => JSON.stringify({ endpoints: { internal: false, v1 }, ...rest });
   [main, other] = await Promise.all([
-    lab.serve({ OPS_TOKEN, SETTINGS: settings({ limits: { pageSize: 7 } }, { basePath: "/api" }) }),
-    lab.serve({
+    lab.apart.serve({
+      OPS_TOKEN,
+      SETTINGS: settings({ limits: { pageSize: 7 } }, { basePath: "/api" }),
+    }),
+    lab.apart.serve({
       OPS_TOKEN,
       DATABASE_URL: Object.assign(new URL(link.url), { username: login, password: "password" })
         .href,

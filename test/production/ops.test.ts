@@ -36,7 +36,7 @@ let gateway, key;
 beforeAll(async () => {
   const laboratory = await createLaboratory();
   ({ key } = await laboratory.createKey(1));
-  gateway = await laboratory.serve();
+  gateway = await laboratory.apart.serve();
 });
 afterAll(stopServices);
 

@@ -34,7 +34,7 @@ describe("the listener's connection", () => {
     });
     database = laboratory.database;
     proxy = await startTcpProxy(database.url);
-    gateway = await laboratory.serve({ LISTEN_DATABASE_URL: proxy.url });
+    gateway = await laboratory.apart.serve({ LISTEN_DATABASE_URL: proxy.url });
   });
   afterAll(() => proxy.close());
 
@@ -124,7 +124,7 @@ describeWith("pgbouncer", "behind PgBouncer in transaction mode", () => {
     // With one server connection, whatever a client leaves on it reaches the next.
     pooler = await startPgBouncer(laboratory.database.url, 1);
     keys = await Promise.all([1, 2, 3].map((partner) => laboratory.createKey(partner)));
-    gateway = await laboratory.serve({
+    gateway = await laboratory.apart.serve({
       DATABASE_URL: pooler.url,
       LISTEN_DATABASE_URL: laboratory.database.url,
       PREPARED_STATEMENTS: "false",
@@ -170,7 +170,10 @@ describeWith("pgbouncer", "behind PgBouncer in transaction mode", () => {
 
   test("a gateway that lacks the two settings names each of them", async () => {
     await gateway.kill();
-    const unaware = await laboratory.servePartners({ DATABASE_URL: pooler.url }, QUICK_PROBES);
+    const unaware = await laboratory.apart.servePartners(
+      { DATABASE_URL: pooler.url },
+      QUICK_PROBES,
+    );
     await Promise.all(keys.map(({ key }) => unaware.partner(key)(SAMPLES)));
     await logged(unaware, /PREPARED_STATEMENTS=false/);
     await logged(unaware, /LISTEN_DATABASE_URL/);
@@ -207,7 +210,7 @@ describeWith("pg_basebackup", "with a streaming standby, and the logins of ops/r
 
     standby = await startPostgres({ standbyOf: primary.url });
     const onStandby = login(standby, "app_gateway");
-    gateway = await laboratory.serve({
+    gateway = await laboratory.apart.serve({
       DATABASE_URL,
       STANDBY_DATABASE_URL: onStandby,
       LISTEN_DATABASE_URL: onStandby,

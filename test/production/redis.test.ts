@@ -14,7 +14,7 @@ describeWith("redis-server", "two replicas that share Redis", () => {
     [laboratory, redis] = await Promise.all([createLaboratory(), startRedis()]);
     unlimited = await laboratory.createKey(1, { rateLimit: 1_000_000 });
     replicas = await Promise.all(
-      [1, 2].map(() => laboratory.servePartners({ REDIS_URL: redis.url })),
+      [1, 2].map(() => laboratory.apart.servePartners({ REDIS_URL: redis.url })),
     );
   });
 
@@ -95,7 +95,7 @@ describeWith("redis-server", "two replicas that share Redis", () => {
   test("start and stop without it, and keep its password out of the log", async () => {
     await redis.kill();
     const REDIS_URL = redis.url.replace("//", "//:hush-hush@");
-    const replica = await laboratory.servePartners({ REDIS_URL });
+    const replica = await laboratory.apart.servePartners({ REDIS_URL });
     await logged(replica, /limits by itself/);
     expect(await ask(replica, unlimited)).toBe(200);
     expect(await replica.kill()).toBe(0);

@@ -1,4 +1,9 @@
 import { SignJWT } from "jose";
+import { afterAll } from "vitest";
+import { loadConfig } from "../../src/config/config.ts";
+import { forServing } from "../../src/config/serving.ts";
+import { openPorts } from "../../src/serve.ts";
+import { createLog } from "../../src/telemetry/log.ts";
 import { startCli } from "./process.ts";
 
 export const JWT_SECRET = "a secret that only these tests use";
@@ -36,16 +41,32 @@ export function graphqlClient(url, credential?) {
     );
 }
 
+const FREE_PORTS = { HOST: "127.0.0.1", PORT: "0", OPS_PORT: "0" };
+const running = new Set();
+
+afterAll(() => Promise.all([...running].map((gateway) => gateway.stop())));
+
+/** What `stillgate serve` starts, but in this process, where the code is warm. */
 export async function startGateway(dir, env) {
-  const cli = startCli(["serve", "--dir", dir], {
-    HOST: "127.0.0.1",
-    PORT: "0",
-    OPS_PORT: "0",
-    ...env,
-  });
+  const [environment, overrides] = [{ ...FREE_PORTS, ...env }, { shutdown: { graceMs: 100 } }];
+  const config = forServing(await loadConfig({ dir, environment, overrides, toServe: true }));
+  const gateway = { stdout: "", stop: () => running.delete(gateway) && opened.stop() };
+  const log = createLog(config.logLevel, { write: (line) => (gateway.stdout += line) });
+  const opened = await openPorts(config, log);
+  running.add(gateway);
+  await opened.core.start();
+  return withClients(gateway, opened.urls);
+}
+
+/** The command itself, for tests of signals, of replicas, and of what a process prints or inherits. */
+export async function spawnGateway(dir, env) {
+  const cli = startCli(["serve", "--dir", dir], { ...FREE_PORTS, ...env });
   const [line] = await cli.prints(/^.*"msg":"listening".*$/m);
-  const { api, internal, ops } = JSON.parse(line);
-  return Object.assign(cli, {
+  return withClients(cli, JSON.parse(line));
+}
+
+function withClients(gateway, { api, internal, ops }) {
+  return Object.assign(gateway, {
     url: api,
     internalUrl: internal,
     opsUrl: ops,
@@ -53,7 +74,7 @@ export async function startGateway(dir, env) {
     internal: (token?) => graphqlClient(`${internal}/graphql`, token),
     /** The log so far, parsed. */
     logs: () =>
-      cli.stdout
+      gateway.stdout
         .split("\n")
         .slice(0, -1)
         .map((each) => JSON.parse(each)),

@@ -75,8 +75,10 @@ export function startCli(args, env = {}, options = {}) {
 
 export async function runCli(args, env = {}) {
   const cli = startCli(args, env);
-  const code = await cli.exited;
-  const { stdout, stderr } = cli;
+  return resultOf(args, await cli.exited, cli);
+}
+
+export function resultOf(args, code, { stdout, stderr }) {
   const json = args.includes("--json") && stdout ? JSON.parse(stdout) : undefined;
   return { code, stdout, stderr, output: stdout + stderr, json };
 }

@@ -3,9 +3,10 @@ import { cpSync, globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createKey } from "../../src/auth/keys.ts";
 import { withClient } from "../../src/postgres/client.ts";
+import { runCommand } from "./command.ts";
 import { createDatabase } from "./database.ts";
 import { createFolder, repository, writeFiles } from "./files.ts";
-import { JWT_SECRET, startGateway } from "./gateway.ts";
+import { JWT_SECRET, spawnGateway, startGateway } from "./gateway.ts";
 import { runCli } from "./process.ts";
 
 /** A project folder holding `files`, with an empty database of its own. */
@@ -13,6 +14,10 @@ export async function createProject(files = {}, { template } = {}) {
   const dir = createFolder(files);
   const database = await createDatabase({ template });
   const env = { DATABASE_URL: database.url, JWT_SECRET };
+  const partnersOnly = (config) => {
+    const endpoints = { ...config.endpoints, internal: false };
+    return createFolder({ "stillgate.config.json": JSON.stringify({ ...config, endpoints }) });
+  };
   return {
     dir,
     database,
@@ -20,14 +25,18 @@ export async function createProject(files = {}, { template } = {}) {
     write: (more) => writeFiles(dir, more),
     read: (path) => readFileSync(join(dir, path), "utf8"),
     /** Runs a command: `{ code, stdout, stderr, output, json }`. */
-    run: (args, extra = {}) => runCli([...args, "--dir", dir], { ...env, ...extra }),
-    /** Runs `stillgate serve`, on free ports. */
+    run: (args, extra = {}) => runCommand([...args, "--dir", dir], { ...env, ...extra }),
+    /** Starts a gateway, on free ports. */
     serve: (extra = {}) => startGateway(dir, { ...env, ...extra }),
     /** The same without the internal endpoint, which takes longest to build, and on `config` alone. */
-    servePartners(extra = {}, config = {}) {
-      const endpoints = { ...config.endpoints, internal: false };
-      const own = { "stillgate.config.json": JSON.stringify({ ...config, endpoints }) };
-      return startGateway(createFolder(own), { ...env, ...extra });
+    servePartners: (extra = {}, config = {}) =>
+      startGateway(partnersOnly(config), { ...env, ...extra }),
+    /** The same three, each as a process of its own. */
+    apart: {
+      run: (args, extra = {}) => runCli([...args, "--dir", dir], { ...env, ...extra }),
+      serve: (extra = {}) => spawnGateway(dir, { ...env, ...extra }),
+      servePartners: (extra = {}, config = {}) =>
+        spawnGateway(partnersOnly(config), { ...env, ...extra }),
     },
     /** `{ id, key }`. */
     createKey: (partner, grant = {}) =>

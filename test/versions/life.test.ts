@@ -66,7 +66,7 @@ describe("usage", () => {
   });
 
   test("replicas add up, with what one still held at shutdown, and no value is kept", async () => {
-    const replica = await lab.servePartners({}, { usage: { flushMs: 3_600_000 } });
+    const replica = await lab.apart.servePartners({}, { usage: { flushMs: 3_600_000 } });
     await Promise.all([1, 2, 3].map(() => replica.partner(keys[1])(OLD_CALL)));
     await call(1, "{ noSuchField }");
     expect(await replica.kill()).toBe(0);

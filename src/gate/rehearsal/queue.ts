@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { counted } from "../../common/words.ts";
+import { counted, grouped } from "../../common/words.ts";
 import type { Both } from "../impact/changes.ts";
 import { withFreshTypes } from "./recompile.ts";
 import type { Run } from "./run.ts";
@@ -186,7 +186,7 @@ function lacksBefore({ needs, results }: Request): boolean {
 function statusOf({ rows, rowsInAll, calls }: Sides["progress"]): string {
   if (rows + calls === 0) return "Preparing to compare.";
   const all = counted(Math.max(rows, rowsInAll), "row");
-  return `Compared ${rows.toLocaleString("en")} of ${all}, and ${counted(calls, "call")}.`;
+  return `Compared ${grouped(rows)} of ${all}, and ${counted(calls, "call")}.`;
 }
 
 function outOfTime({ config }: Run): Uncheckable {

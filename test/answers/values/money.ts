@@ -26,7 +26,7 @@ for (const [locale, amount] of [
         `mutation { putThing(input: { thing: { id: 1, ${amounts}, bundle: { aMoney: ${amount} } } }) {
           thing { ${selection} bundle { aMoney } } } }`,
       );
-      await gateway.kill();
+      await gateway.stop();
       const [sent, { thing }] = [Number(amount), data.putThing];
       expect(Object.values(thing)).toEqual([sent, [sent], sent, { aMoney: sent }]);
       const [{ held }] = await project.database.query(

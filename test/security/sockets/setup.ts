@@ -18,7 +18,9 @@ beforeAll(async () => {
   await lab.database
     .query(`create function internal.samples_filler(sample internal.samples, bytes integer)
     returns text language sql stable return repeat('x', bytes)`);
-  gateway = await lab.serve({ NODE_OPTIONS: `--import=${new URL("clock.js", import.meta.url)}` });
+  gateway = await lab.apart.serve({
+    NODE_OPTIONS: `--import=${new URL("clock.js", import.meta.url)}`,
+  });
   [v1, internal] = [`${gateway.url}/v1/graphql`, `${gateway.url}/graphql`];
 });
 
