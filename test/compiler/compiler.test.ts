@@ -334,7 +334,7 @@ describe.each([
 
     const count = (path) => gateway.metric("stillgate_operations_total", { endpoint: "v1", path });
     expect({ compiled: await count("compiled"), grafast: await count("grafast") }).toEqual(counts);
-    await gateway.prints(/"name":"Root"/);
+    expect(gateway.stdout).toContain('"name":"Root"');
     const said = "query Root is not compiled, as only Grafast can run Query.nodeId";
     expect(gateway.stdout.includes(said)).toBe(compile);
   });

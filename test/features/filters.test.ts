@@ -70,8 +70,8 @@ describe("the contract", () => {
       "or: [LoanFilter!]",
       "reader: StringFilter",
     ]);
-    await gateway.prints(/@filterable on loans.extra is left out: only numbers/);
-    await gateway.prints(/@filterable on loans.or is left out/);
+    expect(gateway.stdout).toMatch(/@filterable on loans.extra is left out: only numbers/);
+    expect(gateway.stdout).toMatch(/@filterable on loans.or is left out/);
   });
 
   test("loses a filter with its retired field, and the argument with the last", () => {

@@ -34,7 +34,7 @@ const REPRINTED = `alter table internal.books add column shelf varchar(9) check 
   create index on internal.books (id) where shelf in ('a', 'b')`;
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 
 describe("on the team's copy", () => {
   async function withTwin(files) {

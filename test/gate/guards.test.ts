@@ -147,7 +147,7 @@ test("the operation that the report asks for settles it", async () => {
 });
 
 describe("the steps of a body", () => {
-  beforeAll(loadModule);
+  beforeAll(() => loadModule());
   const textOf = (tokens) => tokens.map(({ text }) => text).join(" ");
 
   // prettier-ignore

@@ -18,7 +18,7 @@ import {
 import { gateOf, idsOf } from "./support.ts";
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 afterAll(stopServices);
 
 const moreBooks = (count) =>

@@ -8,7 +8,7 @@ import { DROP_TITLE, libraryCopies, VIEWS } from "./library.ts";
 import { checksOf, gateOf, historyOf, idsOf } from "./support.ts";
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 
 describe("the command line", () => {
   test("a refusal exits 3 and names file, field, values and partners, as text and as JSON", async () => {

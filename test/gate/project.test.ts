@@ -9,7 +9,7 @@ import { checksOf, gateOf } from "./support.ts";
 import { createProject } from "../support/project.ts";
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 
 const schemasOf = async ({ database }) =>
   (

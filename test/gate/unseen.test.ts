@@ -8,7 +8,7 @@ const TIME_OUT = "raise query_canceled;";
 const TOO_SLOW = expect.stringMatching(/the Shelf rows of partner \d take too long to read/);
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 
 const view = (name, query, key?) => `create view api_v1.${name} as ${query};
   comment on view api_v1.${name} is ${key ? `'@primaryKey ${key}'` : "null"};

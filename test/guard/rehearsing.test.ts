@@ -9,7 +9,7 @@ import { createDatabase } from "../support/database.ts";
 import { toolOf } from "./support.ts";
 
 let copy;
-beforeAll(async () => (copy = await libraryCopies()));
+beforeAll(async () => void (copy = await libraryCopies()));
 
 /** Its report or its refusal, and how often the tool ran. */
 async function guard(project, queries, options = {}) {

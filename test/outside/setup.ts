@@ -33,7 +33,7 @@ const CONFIG = {
     v1: {
       roles: ["bank_partner"],
       jwt: { secret: JWT_SECRET },
-      pool: { size: 3, waitMs: 60_000 },
+      pool: { size: 3, share: 3, waitMs: 60_000 },
       limits: { statementTimeoutMs: 100_000, requestsPerMinute: 100_000, backlogEvents: 10 },
     },
     internal: {

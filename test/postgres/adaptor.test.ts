@@ -127,9 +127,9 @@ describe.each([{ prepare: true }, { prepare: false }])("with %j", ({ prepare }) 
     ];
 
     await fc.assert(
-      fc.asyncProperty(loan, async (each) =>
-        expect(await run(tuned, each)).toEqual(await run(stock, each)),
-      ),
+      fc.asyncProperty(loan, async (each) => {
+        expect(await run(tuned, each)).toEqual(await run(stock, each));
+      }),
       { seed: 20_261_220, numRuns: 400, endOnFailure: true },
     );
   });
