@@ -16,7 +16,8 @@ import { type Outcome, printOutcome } from "./output.ts";
 
 const GATE_SETTINGS = `gate.copy is on: migrations are rehearsed on a private copy of the data, made on this machine.
 gate.strict is on: a migration that could not be checked in full is refused.`;
-const CI_NEEDS_TOOL = `The workflow builds your tables with Prisma, Drizzle, Knex or dbmate. For another tool, name it there.`;
+const CI_NEEDS_TOOL = `The workflow builds your tables with Prisma, Drizzle, Knex or dbmate. For another tool, name it there.
+With no tool, dump them to db/B1__schema.sql before you commit it.`;
 const NEEDS_SECRET = "/graphql needs JWT_SECRET. Make one with: openssl rand -hex 32";
 
 interface Options extends GlobalOptions, Choices {

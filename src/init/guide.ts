@@ -67,7 +67,7 @@ export async function askChoices(
     ];
     const question = {
       context,
-      text: `Which key says whose a row of ${table.name} is?`,
+      text: `Which key says whose a row of ${table.name} is? ("a,b" for both partners, "all" if they must agree)`,
       proposal: "all",
     };
     await decide(question, (names) => ({

@@ -1,3 +1,4 @@
+import { areSameSet, keysOf } from "../../catalog/keys.ts";
 import { counted, wordsOf } from "../../common/words.ts";
 import { flagsOf } from "../flags.ts";
 import type { Source } from "../source.ts";
@@ -63,9 +64,35 @@ export function proposeShared(source: Source, choices: Choices): string[] {
     .map(({ name }) => name);
 }
 
-/** Advice on a design that serves nothing, or more than anyone has chosen. */
-export function adviseOn(source: Source, { views }: Design, { tables }: Choices): string[] {
-  if (views.length === 0) return [adviseFlags(source)];
+/** Advice on a design that serves nothing, the wrong rows, or more than anyone has chosen. */
+export function adviseOn(source: Source, design: Design, choices: Choices): string[] {
+  if (design.views.length === 0) return [adviseFlags(source)];
+  return [...adviseNarrowing(design, choices), ...adviseOnOwnIds(source, choices)];
+}
+
+/** A tenant column such as `id` matches every table's key, and only one of those names a partner. */
+function adviseOnOwnIds(source: Source, choices: Choices): string[] {
+  const names = [...traceOwnership(source, choices).known]
+    .filter(([table, ownership]) => ownership.by === "column" && isOwnId(table, ownership.column))
+    .map(([{ name }]) => name);
+  if (names.length < 2) return [];
+  return [
+    `In each of these the tenant column is the row's own id, so partner 1 would see row 1, whoever's it is: ${names.join(", ")}
+Name the column that refers to a partner, or the key of the partners' table as TABLE.COLUMN.`,
+  ];
+}
+
+function isOwnId(table: Table, name: string): boolean {
+  const column = table.columns.find((each) => each.name === name);
+  const isOnlyColumn = ({ columns }: { columns: string[] }): boolean => areSameSet(columns, [name]);
+  return (
+    (name === "id" || Boolean(column?.isGenerated) || column?.default != null) &&
+    keysOf(table).some(isOnlyColumn) &&
+    !table.foreignKeys.some(isOnlyColumn)
+  );
+}
+
+function adviseNarrowing({ views }: Design, { tables }: Choices): string[] {
   if (tables || views.length < MANY_TABLES) return [];
   const columns = views.flatMap(({ fields }) => fields).length;
   return [
@@ -81,7 +108,7 @@ function adviseFlags(source: Source): string {
     .map(({ column }) => column);
   const flags = flagsOf({ tenantColumn, shared: proposeShared(source, { tenantColumn }) });
   return [
-    "No table is served, as nothing says whose its rows are. To serve some, delete what init wrote and run it again.",
+    "No table is served, as nothing says whose its rows are. To serve some, delete any files that init wrote and run it again.",
     flags.length > 0
       ? `The foreign keys suggest: ${flags.join(" ")}`
       : "Name the column that holds a partner's id with --tenant-column, or tables with --shared.",
