@@ -20,5 +20,6 @@ export default defineConfig({
     hookTimeout: 240_000,
     // One more than the cores, as the gate's tests mostly wait for PostgreSQL.
     maxWorkers: 3,
+    execArgv: ["--max-semi-space-size=64"],
   },
 });

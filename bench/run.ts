@@ -31,7 +31,7 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   memory,
   feed,
 };
-const PLAN: Plan = { warmUpSeconds: 4, rounds: 9, seconds: 1 };
+const PLAN: Plan = { warmUpSeconds: 4, rounds: 31, seconds: 0.3 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (!names.every((name) => Object.hasOwn(SCENARIOS, name))) {

@@ -46,7 +46,7 @@ beforeAll(async () => {
     comment on function api_v1.weight is '@unit "kg"';
     alter view api_v1.couriers owner to api_owner;
     grant select on api_v1.couriers to api_partner;`);
-  gateway = await laboratory.serve();
+  gateway = await laboratory.apart.serve();
   staff = gateway.internal(await internalToken());
   partner = gateway.partner((await laboratory.createKey(2)).key);
 });
@@ -65,12 +65,12 @@ test("a plugin's field on v1 is invisible until it is frozen", async () => {
     "greeting",
   );
 
-  const frozen = await laboratory.run(["freeze"]);
+  const frozen = await laboratory.apart.run(["freeze"]);
   expect(frozen).toMatchObject({
     code: 0,
     output: expect.stringContaining('"no name" is left out'),
   });
-  expect(await laboratory.run(["reload"])).toMatchObject({ code: 0 });
+  expect(await laboratory.apart.run(["reload"])).toMatchObject({ code: 0 });
   expect((await partner("{ greeting typed }")).data).toEqual({
     greeting: "greeting 2",
     typed: "typed 2",
@@ -100,10 +100,10 @@ test("a frozen field's plugin cannot be removed", async () => {
   const contract = laboratory.read(CONTRACT);
   rmSync(join(laboratory.dir, "plugins/greeting.js"));
   const refusal = { code: 3, output: expect.stringContaining("greeting") };
-  expect(await laboratory.run(["freeze"])).toMatchObject(refusal);
+  expect(await laboratory.apart.run(["freeze"])).toMatchObject(refusal);
   expect(laboratory.read(CONTRACT)).toBe(contract);
 
-  const reloaded = await laboratory.run(["reload"]);
+  const reloaded = await laboratory.apart.run(["reload"]);
   expect(reloaded.code).not.toBe(0);
   expect(reloaded.output).toContain("greeting");
   expect((await partner("{ greeting }")).data).toEqual({ greeting: "greeting 2" });

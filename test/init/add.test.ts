@@ -56,8 +56,7 @@ test("tables and the internal endpoint are added, and the user's edits stand", a
   const before = scripts.map(project.read);
   const flags = "--add parts,invoices --shared countries --writable parts --internal".split(" ");
   for (const command of [["init", ...flags], ["freeze"], ["migrate"]]) {
-    const { code, output } = await project.run(command);
-    expect(code === 0 ? "" : output).toBe("");
+    expect(await project.apart.run(command)).toMatchObject({ code: 0 });
   }
   expect(scripts.map(project.read)).toEqual(before);
   expect(project.read("stillgate.config.ts")).toMatch(/^\/\/ Mine/);

@@ -18,7 +18,6 @@ const server = await startEmbeddedPostgres({
     // Dropping a file or a database goes through all the buffers.
     shared_buffers: "48MB",
     max_wal_size: "256MB",
-    autovacuum: "off",
     max_connections: "200",
     scram_iterations: "1",
   },

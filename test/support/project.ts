@@ -31,7 +31,7 @@ export async function createProject(files = {}, { template } = {}) {
     /** The same without the internal endpoint, which takes longest to build, and on `config` alone. */
     servePartners: (extra = {}, config = {}) =>
       startGateway(partnersOnly(config), { ...env, ...extra }),
-    /** The same three, each as a process of its own. */
+    /** The same three as processes, which a changed config module or plugin needs: each loads once. */
     apart: {
       run: (args, extra = {}) => runCli([...args, "--dir", dir], { ...env, ...extra }),
       serve: (extra = {}) => spawnGateway(dir, { ...env, ...extra }),
