@@ -18,6 +18,8 @@ export interface KeyState {
   isHeld: boolean;
   answer: string | null;
   isSameRequest: boolean | null;
+  /** The key has an old answer, which has yet to be pruned. */
+  hasExpired: boolean | null;
 }
 
 /** Holds the key if it can, and reads its answer, in one round trip. */
@@ -26,10 +28,12 @@ export async function claimKey(
   { id, requestHash }: KeyedRequest,
 ): Promise<KeyState> {
   // A statement of its own, so that whoever held the key has committed before its answer is sought.
+  // A plan that was made while the table was empty would go on scanning it as it fills.
   const hold = {
     name: "stillgate_hold_key",
     text: `select pg_catalog.set_config('stillgate.holds_key',
-      pg_catalog.pg_try_advisory_xact_lock($1)::text, true)`,
+      pg_catalog.pg_try_advisory_xact_lock($1)::text, true),
+      pg_catalog.set_config('enable_seqscan', 'off', true)`,
     values: [id.readBigInt64BE().toString()],
   };
   const { rows } = await client.query<KeyState>({
@@ -37,14 +41,20 @@ export async function claimKey(
     isOwn: true,
     name: "stillgate_find_answer",
     text: `select pg_catalog.current_setting('stillgate.holds_key')::boolean as "isHeld",
-        answer, request_hash = $2 as "isSameRequest"
-      from (select) as one left join stillgate.idempotency_keys on id = $1 and expires_at > now()`,
+        case when expires_at > now() then answer end as answer, request_hash = $2 as "isSameRequest",
+        expires_at <= now() as "hasExpired", pg_catalog.set_config('enable_seqscan', null, true)
+      from (select) as one left join stillgate.idempotency_keys on id = $1`,
     values: [id, requestHash],
   });
   return rows[0] as KeyState;
 }
 
-/** Commits, unless the key has an answer already: that is a unique violation. An expired one is replaced. */
+export async function forgetExpired(client: LoanClient, { id }: KeyedRequest): Promise<void> {
+  const text = "delete from stillgate.idempotency_keys where id = $1 and expires_at <= now()";
+  await client.query({ text, values: [id] });
+}
+
+/** Commits, unless the key has an answer already: that is a unique violation. */
 export async function commitAnswer(
   client: LoanClient,
   { id, endpoint, caller, requestHash }: KeyedRequest,
@@ -52,13 +62,8 @@ export async function commitAnswer(
   retentionHours: number,
   preceding: Statement,
 ): Promise<void> {
-  const forget = {
-    name: "stillgate_forget_answer",
-    text: "delete from stillgate.idempotency_keys where id = $1 and expires_at <= now()",
-    values: [id],
-  };
   await client.query({
-    preceding: [preceding, forget],
+    preceding: [preceding],
     isOwn: true,
     isLast: true,
     name: "stillgate_save_answer",

@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
+import { createWithPgClient } from "../../src/postgres/adaptor.ts";
 import { withClient } from "../../src/postgres/client.ts";
-import { pruneAnswers } from "../../src/store/idempotency.ts";
+import { createPool } from "../../src/postgres/pool.ts";
+import { claimKey, pruneAnswers } from "../../src/store/idempotency.ts";
 import { internalToken, readResponse } from "../support/gateway.ts";
 import { eventually } from "../support/process.ts";
 import { connectSocket } from "../support/sockets.ts";
@@ -192,6 +194,18 @@ describe("Idempotency-Key", () => {
     const before = await kept();
     await withClient(bank.database.url, pruneAnswers);
     expect(await kept()).toHaveLength(before.length - 1);
+  });
+
+  test("is sought by its index, even in a table that is thought tiny, and the planner is left as it was", async () => {
+    await bank.database.query("analyze stillgate.idempotency_keys");
+    const pool = createPool(bank.database.url, "test", { size: 1, waitMs: 30_000 }, 30_000);
+    const text = `select current_setting('enable_seqscan') as setting,
+      pg_stat_get_xact_numscans('stillgate.idempotency_keys'::regclass)::int as scans`;
+    const { rows } = await createWithPgClient(pool, { prepare: true })({}, async (client) => {
+      await claimKey(client, { id: Buffer.alloc(32), requestHash: Buffer.alloc(32) });
+      return client.query({ text });
+    }).finally(() => pool.end());
+    expect(rows).toEqual([{ setting: "on", scans: 0 }]);
   });
 
   test("works on a socket, and across transports", async () => {

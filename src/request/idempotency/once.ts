@@ -5,7 +5,12 @@ import { overLimit } from "../../limits/size.ts";
 import type { LoanClient } from "../../postgres/adaptor.ts";
 import { SharedTransaction } from "../../postgres/shared-transaction.ts";
 import { NOT_PERMITTED, SERIALIZATION_FAILURE, UNIQUE_VIOLATION } from "../../postgres/sqlstate.ts";
-import { claimKey, commitAnswer, type KeyedRequest } from "../../store/idempotency.ts";
+import {
+  claimKey,
+  commitAnswer,
+  forgetExpired,
+  type KeyedRequest,
+} from "../../store/idempotency.ts";
 import { isStoreMissing } from "../../store/schema.ts";
 import type { Job } from "../admission.ts";
 import { type Answer, answerText, parseAnswer } from "../answer.ts";
@@ -56,7 +61,7 @@ export function runOnce(job: Job, keyed: KeyedRequest): Promise<Answer> {
 
 /** Gives the first answer, or else holds the key for this request. */
 async function lookUp(client: LoanClient, keyed: KeyedRequest): Promise<string | undefined> {
-  const { isHeld, answer, isSameRequest } = await claimKey(client, keyed).catch(
+  const { isHeld, answer, isSameRequest, hasExpired } = await claimKey(client, keyed).catch(
     (error: unknown) => {
       throw isStoreMissing(error) || codeOf(error) === NOT_PERMITTED ? unavailable(error) : error;
     },
@@ -67,6 +72,7 @@ async function lookUp(client: LoanClient, keyed: KeyedRequest): Promise<string |
     throw new Refusal("IDEMPOTENCY_KEY_REUSED", message);
   }
   if (!isHeld) throw inUse();
+  if (hasExpired) await forgetExpired(client, keyed);
   return undefined;
 }
 
