@@ -5,19 +5,21 @@ import {
   type GraphQLSchema,
   isLeafType,
   isObjectType,
+  isRequiredArgument,
 } from "graphql";
 
 type Field = GraphQLField<unknown, unknown>;
 
 /**
  * The fields that make up a row, where nobody has chosen any: its scalars, and values such as a range
- * or an interval. Not what leads to other rows, or takes arguments.
+ * or an interval. Not what leads to other rows, needs an argument or comes in pages.
  */
 export function plainFields(type: GraphQLNamedType, outer: GraphQLNamedType[] = []): Field[] {
   if (!isObjectType(type)) return [];
   return Object.values(type.getFields()).filter((field) => {
     const inner = getNamedType(field.type);
-    if (field.args.length > 0 || field.name === "nodeId") return false;
+    if (field.name === "nodeId" || field.args.some(isRequiredArgument)) return false;
+    if (field.args.some(({ name }) => name === "first" || name === "orderBy")) return false;
     return isLeafType(inner) || (!outer.includes(inner) && isValue(inner, [...outer, type]));
   });
 }

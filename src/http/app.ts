@@ -11,7 +11,7 @@ import { serveAsset, serveGraphiql } from "./graphiql.ts";
 import { serveGraphql } from "./graphql.ts";
 import { sendRefusal } from "./respond.ts";
 import { sendRefusalAsProblem, serveRest } from "./rest.ts";
-import { findRoute, localUrl, type Port } from "./routes.ts";
+import { findRoute, localUrl, looksLikeRest, type Port } from "./routes.ts";
 import type { Services } from "./services.ts";
 
 /** Stands for a URL outside `basePath`. No route has it. */
@@ -84,7 +84,8 @@ function createApp(services: Services, port: Port): Express {
           if (!services.endpoints.areKnown) throw schemaUnavailable();
           throw new Refusal("NOT_FOUND", `No version ${route.version} has been frozen.`);
         default:
-          if (!showTheWay(versionsAt(services, port, request), request, response)) next();
+          if (looksLikeRest(request.url)) sendRefusalAsProblem(response, nothingHere());
+          else if (!showTheWay(versionsAt(services, port, request), request, response)) next();
       }
     })
     .use(...lastResort(services));
@@ -101,7 +102,7 @@ export function secureApp(): Express {
 export function lastResort({ log }: Services): [express.RequestHandler, ErrorRequestHandler] {
   return [
     (_request, response) => {
-      sendRefusal(response, new Refusal("NOT_FOUND", "There is nothing at this path."));
+      sendRefusal(response, nothingHere());
     },
     (error: unknown, _request, response, next) => {
       if (response.headersSent) {
@@ -116,4 +117,8 @@ export function lastResort({ log }: Services): [express.RequestHandler, ErrorReq
       sendRefusal(response, new Refusal("INTERNAL_ERROR", MASKED.message));
     },
   ];
+}
+
+function nothingHere(): Refusal {
+  return new Refusal("NOT_FOUND", "There is nothing at this path.");
 }

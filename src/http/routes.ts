@@ -79,6 +79,11 @@ export function findRoute(
   return endpoints.areKnown ? undefined : { kind: "rest too soon" };
 }
 
+/** Whether it has the form of a REST route, of whichever version. */
+export function looksLikeRest(url: string): boolean {
+  return VERSIONED.exec(url)?.[2]?.startsWith("rest/") ?? false;
+}
+
 /** What follows `folder` in `path`. Empty for the folder itself, and undefined outside it. */
 function below(folder: string, path: string): string | undefined {
   return `${path}/`.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : undefined;

@@ -72,8 +72,10 @@ function addDefaults(scope: Scope, choice: Choice): void {
 function defaultFields({ schema, allow }: Scope, field: Field): Field[] {
   const type = itemTypeOf(field);
   const isPayload = fieldsOf(schema.getMutationType())[field.name] === field;
-  const offered = offeredFields(schema, type).filter(({ args }) => args.length === 0);
-  const rows = offered.filter((each) => !isLeafType(getNamedType(each.type)));
+  const offered = offeredFields(schema, type);
+  const rows = offered.filter(
+    ({ args, type }) => args.length === 0 && !isLeafType(getNamedType(type)),
+  );
   const about = isPayload ? resultsAmong(rows, fieldsOf(type)) : isFeed(field) ? rows : [];
   const wanted = new Set([...plainFields(type), ...about]);
   const isAllowed = (each: Field): boolean =>

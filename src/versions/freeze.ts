@@ -99,7 +99,7 @@ export function freezeVersion(
 }
 
 function leavesRows(field: string): string {
-  return `${field} now takes an argument or leads to rows, so REST's default fields and webhooks will lose it. If partners use those, keep it as it was and add another field.`;
+  return `${field} now leads to rows or to a field that needs an argument, so REST's default fields and webhooks will lose it. If partners use those, keep it as it was and add another field.`;
 }
 
 async function buildPending(

@@ -340,6 +340,12 @@ test("requests are counted under their own transport", async () => {
   expect(await gateway.metric("stillgate_requests_total", labels)).toBe(before + 1);
 });
 
+test("a route of a version that does not exist is a problem too", async () => {
+  const response = await fetch(`${gateway.url}/v9/rest/samples?first=1`);
+  expect(response.headers.get("content-type")).toMatch(/^application\/problem\+json/);
+  expect(await response.json()).toMatchObject({ status: 404 });
+});
+
 test.each([{ rest: false }, { persistedOperations: { manifest: "known.json", only: true } }])(
   "with %j there is no REST",
   async (settings) => {

@@ -112,6 +112,17 @@ test("a mutation is the same request after its default fields have grown", () =>
   expect(askOf(contract, "/pay", ["pay"]).intent).not.toEqual(first.intent);
 });
 
+test("a field that gains an optional argument stays among the defaults", () => {
+  const queryOf = (fields) => {
+    const schema = buildSchema(`type Query { order: Order } type Order { id: Int, ${fields} }`);
+    const request = { ...matchRoutes(schema, "/rest/order")[0], search: readSearch("") };
+    return readRequest(schema, { depth: 12, pageSize: 5 }, request).ask.query;
+  };
+  const more = "share(of: Int!): Int, tags(first: Int): [String]";
+  expect(queryOf(`total(net: Boolean): Int, ${more}`)).toBe(queryOf("total: Int"));
+  expect(queryOf("total: Int")).toContain("total");
+});
+
 test("growth that takes a default field away is noticed", () => {
   const sdl = (args, more) => `
     type Query { order: Order, total${args}: Int }
@@ -120,7 +131,7 @@ test("growth that takes a default field away is noticed", () => {
   const [before, after] = [sdl("", ""), sdl("(net: Boolean)", "last: Order")].map((each) =>
     buildSchema(each),
   );
-  expect(noLongerPlain(before, after)).toEqual(["Order.total", "Order.address"]);
+  expect(noLongerPlain(before, after)).toEqual(["Order.address"]);
   expect(noLongerPlain(contract, grown)).toEqual([]);
 });
 
