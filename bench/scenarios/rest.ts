@@ -30,13 +30,13 @@ export async function rest(serverUrl: string, plan: Plan): Promise<void> {
       () => post(`{ samples(first: 50) { nodes { ${FIELDS} project { name } } ${PAGE_INFO} } }`),
     ],
   };
-  // The two differ by less than a machine drifts in a second.
-  const brief = { ...plan, rounds: plan.rounds * 5, seconds: plan.seconds / 4 };
+  // The two differ by less than one round does from the next.
+  const longer = { ...plan, rounds: plan.rounds * 2 };
   const rows = [];
   for (const [name, workloads] of Object.entries(twins)) {
     const both = await interleave(
       workloads.map((workload) => [gateway, workload]),
-      brief,
+      longer,
     );
     const ratio = ratios(both[0], both[1]);
     rows.push([

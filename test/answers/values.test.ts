@@ -1,12 +1,8 @@
 // These share one database and one gateway.
-for (const topic of [
-  "inputs",
-  "outputs",
-  "comparisons",
-  "money",
-  "names",
-  "round-trips",
-  "walks",
-]) {
-  await import(`./values/${topic}.ts`);
-}
+import "./values/inputs.ts";
+import "./values/outputs.ts";
+import "./values/comparisons.ts";
+import "./values/money.ts";
+import "./values/names.ts";
+import "./values/round-trips.ts";
+import "./values/walks.ts";

@@ -61,7 +61,7 @@ test("tables and the internal endpoint are added, and the user's edits stand", a
   expect(scripts.map(project.read)).toEqual(before);
   expect(project.read("stillgate.config.ts")).toMatch(/^\/\/ Mine/);
 
-  const gateway = await project.serve();
+  const gateway = await project.apart.serve();
   const { body } = await gateway.partner(key)(`{
     parts { nodes { state unit order { id parts { totalCount } } } }
     invoices { nodes { id } } countries { totalCount } }`);

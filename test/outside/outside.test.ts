@@ -1,5 +1,7 @@
-// These topics share two running gateways, and so one test file. They are loaded in turn, as the
-// first upgrades the store and the last stops the gateways.
-for (const topic of ["store", "retries", "hang-ups", "traces", "restarts"]) {
-  await import(/* @vite-ignore */ `./${topic}.ts`);
-}
+// These topics share two running gateways, and so one test file. Their order matters, as the first
+// upgrades the store and the last stops the gateways.
+import "./store.ts";
+import "./retries.ts";
+import "./hang-ups.ts";
+import "./traces.ts";
+import "./restarts.ts";

@@ -2,10 +2,12 @@
 import { expect, test } from "vitest";
 import { JWT_SECRET } from "../support/gateway.ts";
 import { gateway, lab, PASSWORD, replica } from "./identity/setup.ts";
-
-for (const topic of ["keys", "rights", "refusals", "tokens", "sign-in", "browsers"]) {
-  await import(`./identity/${topic}.ts`);
-}
+import "./identity/keys.ts";
+import "./identity/rights.ts";
+import "./identity/refusals.ts";
+import "./identity/tokens.ts";
+import "./identity/sign-in.ts";
+import "./identity/browsers.ts";
 
 test("after all that, the logs hold no key, token, password or secret", () => {
   for (const { stdout, stderr } of [gateway, replica]) {

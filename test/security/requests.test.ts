@@ -1,4 +1,7 @@
 // These topics share one running gateway, and so one test file.
-for (const topic of ["limits", "unpaged", "persisted", "errors", "protocol", "manual"]) {
-  await import(`./requests/${topic}.ts`);
-}
+import "./requests/limits.ts";
+import "./requests/unpaged.ts";
+import "./requests/persisted.ts";
+import "./requests/errors.ts";
+import "./requests/protocol.ts";
+import "./requests/manual.ts";

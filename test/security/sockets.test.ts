@@ -1,4 +1,5 @@
 // These topics share one running gateway, and so one test file.
-for (const topic of ["subscriptions", "identity", "limits", "protocol"]) {
-  await import(`./sockets/${topic}.ts`);
-}
+import "./sockets/subscriptions.ts";
+import "./sockets/identity.ts";
+import "./sockets/limits.ts";
+import "./sockets/protocol.ts";

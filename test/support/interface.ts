@@ -1,4 +1,4 @@
-// Reads the command line and the config from the code. Scripts use it too, so it does without Jest.
+// Reads the command line and the config from the code. Scripts use it too, so it does without Vitest.
 import { Command } from "commander";
 
 /** The commander program that `run` of `cli/program.ts` builds. */

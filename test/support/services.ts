@@ -1,4 +1,4 @@
-// Real servers on loopback, for the tests and the soak. The soak runs without Jest, so this does too.
+// Real servers on loopback, for the tests and the soak. The soak runs without Vitest, so this does too.
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chownSync, existsSync, globSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";

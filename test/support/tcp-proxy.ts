@@ -1,4 +1,4 @@
-// The soak uses this too, and runs without Jest.
+// The soak uses this too, and runs without Vitest.
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 

@@ -54,8 +54,8 @@ beforeAll(async () => {
       return null::internal.jwt_token;
     create function internal.fail() returns integer language sql return 1 / (random() * 0)::int`);
   [gateway, replica] = await Promise.all([
-    lab.serve({ TRUST_PROXY: "1" }),
-    lab.serve({ INTERNAL_PORT: "0" }),
+    lab.apart.serve({ TRUST_PROXY: "1" }),
+    lab.apart.serve({ INTERNAL_PORT: "0" }),
   ]);
 });
 

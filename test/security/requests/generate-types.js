@@ -1,5 +1,5 @@
 // Generates a client's types and prints the compiler's complaints about two answers. It runs as a
-// process of its own, since Jest takes several times as long to load the generator and the compiler.
+// process of its own, so that no worker has to keep the generator and the compiler in memory.
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { codegen } from "@graphql-codegen/core";
