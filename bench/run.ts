@@ -18,6 +18,11 @@ import { usage } from "./scenarios/usage.ts";
 import { REPOSITORY } from "./support/laboratory.ts";
 import type { Plan } from "./support/rounds.ts";
 
+/** Many short rounds, as the machine's speed drifts within seconds. */
+const PLAN: Plan = { warmUpSeconds: 4, rounds: 31, seconds: 0.3 };
+/** For those whose rounds must hold a flush, or a fixed amount of work. */
+const LONG_ROUNDS: Plan = { ...PLAN, rounds: 9, seconds: 1 };
+
 const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>> = {
   compare,
   internal,
@@ -25,13 +30,12 @@ const SCENARIOS: Record<string, (serverUrl: string, plan: Plan) => Promise<void>
   shares,
   retries,
   scale,
-  usage,
+  usage: (serverUrl) => usage(serverUrl, LONG_ROUNDS),
   rest,
   reload,
   memory,
-  feed,
+  feed: (serverUrl) => feed(serverUrl, LONG_ROUNDS),
 };
-const PLAN: Plan = { warmUpSeconds: 4, rounds: 31, seconds: 0.3 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (!names.every((name) => Object.hasOwn(SCENARIOS, name))) {

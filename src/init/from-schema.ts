@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Catalog } from "../catalog/model.ts";
 import { readCatalog } from "../catalog/objects/read.ts";
-import { usageError } from "../common/errors.ts";
+import { StillgateError, usageError } from "../common/errors.ts";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
@@ -63,7 +63,7 @@ export async function initFromSchema(options: FromSchemaOptions): Promise<InitRe
     const hasMutations = Boolean(choices.writable?.length);
     const presets = hasMutations ? [REQUIRED_ARGUMENTS] : [];
     const settings = { ...versionSettings(config, "v1"), naming, presets };
-    const design = designApi(source, choices, settings);
+    const design = withAnswers(ask && choices, () => designApi(source, choices, settings));
 
     const internalSchema = options.internal ? schema : undefined;
     const scripts = {
@@ -130,4 +130,15 @@ function assertNoApi({ schemas }: Catalog): void {
     "This database has a schema api_v1 already.",
     "In the project that made it, init --add TABLE serves more. To serve it as it is, run: stillgate freeze v1",
   );
+}
+
+/** If `work` finds fault with what was answered, its hint keeps the answers as flags. */
+function withAnswers<T>(answers: Choices | undefined, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!answers || !(error instanceof StillgateError)) throw error;
+    const flags = `With your answers, the flags were: ${flagsOf(answers).join(" ")}`;
+    throw Object.assign(error, { hint: [error.hint ?? [], flags].flat().join("\n") });
+  }
 }

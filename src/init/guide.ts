@@ -29,6 +29,8 @@ export async function askChoices(
   given: Choices,
 ): Promise<Choices> {
   let choices = given;
+  // So that a mistyped flag is told before the first question.
+  selectTables(source, given, traceOwnership(source, given));
 
   /** Asks until the answer fits the schema. */
   async function decide(question: Question, read: (names: string[]) => Choices): Promise<void> {

@@ -34,6 +34,34 @@ test("the question about keys says how both partners come to see a row", async (
   expect(flags.join(" ")).toContain("--path referrals=sender --path referrals=recipient");
 });
 
+test.each(["tables", "writable", "changes"])(
+  "a mistyped --%s is told before any question",
+  async (flag) => {
+    const asked = [];
+    const ask = async (question) => {
+      asked.push(question);
+      return "";
+    };
+    await expect(rehearse({ ask, [flag]: ["pest"] })).rejects.toMatchObject({
+      code: "INIT_UNKNOWN_TABLE",
+    });
+    expect(asked).toEqual([]);
+  },
+);
+
+test("flags that fit only once it is known whose rows are whose wait for the answers", async () => {
+  const flags = { tables: ["pets"], writable: ["pets"], changes: ["pets"] };
+  expect((await rehearse({ ask: async () => "", ...flags })).views).toHaveLength(1);
+});
+
+test("answers that clash with a flag are given back, with a remedy that would work", async () => {
+  const ask = async ({ text }) => (text.includes('"a,b" for both') ? "sender,recipient" : "");
+  await expect(rehearse({ ask, changes: ["referrals"] })).rejects.toMatchObject({
+    code: "INIT_NO_CHANGES",
+    hint: expect.stringMatching(/choose one --path[^]*--path referrals=sender/),
+  });
+});
+
 test("advice in a dry run does not take it that files were written", async () => {
   expect((await rehearse({})).warnings).toEqual([expect.stringContaining("delete any files")]);
 });

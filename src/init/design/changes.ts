@@ -7,12 +7,18 @@ import { isExclusive, lookupsOf } from "./ownership.ts";
 export function feedViews(source: Source, names: string[], views: View[]): void {
   for (const table of findTables(source, names, "--changes")) {
     const view = views.find((each) => each.table === table);
-    const reason = view ? whyUnfit(source, view) : "it is not among the tables that get a view now";
-    if (view && reason === undefined) view.hasChanges = true;
-    else {
-      const message = `--changes: ${table.name} cannot be in the feed, as ${reason ?? ""}.`;
-      throw usageError("INIT_NO_CHANGES", message, "Leave it out, or write its watch by hand.");
-    }
+    const unfit = (reason: string, remedy: string): Error =>
+      usageError(
+        "INIT_NO_CHANGES",
+        `--changes: ${table.name} cannot be in the feed, as ${reason}.`,
+        `Leave it out, or ${remedy}.`,
+      );
+    if (!view) throw unfit("it is not among the tables that get a view now", "serve it too");
+    if (view.ownership.by === "links" && !isExclusive(view.ownership))
+      throw unfit("a row may have several partners", "choose one --path for it");
+    const reason = whyUnfit(source, view);
+    if (reason !== undefined) throw unfit(reason, "write its watch by hand");
+    view.hasChanges = true;
   }
 }
 
@@ -28,7 +34,6 @@ function whyUnfit({ catalog }: Source, { table, keys, ownership }: View): string
     ["forces its policies on its owner", ({ forcesRls }) => isBound && forcesRls],
   ];
   if (!keys.some(({ isPrimary }) => isPrimary)) return "its view has no primary key";
-  if (ownership.by === "links" && !isExclusive(ownership)) return "a row may have several partners";
   for (const [obstacle, applies] of obstacles) {
     const found = tables.find(applies);
     if (found) return `${found.name} ${obstacle}`;
