@@ -41,6 +41,11 @@ export class Connection {
     return this.#pending.promise;
   }
 
+  /** A server closes one that has long been idle. */
+  get isOpen(): boolean {
+    return !this.#socket.destroyed;
+  }
+
   close(): void {
     this.#socket.destroy();
   }

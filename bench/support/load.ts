@@ -67,6 +67,7 @@ export async function atSteadyRate(
   const sendOne = async (): Promise<Sample> => {
     const sentAt = performance.now();
     try {
+      while (idle.at(-1)?.isOpen === false) idle.pop();
       const connection = idle.pop() ?? (await Connection.open(server.url));
       const { isError } = await connection.send(workload());
       idle.push(connection);
