@@ -1,4 +1,4 @@
-import { counted, printable } from "../common/words.ts";
+import { counted, grouped, printable } from "../common/words.ts";
 import type { Remark } from "../init/design/model.ts";
 import { type AdditionReport, type InitReport, percent, type ViewReport } from "../init/report.ts";
 import { formatTable } from "./output.ts";
@@ -86,7 +86,7 @@ function rowOf({ table, access, reason, coverage }: ViewReport): (string | undef
   const about = coverage?.isEstimate ? "~" : "";
   return [
     table,
-    coverage ? about + coverage.rows.toLocaleString("en-US") : "?",
+    coverage ? about + grouped(coverage.rows) : "?",
     coverage?.seen == null ? undefined : about + percent(coverage.seen),
     access === "shared" ? "shared by all" : reason,
   ];

@@ -1,6 +1,6 @@
+import { grouped } from "../common/words.ts";
 import type { Traffic } from "../store/traffic.ts";
 import { type Html, html } from "./html.ts";
-import { count } from "./parts.ts";
 
 /** Partners with a colour of their own; the rest share the next. */
 export const COLOURS = 5;
@@ -61,7 +61,7 @@ function barChart(days: string[], series: Series[]): Html {
         y="${(HEIGHT - heightOf(stacked)).toFixed(1)}"
         height="${heightOf(value).toFixed(1)}"
       >
-        <title>${name}, ${day}: ${count(value)}</title>
+        <title>${name}, ${day}: ${grouped(value)}</title>
       </rect>`;
     });
   });
@@ -74,7 +74,7 @@ function barChart(days: string[], series: Series[]): Html {
       </text>`,
   );
   const busiest = days[totals.indexOf(peak)] ?? "";
-  const summary = `Operations a day. The most were ${count(peak)}, on ${busiest}.`;
+  const summary = `Operations a day. The most were ${grouped(peak)}, on ${busiest}.`;
   return html`<div class="chart">
     <svg role="img" aria-label="${summary}" width="100%" height="${HEIGHT + 24}">
       ${grid}${bars}${labels}

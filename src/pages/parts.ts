@@ -78,10 +78,6 @@ export function searchForm({ name, label, value, action = "?", hidden = {} }: Se
   </form>`;
 }
 
-export function count(number: number): string {
-  return number.toLocaleString("en-US");
-}
-
 /** In UTC, to the minute unless it has seconds. */
 export function moment(when: Date | string | number): Html {
   const iso = new Date(when).toISOString();

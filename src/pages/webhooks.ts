@@ -1,7 +1,8 @@
 // What the operator and the partner are both shown of a webhook.
+import { grouped } from "../common/words.ts";
 import { stateOf, type Webhook } from "../store/webhooks.ts";
 import { type Content, type Html, html } from "./html.ts";
-import { badge, count, fromNow, type Tone } from "./parts.ts";
+import { badge, fromNow, type Tone } from "./parts.ts";
 
 const TONES = { active: "good", failing: "warn", paused: "bad" } satisfies Record<string, Tone>;
 
@@ -24,5 +25,5 @@ export function lag(seconds: number): string {
   if (seconds < 120) return `${Math.round(seconds)} s`;
   return seconds < 7200
     ? `${Math.round(seconds / 60)} min`
-    : `${count(Math.round(seconds / 3600))} h`;
+    : `${grouped(Math.round(seconds / 3600))} h`;
 }

@@ -1,4 +1,4 @@
-import { duration, listed, printable } from "../../common/words.ts";
+import { duration, grouped, listed, printable } from "../../common/words.ts";
 import type { Cost } from "../rehearsal/connection.ts";
 
 /** Where the change was rehearsed, and what the real database has paid. */
@@ -14,7 +14,7 @@ export function costLines(cost: Partial<Cost>): string[] {
   } = cost;
   if (rehearsed === "nowhere" && applications === 0) return [];
   const made = copy
-    ? ` (${copy.megabytes.toLocaleString("en")} MB, made in ${duration(copy.ms)}, now deleted)`
+    ? ` (${grouped(copy.megabytes)} MB, made in ${duration(copy.ms)}, now deleted)`
     : "";
   const times = ["once", "twice"][applications - 1] ?? `${applications} times`;
   const kept =

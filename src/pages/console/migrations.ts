@@ -1,8 +1,9 @@
 // What has been applied, and what the gate said of it.
+import { grouped } from "../../common/words.ts";
 import type { HistoryRow } from "../../migrate/index.ts";
 import type { DatedVerdict } from "../../store/verdicts.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { badge, count, moment, prose, table } from "../parts.ts";
+import { badge, moment, prose, table } from "../parts.ts";
 import type { Stored } from "./overview.ts";
 import { firstRows, panel, remark, TOO_OLD } from "./panel.ts";
 
@@ -54,7 +55,7 @@ export function historyPanel({ history }: Stored): Html {
     table(rows, [
       ["File", script],
       ["By", ({ installedBy }) => installedBy],
-      ["Took", ({ executionMs }) => `${count(executionMs)} ms`, "number"],
+      ["Took", ({ executionMs }) => `${grouped(executionMs)} ms`, "number"],
       ["Applied", ({ installedOn }) => moment(installedOn), "number"],
     ]);
   return panel(

@@ -1,5 +1,6 @@
+import { grouped } from "../../common/words.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { count, prose } from "../parts.ts";
+import { prose } from "../parts.ts";
 
 const UNFOLDED_ROWS = 8;
 const MAX_ROWS = 100;
@@ -34,8 +35,8 @@ export function firstRows<Row>(
     show(rows.slice(0, unfolded)),
     folded.length > 0 &&
       html`<details>
-        <summary>${count(rows.length - unfolded)} more</summary>
-        ${show(folded)} ${left > 0 && remark(prose(`${count(left)} are left out. ${advice}`))}
+        <summary>${grouped(rows.length - unfolded)} more</summary>
+        ${show(folded)} ${left > 0 && remark(prose(`${grouped(left)} are left out. ${advice}`))}
       </details>`,
   ];
 }

@@ -1,13 +1,13 @@
 // Who calls what, and whose calls fail.
 import { compareVersions } from "../../common/versions.ts";
-import { counted } from "../../common/words.ts";
+import { counted, grouped } from "../../common/words.ts";
 import { stageOf, successorOf, sunsetFor } from "../../contract/lifecycle.ts";
 import type { FailureTotal } from "../../store/failures.ts";
 import type { CallerTotal } from "../../store/traffic.ts";
 import type { UsageRow } from "../../usage/report.ts";
 import { COLOURS, trafficChart } from "../chart.ts";
 import { type Content, type Html, html } from "../html.ts";
-import { badge, count, fromNow, prose, table } from "../parts.ts";
+import { badge, fromNow, prose, table } from "../parts.ts";
 import type { Overview, Stored } from "./overview.ts";
 import { firstRows, NARROW, panel, partnerLink, remark, TOO_OLD } from "./panel.ts";
 
@@ -50,7 +50,7 @@ export function trafficPanel(overview: Overview, { traffic, names }: Stored): Ht
     table(rows, [
       ["Partner", (caller) => [swatch(caller), partnerLink(caller.partner, names, days)]],
       ["Last call", lastCalls],
-      ["Operations", ({ calls }) => count(calls), "number"],
+      ["Operations", ({ calls }) => grouped(calls), "number"],
     ]);
   return panel("Traffic by partner", html`<small>${counted(callers.size, "partner")}</small>`, [
     trafficChart(traffic, days),
@@ -88,7 +88,7 @@ export function endingPanels(overview: Overview, { traffic, names }: Stored): Ht
         ["Partner", ({ partner }) => partnerLink(partner, names, days)],
         ["Standing", standing, "text"],
         ["Its sunset", end],
-        ["Operations", ({ calls }) => count(calls), "number"],
+        ["Operations", ({ calls }) => grouped(calls), "number"],
         [`Last call to ${version}`, ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
       ]);
     const isOnNext = ({ partner }: CallerTotal): number => Number(onNext.has(partner));
@@ -111,7 +111,7 @@ export function failurePanel({ days, isCounting }: Overview, { failures, names }
       ["Partner", ({ partner }) => partnerLink(partner, names, days)],
       ["Code", ({ version, code }) => versioned(version, code), "text"],
       ["Last request", ({ lastRequestId }) => html`<code class="soft">${lastRequestId}</code>`],
-      ["Requests", ({ calls }) => count(calls), "number"],
+      ["Requests", ({ calls }) => grouped(calls), "number"],
       ["Last", ({ lastFailedAt }) => fromNow(lastFailedAt), "number"],
     ]);
   const none = isCounting ? `No request has failed in ${days} days.` : NOT_COUNTING;
@@ -131,7 +131,7 @@ export function deprecatedPanel(
     table(shown, [
       ["Field", ({ version, field }) => versioned(version, field)],
       ["Partner", ({ partner }) => partnerLink(partner, names, days)],
-      ["Calls", ({ calls }) => count(calls), "number"],
+      ["Calls", ({ calls }) => grouped(calls), "number"],
       ["Last call", ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
     ]);
   const unused = uncalled.map(({ version, field }, at) => [

@@ -1,10 +1,10 @@
-import { counted } from "../../common/words.ts";
+import { counted, grouped } from "../../common/words.ts";
 import type { Webhook } from "../../store/webhooks.ts";
 import { deprecationsIn } from "../../usage/coordinates.ts";
 import { trafficChart } from "../chart.ts";
 import { type Content, type Html, html } from "../html.ts";
 import type { Page } from "../page.ts";
-import { badge, count, fromNow, notice, prose, table } from "../parts.ts";
+import { badge, fromNow, notice, prose, table } from "../parts.ts";
 import { lag, receiverOf, webhookState } from "../webhooks.ts";
 import { type Account, ACCOUNT_DAYS } from "./account.ts";
 import { limitSection } from "./guide.ts";
@@ -67,7 +67,7 @@ function verdictOn(next: string, site: Site, { breakages, traffic }: Account): C
           ${!isCertain && badge("plain", "depends on what you send")}`,
     ],
     ["You called", ({ called }) => html`<code>${called}</code>`],
-    ["Calls", ({ calls }) => count(calls), "number"],
+    ["Calls", ({ calls }) => grouped(calls), "number"],
     ["Last call", ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
   ]);
   return [
@@ -89,7 +89,7 @@ function callSection({ schema }: Site, { traffic, calls }: Account): Section {
         html`<code>${coordinate}</code>
           ${deprecationsIn(schema).has(coordinate) && badge("warn", "deprecated")}`,
     ],
-    ["Calls", (row) => count(row.calls), "number"],
+    ["Calls", (row) => grouped(row.calls), "number"],
     ["Last call", ({ lastCalledAt }) => fromNow(lastCalledAt), "number"],
   ]);
   const content = [
@@ -106,7 +106,7 @@ function failureSection(site: Site, { failures }: Account): Section {
       ({ code }) => html`<a href="${hrefOfPage(site, "")}#error-${code}"><code>${code}</code></a>`,
     ],
     ["Last request", ({ lastRequestId }) => html`<code class="soft">${lastRequestId}</code>`],
-    ["Requests", ({ calls }) => count(calls), "number"],
+    ["Requests", ({ calls }) => grouped(calls), "number"],
     ["Last", ({ lastFailedAt }) => fromNow(lastFailedAt), "number"],
   ]);
   const content = failures.length > 0 ? card(rows) : html`<p>No request has failed ${PERIOD}.</p>`;

@@ -1,8 +1,9 @@
 // The part of the reference that follows from the config and from who is reading.
+import { grouped } from "../../common/words.ts";
 import type { Config } from "../../config/config.ts";
 import type { EndpointSettings } from "../../config/endpoints.ts";
 import { html } from "../html.ts";
-import { count, table } from "../parts.ts";
+import { table } from "../parts.ts";
 import { besideCode, codeBlock } from "./code.ts";
 import { firstExample } from "./examples.ts";
 import { graphqlCurl, restCurl, servedRoute } from "./requests.ts";
@@ -43,7 +44,7 @@ export function firstCallSection(site: Site): Section {
 export function pagingSection({ limits }: EndpointSettings): Section {
   const content = html`<p>
       Read a collection a page at a time. Ask for <code>first</code> rows, up to
-      ${count(limits.pageSize)}, and while <code>pageInfo.hasNextPage</code> is true, pass
+      ${grouped(limits.pageSize)}, and while <code>pageInfo.hasNextPage</code> is true, pass
       <code>pageInfo.endCursor</code> as <code>after</code>. To go backwards, use
       <code>last</code> and <code>before</code>; to skip rows, <code>offset</code>.
     </p>
@@ -72,7 +73,7 @@ export function retrySection({ retentionHours, answerBytes }: Config["idempotenc
   const notes = [
     "After a timeout, a 502 or a 503, you cannot know whether a mutation took effect. Give each one an `Idempotency-Key` header with a new UUID, and send the same request with the same key until you get an answer. It runs once.",
     "A repeat gets the first answer, errors included, with the header `Idempotent-Replayed: true`. While the first is still running, a repeat gets 409: wait a second and send it again. The key with another request gets 422.",
-    `A key has up to 255 ASCII characters, belongs to you and to this version, and is kept for ${count(retentionHours)} hours. The answer may have up to ${count(answerBytes)} bytes.`,
+    `A key has up to 255 ASCII characters, belongs to you and to this version, and is kept for ${grouped(retentionHours)} hours. The answer may have up to ${grouped(answerBytes)} bytes.`,
     "On a WebSocket, send the key as `extensions.idempotencyKey` beside `query`. A repeat has `extensions.idempotentReplayed`.",
   ];
   const header = "Idempotency-Key: 3f1d6c0e-7b52-4a9e-b8c4-5e2a90d7f613";
@@ -104,7 +105,7 @@ export function limitSection({ settings: { limits }, reader }: Site): Section {
     <div class="card">
       ${table(rows, [
         ["What", ([what]) => what],
-        ["Limit", ([, limit]) => count(limit), "number"],
+        ["Limit", ([, limit]) => grouped(limit), "number"],
         ["Beyond it", ([, , code]) => html`<code>${code}</code>`],
       ])}
     </div>`;

@@ -3,6 +3,7 @@ import type { StatsFs } from "node:fs";
 import { statfs } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { messageOf } from "../../common/errors.ts";
+import { grouped } from "../../common/words.ts";
 import { majorVersion, type Queryable, withClient } from "../client.ts";
 import { type EmbeddedPostgres, startEmbeddedPostgres } from "../embedded.ts";
 import { parseDatabaseUrl } from "../url.ts";
@@ -54,7 +55,7 @@ export async function makePrivateCopy(from: Transfer["from"], order: Order): Pro
   const { client } = from;
   const programs = await findPrograms(await majorVersion(client));
   const megabytes = await measure(client, order.maxMegabytes);
-  const size = `${megabytes.toLocaleString("en")} MB`;
+  const size = `${grouped(megabytes)} MB`;
   order.onProgress(`Making a private copy of the database (${size}) to rehearse on.`);
   const { rows } = await client.query<{ settings: Record<string, string> }>(SETTINGS);
 
@@ -83,7 +84,7 @@ export async function makePrivateCopy(from: Transfer["from"], order: Order): Pro
     await withClient(server.url, (copy) => copyRoles(client, copy, password));
     const onBytes = (bytes: number): void =>
       order.onStatus(
-        `Copied ${Math.round(bytes / 1e6).toLocaleString("en")} MB of rows; with its indexes the database has ${size}.`,
+        `Copied ${grouped(Math.round(bytes / 1e6))} MB of rows; with its indexes the database has ${size}.`,
       );
     await transfer({ programs, from, to: server.url, onBytes });
     await withClient(urlOf({ pathname }), (copy) =>

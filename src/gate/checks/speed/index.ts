@@ -1,5 +1,6 @@
 // Speed is judged by the work that the server counts, which a busy machine does not change.
 import pg from "pg";
+import { grouped } from "../../../common/words.ts";
 import { type CatalogObject, partsOf } from "../../../catalog/objects/model.ts";
 import { type Queryable, withRollback } from "../../../postgres/client.ts";
 import { gather, orUnchecked, type ServedApi } from "../../compare/api.ts";
@@ -76,7 +77,7 @@ async function compare(api: ServedApi, part: Timed): Promise<Finding[]> {
     ];
   const { call, before, after } = worst;
   await findSecretsIn(api, call.caller, [call.variables]);
-  const times = Math.floor(after.amount / Math.max(before.amount, 1)).toLocaleString("en");
+  const times = grouped(Math.floor(after.amount / Math.max(before.amount, 1)));
   return [
     {
       state: "broken",
@@ -124,7 +125,7 @@ async function workAfter(
 }
 
 function workText({ amount, isCutShort }: Work): string {
-  return `${isCutShort ? "over " : ""}${amount.toLocaleString("en")} rows and buffers read`;
+  return `${isCutShort ? "over " : ""}${grouped(amount)} rows and buffers read`;
 }
 
 async function workOf(side: Side, call: Call, timeoutMs?: number): Promise<Work> {
