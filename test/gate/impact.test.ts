@@ -22,7 +22,8 @@ let client, settings;
 beforeAll(async () => {
   settings = versionSettings(await loadConfig({ dir: createFolder({}), environment: {} }), "v1");
   client = await connect((await createDatabase()).url);
-  await client.query(`begin; ${LIBRARY}`);
+  // One snapshot, as roles and their settings are the server's, and other files change them.
+  await client.query(`begin isolation level repeatable read; ${LIBRARY}`);
 });
 beforeEach(() => client.query("savepoint test"));
 afterEach(() => client.query("rollback to test"));
