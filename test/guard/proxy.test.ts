@@ -270,7 +270,7 @@ describe("a tool sees what it would without guard", () => {
         "rollback to a",
         "rollback to b",
         "select 1 / (n - n) from t",
-        "table t",
+        "table t order by n",
       ),
       fc.nat(40).map((n) => `insert into t values (${n})`),
     );
@@ -286,7 +286,13 @@ describe("a tool sees what it would without guard", () => {
       const seen = [];
       for (const queries of connections) {
         const each = await open();
-        seen.push(await transcript(each, [...queries, "rollback", "delete from t returning n"]));
+        seen.push(
+          await transcript(each, [
+            ...queries,
+            "rollback",
+            "with gone as (delete from t returning n) table gone order by n",
+          ]),
+        );
         await each.end();
       }
       return seen;
