@@ -28,6 +28,11 @@ export function usageError(code: string, message: string, hint?: string): Stillg
   return new StillgateError(code, message, { hint, exitCode: ExitCode.usage });
 }
 
+/** The same error, with one more line to its hint. */
+export function withHint(error: StillgateError, line: string): StillgateError {
+  return Object.assign(error, { hint: [error.hint ?? [], line].flat().join("\n") });
+}
+
 /** The errno, SQLSTATE or other code that a thrown value carries. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;

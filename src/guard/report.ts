@@ -1,4 +1,4 @@
-import { codeOf, messageOf, StillgateError } from "../common/errors.ts";
+import { codeOf, messageOf, StillgateError, withHint } from "../common/errors.ts";
 import type { Cost } from "../gate/rehearsal/connection.ts";
 import { explained } from "../gate/rehearsal/run.ts";
 import { costLines, whatIsLeft } from "../gate/report/cost.ts";
@@ -59,6 +59,6 @@ export function withVerdict(error: unknown, committed: string[], { traces }: Cos
     failure instanceof GateRefusal
       ? []
       : [committed.length > 0 ? earlier : [], isConnectionLost(error) ? [] : state].flat();
-  const hint = [failure.hint ?? [], OVERRIDES].flat().join("\n");
-  return Object.assign(failure, { message: [failure.message, ...more].join("\n\n"), hint });
+  const message = [failure.message, ...more].join("\n\n");
+  return withHint(Object.assign(failure, { message }), OVERRIDES);
 }

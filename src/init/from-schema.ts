@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Catalog } from "../catalog/model.ts";
 import { readCatalog } from "../catalog/objects/read.ts";
-import { StillgateError, usageError } from "../common/errors.ts";
+import { StillgateError, usageError, withHint } from "../common/errors.ts";
 import { type Config, loadConfig, ownerUrl } from "../config/config.ts";
 import { versionSettings } from "../config/endpoints.ts";
 import type { Environment } from "../config/environment.ts";
@@ -138,7 +138,6 @@ function withAnswers<T>(answers: Choices | undefined, work: () => T): T {
     return work();
   } catch (error) {
     if (!answers || !(error instanceof StillgateError)) throw error;
-    const flags = `With your answers, the flags were: ${flagsOf(answers).join(" ")}`;
-    throw Object.assign(error, { hint: [error.hint ?? [], flags].flat().join("\n") });
+    throw withHint(error, `With your answers, the flags were: ${flagsOf(answers).join(" ")}`);
   }
 }

@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import { ExitCode, messageOf, StillgateError, usageError } from "../../common/errors.ts";
+import { ExitCode, messageOf, StillgateError, usageError, withHint } from "../../common/errors.ts";
 import { listed, printable } from "../../common/words.ts";
 import { withClient } from "../../postgres/client.ts";
 import { makePrivateCopy } from "../../postgres/copy/copy.ts";
@@ -181,5 +181,5 @@ function saidOfCopy(error: unknown): unknown {
   if (!(error instanceof StillgateError) || error.exitCode !== ExitCode.failed) return error;
   const where =
     "That was on a copy. If it lacks something that the real server has, such as an extension, pass --no-copy.";
-  return Object.assign(error, { hint: [error.hint ?? [], where].flat().join("\n") });
+  return withHint(error, where);
 }
