@@ -286,13 +286,8 @@ describe("a tool sees what it would without guard", () => {
       const seen = [];
       for (const queries of connections) {
         const each = await open();
-        seen.push(
-          await transcript(each, [
-            ...queries,
-            "rollback",
-            "with gone as (delete from t returning n) table gone order by n",
-          ]),
-        );
+        const ending = ["rollback", "table t order by n", "delete from t"];
+        seen.push(await transcript(each, [...queries, ...ending]));
         await each.end();
       }
       return seen;
