@@ -1,76 +1,105 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { getIntrospectionQuery } from "graphql";
 import { withClient } from "../../src/postgres/client.ts";
+import { Connection } from "../support/connection.ts";
 import { createLaboratory } from "../support/laboratory.ts";
 import { atSteadyRate, type Sample } from "../support/load.ts";
-import { startStillgate } from "../support/servers.ts";
+import { type Server, startStillgate } from "../support/servers.ts";
 import { format, printTable, quantile, verdict } from "../support/statistics.ts";
 import { unseen, type Workload, workloadsFor } from "../support/workloads.ts";
 import { AT_THE_LIMITS } from "./limits.ts";
 
 const TARGET = 5;
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 60);
-/** The neighbour spends its credit at the start, which is shown apart too. */
-const START_SECONDS = 10;
+/** With the lookups before, it outlasts the time in which a new build excuses all planning. */
+const IDLE_SECONDS = 10;
 const LOOKUPS_A_SECOND = 100;
 /** The default rate limit. */
-const NEIGHBOURS_A_SECOND = 10;
+const CALLS_A_MINUTE = 600;
 
-const aliases = (count: number, field: string): string =>
-  `{ ${Array.from({ length: count }, (_, at) => `a${at}: ${field}`).join(" ")} }`;
+type Pace = typeof steadily;
 
 /** One partner's lookups, beside another who does its worst within the limits. */
 export async function shares(serverUrl: string): Promise<void> {
   const lab = await createLaboratory(serverUrl, 10_000);
   const { lookup } = workloadsFor(lab);
-  const asks =
-    (query: string): Workload =>
-    () => ({ partner: 2, key: lab.keys[2], body: JSON.stringify({ query }) });
   // It stands for any statement that runs into the timeout.
   await withClient(lab.url, (client) =>
     client.query(`create policy slow on internal.assays as restrictive for select using (
       (select count(*) from (select generate_series(1, 1e9::int)) as endless) > 0)`),
   );
-  const withoutAssays = AT_THE_LIMITS.replace("assay { id name unit }", "");
-  const neighbours: Record<string, Workload> = {
-    "30 aliases of a page that times out": asks(aliases(30, "assays(first: 1) { nodes { id } }")),
-    "new documents at the limits": unseen(asks(withoutAssays)),
-    "the same, which only Grafast can run": unseen(
-      asks(withoutAssays.replace("partner(id: 1)", "query { nodeId } partner(id: 1)")),
-    ),
-    "the costliest answers": asks(`{ samples(first: 100) { nodes { partner {
-      samples(first: 100) { nodes { id barcode label status createdAt project { name } } } } } } }`),
-  };
 
   const rows = [];
-  for (const [name, neighbour] of Object.entries(neighbours)) {
+  for (const [name, neighbour, pace] of neighboursWith(lab.keys[2])) {
     await using server = await startStillgate(lab);
     const lookUp = (seconds: number): Promise<Sample[]> =>
       atSteadyRate(server, lookup, LOOKUPS_A_SECOND, () => sleep(seconds * 1000));
     await lookUp(2);
-    const idle = await lookUp(START_SECONDS);
-    let all: Sample[] = [];
-    const own = await atSteadyRate(server, neighbour, NEIGHBOURS_A_SECOND, async () => {
-      all = await lookUp(SECONDS);
-    });
-    const start = START_SECONDS * LOOKUPS_A_SECOND;
-    const failed = all.filter(({ isError }) => isError).length;
-    const ratio = p99(all) / p99(idle);
+    const idle = await lookUp(IDLE_SECONDS);
+    const [beside] = await Promise.all([lookUp(SECONDS), pace(server, neighbour)]);
+    const failed = beside.filter(({ isError }) => isError).length;
+    const ratio = p99(beside) / p99(idle);
+    const longest = Math.max(...beside.map(({ ms }) => ms));
     rows.push([
       name,
-      own.length,
       failed,
-      ...[idle, all.slice(0, start), all.slice(start), all].map((samples) =>
-        format(p99(samples), 1),
-      ),
+      ...[p99(idle), p99(beside), longest].map((ms) => format(ms, 1)),
       `${format(ratio, 1)}, ${verdict(failed === 0 && ratio <= TARGET)}`,
     ]);
     console.error(rows.at(-1)?.join(", "));
   }
-  const p99s = ["p99 idle, ms", `First ${START_SECONDS} s`, "Then", "Whole run"];
-  printTable(
-    ["The neighbour sends", "Calls", "Failed lookups", ...p99s, `Ratio (${TARGET})`],
-    rows,
+  const times = ["p99 idle, ms", "p99 beside it", "Longest"];
+  printTable(["The neighbour sends", "Failed lookups", ...times, `Ratio (${TARGET})`], rows);
+}
+
+function neighboursWith(key: string): [string, Workload, Pace][] {
+  const asks = (query: string, variables?: object): Workload => {
+    const body = JSON.stringify({ query, variables });
+    return () => ({ partner: 2, key, body });
+  };
+  const times = <T>(length: number, each: (at: number) => T): T[] =>
+    Array.from({ length }, (_, at) => each(at));
+  const timingOut = asks(
+    `{ ${times(30, (at) => `a${at}: assays(first: 1) { nodes { id } }`).join(" ")} }`,
   );
+  const largest = AT_THE_LIMITS.replace("assay { id name unit }", "");
+  const uncompiled = (query: string): Workload =>
+    unseen(asks(query.replace("partner(id: 1)", "query { nodeId } partner(id: 1)")));
+  const small = `{ sample(id: 2) { id project { name } results(first: 2) { nodes { value } } }
+    partner(id: 1) { id } }`;
+  const costliest = asks(`{ samples(first: 100) { nodes { partner {
+    samples(first: 100) { nodes { id barcode label status createdAt project { name } } } } } } }`);
+  const longestFilter = asks(
+    "query ($filter: SampleFilter) { samples(first: 1, filter: $filter) { nodes { id } } }",
+    { filter: { or: times(900, (at) => ({ id: { in: times(18, (id) => 1000 + at + id) } })) } },
+  );
+  return [
+    ["30 aliases of a page that times out", timingOut, steadily],
+    ["the same, a minute's calls at once", timingOut, inBursts],
+    ["new documents at the limits", unseen(asks(largest)), steadily],
+    ["the same, which only Grafast can run", uncompiled(largest), steadily],
+    ["small new documents for Grafast", uncompiled(small), steadily],
+    ["introspection", asks(getIntrospectionQuery()), steadily],
+    ["filters that fill the body", longestFilter, steadily],
+    ["the costliest answers", costliest, steadily],
+    ["the same, a minute's calls at once", costliest, inBursts],
+  ];
+}
+
+async function steadily(server: Server, neighbour: Workload): Promise<void> {
+  await atSteadyRate(server, neighbour, CALLS_A_MINUTE / 60, () => sleep(SECONDS * 1000));
+}
+
+async function inBursts(server: Server, neighbour: Workload): Promise<void> {
+  for (let seconds = 0; seconds < SECONDS; seconds += 60) {
+    const minute = sleep(Math.min(60, SECONDS - seconds) * 1000);
+    // One by one, as this process also times the lookups.
+    const connections = [];
+    while (connections.length < CALLS_A_MINUTE) connections.push(await Connection.open(server.url));
+    await Promise.all(connections.map((connection) => connection.send(neighbour())));
+    for (const connection of connections) connection.close();
+    await minute;
+  }
 }
 
 function p99(samples: Sample[]): number {

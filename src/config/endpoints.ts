@@ -67,6 +67,7 @@ const PARTNER_LIMITS: Limits = {
   pageSize: 100,
   cost: 50_000,
   statementTimeoutMs: 5000,
+  stallMsPerMinute: 100,
   socketsPerIdentity: 10,
   operationsPerSocket: 20,
   backlogEvents: 1000,

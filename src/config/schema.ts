@@ -55,6 +55,7 @@ const limits = z.strictObject({
   pageSize: count,
   cost: count,
   statementTimeoutMs: count,
+  stallMsPerMinute: count,
   socketsPerIdentity: count,
   operationsPerSocket: count,
   backlogEvents: count,

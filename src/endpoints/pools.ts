@@ -46,17 +46,23 @@ interface Opened {
   shares: ConnectionShares;
 }
 
+/** How many connections one caller may keep busy while others call. */
+export function poolShareOf({ kind, pool }: EndpointSettings): number {
+  return pool.share ?? (kind === "version" ? Math.ceil(pool.size / 10) : pool.size);
+}
+
 export function openPools(
-  { kind, name, databaseUrl, limits, pool: settings }: EndpointSettings,
+  endpoint: EndpointSettings,
   { url, standbyUrl, preparedStatements }: ServingConfig["database"],
   metrics: Metrics,
 ): Pools {
   const pools: pg.Pool[] = [];
-  const { share = kind === "version" ? Math.ceil(settings.size / 10) : settings.size } = settings;
+  const { name, databaseUrl, limits } = endpoint;
+  const settings = { ...endpoint.pool, share: poolShareOf(endpoint) };
   const open = (purpose: string, target: string, options?: { onlyReads: boolean }): Opened => {
     const silenceMs = limits.statementTimeoutMs + ANSWER_GRACE_MS;
     const pool = createPool(target, purpose, settings, silenceMs, options);
-    const shares = new ConnectionShares({ ...settings, share }, limits.statementTimeoutMs);
+    const shares = new ConnectionShares(settings, limits.statementTimeoutMs);
     pools.push(pool);
     metrics.pools.set(purpose, { pool, shares });
     return {

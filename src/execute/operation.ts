@@ -53,6 +53,14 @@ export interface Executable {
   forGrafast: () => Hoisted;
 }
 
+/** What a call's variables make of its operation. */
+export interface Binding {
+  executable: Executable;
+  cost: number;
+  /** Of its arguments, in characters. */
+  inputLength: number;
+}
+
 /** A valid operation within the limits, and all that can be known of it without its variables. */
 export class Operation {
   readonly textLength: number;
@@ -74,7 +82,7 @@ export class Operation {
   readonly #withArguments: Selected[];
   readonly #introspection: Selected[];
   readonly #variants = new Map<string, Executable>();
-  #onlyVariant: Executable | undefined;
+  #onlyVariant: Omit<Binding, "inputLength"> | undefined;
   #requiredUses: VariableNode[] | undefined;
 
   constructor(
@@ -120,23 +128,24 @@ export class Operation {
   }
 
   /** Holds the variables to the visible schema and to the limits. */
-  bind(inputs: Record<string, unknown>): Executable {
+  bind(inputs: Record<string, unknown>): Binding {
     checkNesting(inputs);
     const { visible } = this.#schemas;
     const definitions = this.definition.variableDefinitions ?? [];
     settleVariables(visible, definitions, inputs);
     const values = getVariableValues(visible, definitions, inputs, { maxErrors: MAX_ERRORS });
     if (values.errors) throw invalid("BAD_USER_INPUT", values.errors);
-    checkInputs(this.#withArguments, values.coerced, this.#limits);
+    const inputLength = checkInputs(this.#withArguments, values.coerced, this.#limits);
     checkIntrospection(this.#introspection, values.coerced, visible);
     const nulls = this.#nullsIn(values.coerced);
-    if (this.#onlyVariant && nulls.length === 0) return this.#onlyVariant;
+    if (this.#onlyVariant && nulls.length === 0) return { ...this.#onlyVariant, inputLength };
 
-    checkCost(this.selection, values.coerced, this.#limits);
-    if (nulls.length > 0) return this.#despite(nulls, values.coerced);
+    const cost = checkCost(this.selection, values.coerced, this.#limits);
+    if (nulls.length > 0)
+      return { executable: this.#despite(nulls, values.coerced), cost, inputLength };
     const executable = this.#variantFor(values.coerced);
-    if (!hasVariablePages(this.#paged)) this.#onlyVariant = executable;
-    return executable;
+    if (!hasVariablePages(this.#paged)) this.#onlyVariant = { executable, cost };
+    return { executable, cost, inputLength };
   }
 
   /** Grafast keeps its plans by document, so the same variant must be the same object. */

@@ -12,17 +12,18 @@ import type { BuiltSchema } from "../schema/build.ts";
 import { withExtensions } from "../schema/plugins/extension-types.ts";
 import { Compiler } from "./compiler/compiler.ts";
 import type { CallContext } from "./context.ts";
-import { type Executable, Operation } from "./operation.ts";
+import { type Binding, type Executable, Operation } from "./operation.ts";
 
 const CACHED_OPERATIONS = 250;
 /** Steps of plans, which hold some 3 KB each. An operation at the limits has over a thousand. */
 const CACHED_STEPS = 40_000;
 /** Characters of text. Syntax trees take some hundred times as much. */
 const CACHED_TEXT = 250_000;
+/** Within so long of a build's first call, busy callers have sent most of their documents. */
+const WARM_UP_MS = 10_000;
 
-export interface Call {
+export interface Call extends Binding {
   operation: Operation;
-  executable: Executable;
   variables: Record<string, unknown>;
 }
 
@@ -53,6 +54,7 @@ export class ServedSchema {
   readonly #compiler: Compiler | undefined;
   readonly #onRun: ServingOptions["onRun"];
   readonly #replaced = new AbortController();
+  #firstCallAt = Infinity;
   /** Those that Grafast last began without having to plan. */
   readonly #planned = new WeakSet<Executable>();
   readonly #operations = new LRUCache<string, Operation>({
@@ -89,6 +91,10 @@ export class ServedSchema {
     return this.#replaced.signal;
   }
 
+  get isWarmingUp(): boolean {
+    return performance.now() < this.#firstCallAt + WARM_UP_MS;
+  }
+
   retire(): void {
     this.#replaced.abort();
   }
@@ -108,11 +114,13 @@ export class ServedSchema {
     const key = keyOf(text, name, isOwn);
     let operation = this.#operations.get(key);
     if (!operation) {
+      this.#firstCallAt = Math.min(this.#firstCallAt, performance.now());
       const schemas = { visible: this.visible, live: this.live };
       operation = new Operation(text, name, schemas, this.#limits, isOwn);
       this.#operations.set(key, operation);
     }
-    return { operation, executable: operation.bind(variables), variables };
+    const { executable, cost, inputLength } = operation.bind(variables);
+    return { operation, executable, cost, inputLength, variables };
   }
 
   /** One result, or for a subscription a stream of them. Each must pass through `finish`. */

@@ -15,6 +15,8 @@ const TICK_MS = 10;
 const STARVING_MS = 2 * TICK_MS;
 /** How long others must have been away. A write needs longer, as it cannot make room. */
 const ALONE_AFTER_MS = { query: 5000, write: 60_000 };
+/** While a call beyond its share has run for so long, a caller in company gets no more. */
+const BRIEF_MS = 50;
 /** Past its credit, a caller's extra queries that have run for so long are stopped, to wait their turn. */
 const SLOW_MS = 250;
 
@@ -35,6 +37,7 @@ export interface Claim {
   borrower: Borrower;
   /** Stops the work, which then begins again. Only a query has it, and only the first time. */
   interrupt?: (() => void) | undefined;
+  servedAt?: number;
 }
 
 interface Waiter extends PromiseWithResolvers<undefined> {
@@ -47,8 +50,6 @@ interface Waiter extends PromiseWithResolvers<undefined> {
 interface Account {
   held: Claim[];
   waiting: Waiter[];
-  /** When it was last given a connection. */
-  servedAt: number;
 }
 
 export class ConnectionShares {
@@ -83,7 +84,7 @@ export class ConnectionShares {
   take(claim: Claim): Promise<undefined> {
     const { caller } = claim.borrower;
     if (caller !== undefined) this.#company.note(caller);
-    const account = this.#accounts.get(caller) ?? { held: [], waiting: [], servedAt: 0 };
+    const account = this.#accounts.get(caller) ?? { held: [], waiting: [] };
     if (account.waiting.length >= this.#settings.size * WAITING_PER_CONNECTION)
       return Promise.reject(this.#refusal(caller));
     const waiter = { ...Promise.withResolvers<undefined>(), claim, waitedMs: 0, countedMs: 0 };
@@ -120,7 +121,7 @@ export class ConnectionShares {
       const { account, waiter } = next;
       const { borrower } = waiter.claim;
       account.waiting.splice(account.waiting.indexOf(waiter), 1);
-      account.servedAt = performance.now();
+      waiter.claim.servedAt = performance.now();
       this.#noteHeld(borrower.caller, account.held.push(waiter.claim));
       this.#accounts.delete(borrower.caller);
       this.#accounts.set(borrower.caller, account);
@@ -132,19 +133,22 @@ export class ConnectionShares {
   }
 
   #noteHeld(caller: string | undefined, count: number): void {
-    if (caller === undefined) return;
-    const isAlone = this.#company.isAlone(caller, ALONE_AFTER_MS.query);
-    this.#credit.note(caller, isAlone ? 0 : count);
+    if (caller !== undefined) this.#credit.note(caller, this.#isAlone(caller) ? 0 : count);
   }
 
   #hasCredit(caller: string): boolean {
-    return !this.#credit.isSpent(caller) || this.#company.isAlone(caller, ALONE_AFTER_MS.query);
+    return !this.#credit.isSpent(caller) || this.#isAlone(caller);
   }
 
-  /** Whether it holds its share, and has no credit for more. */
+  #isAlone(caller: string): boolean {
+    return this.#company.isAlone(caller, ALONE_AFTER_MS.query);
+  }
+
+  /** Whether it holds its share, and may have no more. */
   #isOverShare(caller: string | undefined): boolean {
-    const held = this.#accounts.get(caller)?.held.length ?? 0;
-    return caller !== undefined && held >= this.#settings.share && !this.#hasCredit(caller);
+    const [held, { share }] = [this.#accounts.get(caller)?.held ?? [], this.#settings];
+    if (caller === undefined || held.length < share || this.#isAlone(caller)) return false;
+    return this.#credit.isSpent(caller) || hasRunFor(held[share], BRIEF_MS);
   }
 
   #refusal(caller: string | undefined): Refusal {
@@ -182,7 +186,7 @@ export class ConnectionShares {
       if (account.held.length + account.waiting.length === 0) this.#accounts.delete(caller);
       if (caller === undefined) continue;
       if (this.#isStarving(account)) this.#makeRoom(richest);
-      else if (this.#isHog(account)) this.#makeRoom(account.held);
+      else if (this.#isHog(caller, account)) this.#makeRoom(account.held);
     }
     if (this.#waiting > 0) return;
     clearInterval(this.#ticker);
@@ -202,11 +206,9 @@ export class ConnectionShares {
   }
 
   /** A hog keeps others' calls running for longer too, so spent credit alone does not tell it. */
-  #isHog({ held, servedAt }: Account): boolean {
-    const isSlow = performance.now() - servedAt > SLOW_MS;
-    return (
-      isSlow && held.length > this.#settings.share && this.#isOverShare(held[0]?.borrower.caller)
-    );
+  #isHog(caller: string, { held }: Account): boolean {
+    const extra = held.slice(this.#settings.share);
+    return hasRunFor(extra.at(-1), SLOW_MS) && !this.#hasCredit(caller);
   }
 
   /** Whether it has no connection, or one of its requests has them all while another waits. */
@@ -226,4 +228,8 @@ export class ConnectionShares {
     claim.borrower.hasMadeRoom = true;
     claim.interrupt?.();
   }
+}
+
+function hasRunFor(claim: Claim | undefined, ms: number): boolean {
+  return performance.now() - (claim?.servedAt ?? Infinity) > ms;
 }

@@ -45,8 +45,8 @@ export function pageSizeOf({ node }: Selected, variables: Variables): number | u
   return sizes.length > 0 ? Math.max(...sizes) : undefined;
 }
 
-/** Bounds each page, and the number of objects that the answer would hold if all were full. */
-export function checkCost(selection: Selected[], variables: Variables, limits: Limits): void {
+/** Bounds each page, and gives the number of objects that the answer would hold if all were full. */
+export function checkCost(selection: Selected[], variables: Variables, limits: Limits): number {
   const costOf = (selected: Selected): number => {
     const { node, children, isPaged } = selected;
     const inner = isIntrospection(selected) ? 0 : sum(children);
@@ -66,4 +66,5 @@ export function checkCost(selection: Selected[], variables: Variables, limits: L
     const remedy = `Give nested collections a smaller "first"; one without counts as ${limits.pageSize}.`;
     throw overLimit("TOO_COSTLY", `The estimated cost of ${cost} is beyond`, limits.cost, remedy);
   }
+  return cost;
 }

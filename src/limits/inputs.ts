@@ -12,12 +12,13 @@ import { overLimit } from "./size.ts";
 /**
  * Bounds the arguments of `fields` as if each variable were written out wherever it is used. Without
  * this, `or: [$filter, $filter, …]` multiplies the size of the body by the size of the document.
+ * Gives their length in characters.
  */
 export function checkInputs(
   fields: Selected[],
   variables: Record<string, unknown>,
   { tokens: maxObjects, bodyBytes }: Limits,
-): void {
+): number {
   // Room to use a large value twice.
   const maxLength = 2 * bodyBytes;
   let [objects, length] = [0, 0];
@@ -48,6 +49,7 @@ export function checkInputs(
       if (argument) add(valueFromASTUntyped(value, variables), argument.type);
     }
   }
+  return length;
 }
 
 function lengthOf(scalar: unknown): number {

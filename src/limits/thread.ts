@@ -1,8 +1,9 @@
 // Shares out the thread. Planning a document and writing a large answer cannot be paused, so a
-// partner pays for them by waiting before it does either again. Its other calls never wait.
+// partner pays for them by waiting before it does either again. Its light calls never wait.
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { Company } from "./company.ts";
+import { Line } from "./line.ts";
 import { overShare } from "./over-share.ts";
 
 /** Work that ends sooner is not worth a turn. */
@@ -10,43 +11,85 @@ const TRIFLE_MS = 2;
 /** After such work, a partner leaves the thread to others for so many times as long. */
 const REST = 3;
 /** Work that runs on beyond this is a stall, which others feel. */
-const SLICE_MS = 8;
-/** A partner may stall others for one part of the time in so many, which spares their p99. */
-const STALL_RATIO = 300;
-/** The stalls that it may have in hand, as a reload makes all its documents new at once. */
-const CREDIT_MS = 1000;
-/** What planning leaves behind lives long, and later stalls the collector for at least this long. */
-const GARBAGE_MS = 4;
+const SLICE_MS = 5;
+/** A partner may spend its allowance so far ahead. */
+const CREDIT_MS = 30_000;
 const ALONE_AFTER_MS = 60_000;
 const LONGEST_WAIT_MS = 10_000;
-
-const CAUSE = "New documents or large answers";
-const REMEDY =
-  "Put values in variables, so that a document is planned once, and ask for less at a time.";
+const LONGEST_LINE = 100;
 
 /** Runs work that may block the thread, in its caller's turn, or at once if it is likely to be quick. */
 export type InTurn = <T>(work: () => T, isLikelyQuick?: boolean) => Promise<T>;
 
+/** What a partner is allowed in company. */
+export interface Terms {
+  heavyCalls: number;
+  stallMsPerMinute: number;
+}
+
 interface Account {
+  heavyCalls: Line;
   restsUntil: number;
   /** When its stalls will have been paid for. */
   owesUntil: number;
 }
 
 export class ThreadShares {
-  readonly company = new Company();
+  readonly #company = new Company();
   readonly #accounts = new LRUCache<string, Account>({
     max: 10_000,
-    memoMethod: () => ({ restsUntil: -Infinity, owesUntil: -Infinity }),
+    memoMethod: () => ({ heavyCalls: new Line(LONGEST_LINE), restsUntil: 0, owesUntil: 0 }),
   });
 
-  async inTurn<T>(partner: string, work: () => T, isLikelyQuick = false): Promise<T> {
+  /** Every caller is company, though only partners have a share. */
+  note(caller: string): void {
+    this.#company.note(caller);
+  }
+
+  /** For one call, whose terms may change while it lasts. */
+  shareOf(partner: string, terms: () => Terms): ThreadShare {
+    const isAlone = (): boolean => this.#company.isAlone(partner, ALONE_AFTER_MS);
+    return new ThreadShare(this.#accounts.memo(partner), terms, isAlone);
+  }
+}
+
+export class ThreadShare {
+  readonly #account: Account;
+  readonly #terms: () => Terms;
+  readonly #isAlone: () => boolean;
+  #hasPlace = false;
+
+  constructor(account: Account, terms: () => Terms, isAlone: () => boolean) {
+    [this.#account, this.#terms, this.#isAlone] = [account, terms, isAlone];
+  }
+
+  /**
+   * For a call that may be heavy. What it costs is known only once it has run, so few run at once.
+   * It keeps its place until `leave`.
+   */
+  async queue(): Promise<void> {
+    const places = this.#isAlone() ? Infinity : this.#terms().heavyCalls;
+    this.#hasPlace ||= await this.#account.heavyCalls.enter(places, LONGEST_WAIT_MS);
+    if (!this.#hasPlace) throw overShare("Heavy calls", "Send fewer at once.", LONGEST_WAIT_MS);
+    await this.turn();
+  }
+
+  turn(): Promise<void> {
+    return this.inTurn(() => undefined);
+  }
+
+  leave(): void {
+    if (this.#hasPlace) this.#account.heavyCalls.leave();
+    this.#hasPlace = false;
+  }
+
+  readonly inTurn: InTurn = async (work, isLikelyQuick = false) => {
     const deadline = performance.now() + LONGEST_WAIT_MS;
     // Nothing may come between the last look and the work, or all who wait would go at once.
     while (!isLikelyQuick) {
-      const waitMs = this.#waitMs(partner);
+      const waitMs = this.#waitMs();
       if (waitMs <= 0) break;
-      if (performance.now() + waitMs > deadline) throw overShare(CAUSE, REMEDY, waitMs);
+      if (performance.now() + waitMs > deadline) throw stalledTooLong(waitMs);
       await sleep(waitMs);
     }
     const elapsed = stopwatch();
@@ -54,40 +97,39 @@ export class ThreadShares {
       return work();
     } finally {
       const { busyMs, blockedMs } = elapsed();
-      if (!isTrifle(busyMs)) this.charge(partner, busyMs + GARBAGE_MS, blockedMs);
+      this.charge(busyMs, blockedMs);
     }
-  }
+  };
 
   /**
-   * Puts off the partner's next turn by work that it has done, or is about to. It rests for as long
-   * as others were blocked, but owes nothing for the time that other processes had the processor.
+   * Puts off the partner's next turn. It rests for as long as others were blocked, but owes nothing
+   * for the time that other processes had the processor.
    */
-  charge(partner: string, ms: number, blockedMs = ms): void {
+  charge(ms: number, blockedMs = ms): void {
     if (isTrifle(ms)) return;
-    const [account, now] = [this.#accounts.memo(partner), performance.now()];
-    const isAlone = this.#isAlone(partner);
+    const [account, now, isAlone] = [this.#account, performance.now(), this.#isAlone()];
     // Even one who is alone pauses, or nobody could be heard to arrive.
-    account.restsUntil = Math.max(
-      account.restsUntil,
-      now + (isAlone ? TRIFLE_MS : blockedMs * REST),
-    );
+    const restMs = isAlone ? TRIFLE_MS : blockedMs * REST;
+    account.restsUntil = Math.max(account.restsUntil, now + restMs);
     if (isAlone || ms <= SLICE_MS) return;
-    account.owesUntil = Math.max(account.owesUntil, now) + (ms - SLICE_MS) * STALL_RATIO;
+    const minutes = (ms - SLICE_MS) / this.#terms().stallMsPerMinute;
+    account.owesUntil = Math.max(account.owesUntil, now) + minutes * 60_000;
   }
 
-  #waitMs(partner: string): number {
-    const { restsUntil, owesUntil } = this.#accounts.memo(partner);
-    const paidAt = this.#isAlone(partner) ? 0 : owesUntil - CREDIT_MS * STALL_RATIO;
-    return Math.max(restsUntil, paidAt) - performance.now();
-  }
-
-  #isAlone(partner: string): boolean {
-    return this.company.isAlone(partner, ALONE_AFTER_MS);
+  #waitMs(): number {
+    const { restsUntil, owesUntil } = this.#account;
+    return Math.max(restsUntil, this.#isAlone() ? 0 : owesUntil - CREDIT_MS) - performance.now();
   }
 }
 
 export function isTrifle(ms: number): boolean {
   return ms < TRIFLE_MS;
+}
+
+function stalledTooLong(waitMs: number): Error {
+  const remedy =
+    "Put values in variables, so that a document is planned once, and ask for less at a time.";
+  return overShare("New documents, large inputs or large answers", remedy, waitMs);
 }
 
 function stopwatch(): () => { busyMs: number; blockedMs: number } {

@@ -3,31 +3,40 @@ import { Refusal } from "../common/refusal.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import type { Call, ServedSchema } from "../execute/served-schema.ts";
 import { countHit } from "../limits/rate.ts";
+import type { ThreadShare } from "../limits/thread.ts";
 import type { Ask, Caller } from "./ask.ts";
 import { signInFirst } from "./conceal.ts";
 import type { Exchange } from "./exchange.ts";
 import { assertAllowed } from "./rights.ts";
-import { turnsOf } from "./shares.ts";
+import { areHeavy } from "./weight.ts";
 
-/** An operation that its caller may run, and the schema that it will run on. */
-export interface Job {
+/** A request that has been read. */
+export interface Arrival {
   exchange: Exchange;
   caller: Caller;
   ask: Ask;
+  thread: ThreadShare | undefined;
+}
+
+/** An operation that its caller may run, and the schema that it will run on. */
+export interface Job extends Arrival {
   served: ServedSchema;
   call: Call;
 }
 
 /** Parses, validates and costs a request, and decides whether this caller may run it. */
-export async function admit(exchange: Exchange, caller: Caller, ask: Ask): Promise<Job> {
+export async function admit({ exchange, caller, ask, thread }: Arrival): Promise<Job> {
   const { services, endpoint } = exchange;
   const { settings, persisted } = endpoint;
   const { identity, address } = caller;
   const served = endpoint.current();
   const text = (ask.isOwn && ask.query) || persisted.textOf(ask.query, ask.documentId);
   const prepare = (): Call => served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
-  const isNew = !served.knows(text, ask.operationName, ask.isOwn);
-  const call = (isNew && (await turnsOf(services, identity)?.(prepare))) || prepare();
+  const mustWait =
+    thread && (!served.knows(text, ask.operationName, ask.isOwn) || areHeavy(ask.variables));
+  // After a build, all the calls under way would fill the line at once.
+  if (mustWait && !served.isWarmingUp) await thread.queue();
+  const call = mustWait ? await thread.inTurn(prepare) : prepare();
   const { type, signIns } = call.operation;
   if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served)) {
     throw signInFirst();
@@ -36,7 +45,7 @@ export async function admit(exchange: Exchange, caller: Caller, ask: Ask): Promi
   if (identity.readOnly && type === OperationTypeNode.MUTATION) {
     throw new Refusal("READ_ONLY_KEY", "This key may read, but not run mutations.");
   }
-  const job = { exchange, caller, ask, served, call };
+  const job = { exchange, caller, ask, thread, served, call };
   assertAllowed(job);
   for (let attempt = 0; attempt < signIns; attempt++) {
     const key = `sign-in:${address}`;

@@ -52,6 +52,8 @@ export class Exchange {
   readonly services: RequestServices;
   readonly endpoint: Endpoint;
   readonly transport: Transport;
+  /** Of the body that is yet to be read, or Infinity if it comes in chunks. */
+  readonly bodyBytes: number;
   readonly #startedAt = performance.now();
   readonly #trace: RequestTrace | undefined;
   readonly #authorization: unknown;
@@ -74,6 +76,9 @@ export class Exchange {
     this.services = services;
     this.endpoint = endpoint;
     this.transport = transport;
+    this.bodyBytes = headers["transfer-encoding"]
+      ? Infinity
+      : Number(headers["content-length"] ?? 0);
     this.#authorization = headers.authorization;
     // The path is the route's, as a REST path holds the caller's values.
     const url = { scheme: transport === "websocket" ? "ws" : protocol, path: baseUrl + route };

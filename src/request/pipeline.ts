@@ -6,7 +6,9 @@ import type { Exchange } from "./exchange.ts";
 import { keyedRequestOf } from "./idempotency/key.ts";
 import { runOnce } from "./idempotency/once.ts";
 import { run } from "./run.ts";
+import { threadShareOf } from "./shares.ts";
 import { follow } from "./subscription.ts";
+import { isHeavy, isHeavyBody } from "./weight.ts";
 import { welcome } from "./welcome.ts";
 
 /**
@@ -20,13 +22,21 @@ export async function perform(
   read: () => Ask | Promise<Ask>,
 ): Promise<Answer | undefined> {
   await welcome(exchange, caller);
-  const job = await admit(exchange, caller, await read());
-  const keyed = keyedRequestOf(job);
-  exchange.begin(job.call);
-  if (exchange.isCancelled) return undefined;
-  if (job.call.operation.type === OperationTypeNode.SUBSCRIPTION) {
-    await follow(job);
-    return undefined;
+  const thread = threadShareOf(exchange, caller.identity);
+  try {
+    if (thread && isHeavyBody(exchange.bodyBytes)) await thread.queue();
+    const job = await admit({ exchange, caller, ask: await read(), thread });
+    const keyed = keyedRequestOf(job);
+    if (thread && isHeavy(job.call)) await thread.queue();
+    else thread?.leave();
+    exchange.begin(job.call);
+    if (exchange.isCancelled) return undefined;
+    if (job.call.operation.type === OperationTypeNode.SUBSCRIPTION) {
+      await follow(job);
+      return undefined;
+    }
+    return await (keyed ? runOnce(job, keyed) : run(job));
+  } finally {
+    thread?.leave();
   }
-  return keyed ? runOnce(job, keyed) : run(job);
 }

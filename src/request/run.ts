@@ -7,11 +7,12 @@ import { rootCause } from "../execute/errors.ts";
 import type { Results } from "../execute/served-schema.ts";
 import type { Job } from "./admission.ts";
 import type { Answer } from "./answer.ts";
-import { errandOf, holderOf, paced, turnsOf } from "./shares.ts";
+import { errandOf, holderOf } from "./shares.ts";
+import { weighAnswer } from "./weight.ts";
 
 /** Runs a query or a mutation. Undefined if it was stopped. */
 export async function run(job: Job): Promise<Answer | undefined> {
-  const result = await paced(job, () => start(job) as Promise<ExecutionResult>);
+  const result = (await start(job)) as ExecutionResult;
   const isStopped = job.exchange.isCancelled && job.call.operation.type === OperationTypeNode.QUERY;
   return isStopped ? undefined : answerTo(job, result);
 }
@@ -51,10 +52,11 @@ export function start(
       subscription,
     });
   }
-  return served.run(call, context, ask, turnsOf(exchange.services, caller.identity));
+  return served.run(call, context, ask, job.thread?.inTurn);
 }
 
-export function answerTo({ exchange, served, call }: Job, result: ExecutionResult): Answer {
+export function answerTo({ exchange, thread, served, call }: Job, result: ExecutionResult): Answer {
+  thread?.charge(weighAnswer(call, result));
   // A socket has no status to tell it by.
   if (exchange.transport !== "websocket") assertDatabaseReached(result);
   return exchange.answer(served.finish(call, result));

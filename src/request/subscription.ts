@@ -5,6 +5,7 @@ import { admit, type Job } from "./admission.ts";
 import { Inbox } from "./inbox.ts";
 import { assertInService } from "./lifecycle.ts";
 import { answerTo, start } from "./run.ts";
+import { isHeavy } from "./weight.ts";
 
 /**
  * Settles when there will be no more events. A subscription moves to each new schema that a reload
@@ -31,16 +32,18 @@ export async function follow(job: Job): Promise<void> {
       feed.until = AbortSignal.any([ended.signal, replaced]);
       const results = await start(job, { pgSubscriber: inbox.readerUntil(replaced) }, feed);
       if (isAsyncIterable(results)) stream = results[Symbol.asyncIterator]();
+      job.thread?.leave();
       // A subscription's latency is the time that it took to begin.
       exchange.end(200);
       if (exchange.isCancelled as boolean) return;
       for await (const result of isAsyncIterable(results) ? results : [results]) {
         ask.events?.send(answerTo(job, result));
+        if (isHeavy(job.call)) await job.thread?.turn();
       }
       const wasInterrupted = job.call.operation.readsFeed ? replaced.aborted : inbox.wasInterrupted;
       if (!wasInterrupted) return;
       assertInService(services, endpoint, caller.identity.partner);
-      job = await admit(exchange, caller, ask);
+      job = await admit(job);
     }
   } catch (error) {
     // Such as a cursor that has expired.

@@ -27,7 +27,7 @@ export async function welcome(exchange: Exchange, { identity, mountPath }: Calle
   if (transport !== "webhook") await countRequest(exchange, identity);
   if (transport === "websocket") await assertStillWelcome(services, endpoint, identity);
   else assertInService(services, endpoint, identity.partner, mountPath);
-  services.thread.company.note(holderOf(identity));
+  services.thread.note(holderOf(identity));
 }
 
 /** For a caller who was identified a while ago. */

@@ -1,5 +1,7 @@
 import { afterEach, beforeAll, describe, expect, vi, test } from "vitest";
+import { ServedSchema } from "../../src/execute/served-schema.ts";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
+import { Line } from "../../src/limits/line.ts";
 import { ThreadShares } from "../../src/limits/thread.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually } from "../support/process.ts";
@@ -59,6 +61,59 @@ describe("a gateway", () => {
       const answers = await Promise.all(callers.map((ask) => ask("{ keyId }")));
       expect(answers.map(({ data }) => data.keyId)).toEqual(callers.map(({ id }) => id));
     }
+  });
+});
+
+describe("in company, a partner that has stalled the thread", () => {
+  const PAGE = "query ($first: Int) { products(first: $first) { nodes { code } } }";
+  const ORDERS = "query ($ids: [Int!]) { orders(filter: { id: { in: $ids } }) { totalCount } }";
+  const NESTED = `query ($first: Int) {
+    products(first: $first) { nodes { ${times(10, (at) => `p${at}: price`).join(" ")} } } }`;
+  const SMALL = [
+    [PAGE, { first: 0 }],
+    [ORDERS, { ids: [1] }],
+    [NESTED, { first: 0 }],
+  ];
+  let one, two;
+
+  beforeAll(async () => {
+    const v1 = { limits: { stallMsPerMinute: 1 } };
+    const shop = await createShop({
+      "stillgate.config.json": JSON.stringify({ endpoints: { internal: false, v1 } }),
+      "db/api_v1/R__v1.sql": `${SHOP["db/api_v1/R__v1.sql"]}
+        comment on column api_v1.orders.id is '@filterable';`,
+    });
+    await shop.database.query(
+      "insert into shop.products select n || repeat('x', 10000) from generate_series(1, 50) n",
+    );
+    const keys = [await shop.createKey(1), await shop.createKey(2)];
+    const gateway = await shop.serve();
+    [one, two] = keys.map(({ key }) => gateway.partner(key));
+    const codeOf = async (...call) => (await one(...call)).code;
+
+    // While a build is new, even large answers are not held against it.
+    const isWarmingUp = vi.spyOn(ServedSchema.prototype, "isWarmingUp", "get");
+    expect((await two("{ __typename }")).status).toBe(200);
+    for (const call of [...SMALL, [PAGE, { first: 50 }], [PAGE, { first: 50 }]])
+      expect(await codeOf(...call)).toBeUndefined();
+    isWarmingUp.mockReturnValue(false);
+    expect(await codeOf(PAGE, { first: 50 })).toBeUndefined();
+  });
+
+  test.each([
+    ["a new document", "{ orders { totalCount } }", {}],
+    ["a document that has had a large answer", PAGE, { first: 0 }],
+    ["a high cost", NESTED, { first: 100 }],
+    ["a large input", ORDERS, { ids: times(3000, (at) => at) }],
+  ])("is refused %s, which another is not", async (_, query, variables) => {
+    const { status, code, headers } = await one(query, variables);
+    expect([status, code]).toEqual([429, "OVER_FAIR_SHARE"]);
+    expect(Number(headers.get("retry-after"))).toBeGreaterThan(10);
+    expect((await two(query, variables)).status).toBe(200);
+  });
+
+  test.each(SMALL.slice(1))("still has its light calls answered (%#)", async (query, variables) => {
+    expect((await one(query, variables)).body).toEqual({ data: expect.any(Object) });
   });
 });
 
@@ -136,6 +191,19 @@ describe("the shares of a pool", () => {
     expect(await Promise.all(takeMany(SIZE, "a"))).toEqual(times(SIZE, () => undefined));
   });
 
+  test("one whose extra call is slow gets no more, though it has credit", async () => {
+    let ms = 0;
+    vi.spyOn(performance, "now").mockImplementation(() => ms);
+    const { takeMany } = open(1);
+    takeMany(1, "b")[0].giveBack();
+    takeMany(1, "a");
+    ms += 100;
+    const [extra] = takeMany(1, "a");
+    expect(await extra).toBeUndefined();
+    ms += 100;
+    expect(await takeMany(1, "a")[0]).toBe("OVER_FAIR_SHARE");
+  });
+
   test("one who is past its credit makes room for another's second call", async () => {
     let ms = 0;
     vi.spyOn(performance, "now").mockImplementation(() => ms);
@@ -172,42 +240,80 @@ describe("the shares of a pool", () => {
   });
 });
 
-test("a partner that stalls others must wait to plan, unless it is alone", async () => {
-  const thread = new ThreadShares();
-  let ms = 0;
-  vi.spyOn(performance, "now").mockImplementation(() => ms);
-  vi.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
-  const stall = async (partner) => {
-    await thread.inTurn(partner, () => (ms += 600));
-    ms += 2000;
-  };
-  for (let count = 0; count < 5; count++) await stall("a");
-  thread.company.note("b");
-  await stall("a");
-  await stall("a");
-  await expect(stall("a")).rejects.toMatchObject({ code: "OVER_FAIR_SHARE", status: 429 });
-  expect(await thread.inTurn("a", () => "known", true)).toBe("known");
-  await stall("b");
-});
+describe("the shares of the thread", () => {
+  const TERMS = { heavyCalls: 2, stallMsPerMinute: 100 };
 
-test("planning that is too short to stall others is paid for too, for its garbage", async () => {
-  const thread = new ThreadShares();
-  let ms = 0;
-  vi.spyOn(performance, "now").mockImplementation(() => ms);
-  vi.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
-  thread.company.note("b");
-  for (let count = 0; count < 300; count++) await thread.inTurn("a", () => (ms += 8), true);
-  await expect(thread.inTurn("a", () => "planned")).rejects.toMatchObject({ status: 429 });
-});
+  function open({ isAlone = false, terms = TERMS } = {}) {
+    const thread = new ThreadShares();
+    if (!isAlone) thread.note("b");
+    return { thread, call: (partner = "a") => thread.shareOf(partner, () => terms) };
+  }
 
-test("a partner rests after each piece of work, and its small ones cost nothing", async () => {
-  const thread = new ThreadShares();
-  thread.company.note("b");
-  for (let count = 0; count < 10_000; count++) thread.charge("a", 1);
-  const order = [];
-  const turn = (partner) => thread.inTurn(partner, () => order.push(partner));
-  await Promise.all([turn("a"), turn("b")]);
-  thread.charge("a", 500);
-  await Promise.all([turn("a"), turn("b")]);
-  expect(order.join("")).toBe("abba");
+  /** Gives a function that plans for so long, and then lets two seconds pass. */
+  function planner(call) {
+    let ms = 0;
+    vi.spyOn(performance, "now").mockImplementation(() => ms);
+    vi.spyOn(process, "cpuUsage").mockReturnValue({ user: Infinity, system: 0 });
+    return (forMs, partner?) =>
+      call(partner)
+        .inTurn(() => (ms += forMs))
+        .then(
+          () => void (ms += 2000),
+          ({ code, status, headers }) => [code, status, headers["Retry-After"]],
+        );
+  }
+
+  test("a partner that stalls others must wait to plan, unless it is alone", async () => {
+    const { thread, call } = open({ isAlone: true });
+    const plan = planner(call);
+    for (let count = 0; count < 5; count++) expect(await plan(600)).toBeUndefined();
+    thread.note("b");
+    // Two minutes' allowance, less the half that it may spend ahead and the seconds that passed.
+    expect([await plan(205), await plan(1)]).toEqual([undefined, ["OVER_FAIR_SHARE", 429, "88"]]);
+    await expect(call().queue()).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
+    expect(await call().inTurn(() => "known", true)).toBe("known");
+    expect(await plan(205, "b")).toBeUndefined();
+  });
+
+  test("a larger allowance lets it go on", async () => {
+    const plan = planner(open({ terms: { ...TERMS, stallMsPerMinute: 6000 } }).call);
+    for (let count = 0; count < 50; count++) expect(await plan(205)).toBeUndefined();
+  });
+
+  test("a partner rests after each piece of work, and its small ones cost nothing", async () => {
+    const { call } = open();
+    for (let count = 0; count < 10_000; count++) call().charge(1);
+    const order = [];
+    const turn = (partner) => call(partner).inTurn(() => order.push(partner));
+    await Promise.all([turn("a"), turn("b")]);
+    call().charge(50);
+    await Promise.all([turn("a"), turn("b")]);
+    expect(order.join("")).toBe("abba");
+  });
+
+  test("in company, heavy calls run a few at a time, in order, and a full line refuses more", async () => {
+    const { call } = open();
+    const [calls, running] = [times(103, () => call()), []];
+    const entries = calls.map((each, at) => each.queue().then(() => running.push(at)));
+    await expect(entries.pop()).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
+    await call("b").queue();
+    for (const [at, entry] of entries.entries()) {
+      await entry;
+      expect(running.length).toBeLessThanOrEqual(at + TERMS.heavyCalls);
+      calls[at].leave();
+    }
+    expect(running).toEqual(times(102, (at) => at));
+  });
+
+  test("a call that waits in line for too long is refused, and takes no place", async () => {
+    const line = new Line(5);
+    expect([await line.enter(1, 5), await line.enter(1, 5)]).toEqual([true, false]);
+    line.leave();
+    expect(await line.enter(1, 60_000)).toBe(true);
+  });
+
+  test("a partner who is alone stands in no line", async () => {
+    const { call } = open({ isAlone: true });
+    expect(await Promise.all(times(200, () => call().queue()))).toHaveLength(200);
+  });
 });

@@ -41,7 +41,7 @@ const REFUSALS: Record<RefusalCode, string | null> = {
   TOO_MANY_FAILED_CREDENTIALS: "Too many bad keys came from your address. Good ones still work.",
   TOO_MANY_SIGN_INS: null,
   OVER_FAIR_SHARE:
-    "Slow calls, new documents or large answers have used up your share of time. Wait.",
+    "Slow calls, new documents, large inputs or large answers have used up your share of time. Wait.",
   TOO_MANY_SOCKETS: "You have too many WebSockets open. Share one.",
   TOO_MANY_OPERATIONS: "Too many operations are running on this WebSocket.",
   INTERNAL_ERROR: "A fault on our side. Report it with the `X-Request-Id` header.",
