@@ -11,6 +11,7 @@ import { AT_THE_LIMITS } from "./limits.ts";
 
 const TARGET = 5;
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 60);
+const ONLY = new RegExp(process.env.BENCH_ONLY ?? "");
 /** With the lookups before, it outlasts the time in which a new build excuses all planning. */
 const IDLE_SECONDS = 10;
 const LOOKUPS_A_SECOND = 100;
@@ -31,6 +32,7 @@ export async function shares(serverUrl: string): Promise<void> {
 
   const rows = [];
   for (const [name, neighbour, pace] of neighboursWith(lab.keys[2])) {
+    if (!ONLY.test(name)) continue;
     await using server = await startStillgate(lab);
     const lookUp = (seconds: number): Promise<Sample[]> =>
       atSteadyRate(server, lookup, LOOKUPS_A_SECOND, () => sleep(seconds * 1000));
@@ -63,6 +65,7 @@ function neighboursWith(key: string): [string, Workload, Pace][] {
     `{ ${times(30, (at) => `a${at}: assays(first: 1) { nodes { id } }`).join(" ")} }`,
   );
   const largest = AT_THE_LIMITS.replace("assay { id name unit }", "");
+  const half = largest.replace("sample(id: 1) { ...Far }", "");
   const uncompiled = (query: string): Workload =>
     unseen(asks(query.replace("partner(id: 1)", "query { nodeId } partner(id: 1)")));
   const small = `{ sample(id: 2) { id project { name } results(first: 2) { nodes { value } } }
@@ -75,14 +78,16 @@ function neighboursWith(key: string): [string, Workload, Pace][] {
   );
   return [
     ["30 aliases of a page that times out", timingOut, steadily],
-    ["the same, a minute's calls at once", timingOut, inBursts],
+    ["a minute of such aliases at once", timingOut, inBursts],
     ["new documents at the limits", unseen(asks(largest)), steadily],
-    ["the same, which only Grafast can run", uncompiled(largest), steadily],
+    ["a minute of new documents at once", unseen(asks(largest)), inBursts],
+    ["new documents of half that size", unseen(asks(half)), steadily],
+    ["new documents at the limits, for Grafast", uncompiled(largest), steadily],
     ["small new documents for Grafast", uncompiled(small), steadily],
     ["introspection", asks(getIntrospectionQuery()), steadily],
     ["filters that fill the body", longestFilter, steadily],
     ["the costliest answers", costliest, steadily],
-    ["the same, a minute's calls at once", costliest, inBursts],
+    ["a minute of such answers at once", costliest, inBursts],
   ];
 }
 

@@ -8,7 +8,7 @@ import type { Ask, Caller } from "./ask.ts";
 import { signInFirst } from "./conceal.ts";
 import type { Exchange } from "./exchange.ts";
 import { assertAllowed } from "./rights.ts";
-import { areHeavy } from "./weight.ts";
+import { areHeavy, weighDocument } from "./weight.ts";
 
 /** A request that has been read. */
 export interface Arrival {
@@ -25,18 +25,14 @@ export interface Job extends Arrival {
 }
 
 /** Parses, validates and costs a request, and decides whether this caller may run it. */
-export async function admit({ exchange, caller, ask, thread }: Arrival): Promise<Job> {
+export async function admit(arrival: Arrival): Promise<Job> {
+  const { exchange, caller, ask, thread } = arrival;
   const { services, endpoint } = exchange;
   const { settings, persisted } = endpoint;
   const { identity, address } = caller;
   const served = endpoint.current();
   const text = (ask.isOwn && ask.query) || persisted.textOf(ask.query, ask.documentId);
-  const prepare = (): Call => served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
-  const mustWait =
-    thread && (!served.knows(text, ask.operationName, ask.isOwn) || areHeavy(ask.variables));
-  // After a build, all the calls under way would fill the line at once.
-  if (mustWait && !served.isWarmingUp) await thread.queue();
-  const call = mustWait ? await thread.inTurn(prepare) : prepare();
+  const call = await prepare(arrival, served, text);
   const { type, signIns } = call.operation;
   if (identity.kind === "anonymous" && !isOpenToStrangers(call, endpoint, served)) {
     throw signInFirst();
@@ -52,6 +48,21 @@ export async function admit({ exchange, caller, ask, thread }: Arrival): Promise
     await countHit(services.counters, "TOO_MANY_SIGN_INS", key, settings.limits.signInsPerMinute);
   }
   return job;
+}
+
+async function prepare(
+  { ask, thread }: Arrival,
+  served: ServedSchema,
+  text: string,
+): Promise<Call> {
+  const work = (): Call => served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
+  const isNew = !served.knows(text, ask.operationName, ask.isOwn);
+  if (!thread || !(isNew || areHeavy(ask.variables))) return work();
+  // After a build, all the calls under way would fill the line at once.
+  if (!served.isWarmingUp) await thread.queue();
+  const call = await thread.inTurn(work);
+  if (isNew) thread.charge(weighDocument(call), 0);
+  return call;
 }
 
 function assertCarries({ events, isSafe }: Ask, type: OperationTypeNode): void {

@@ -5,14 +5,22 @@ import type { Call } from "../execute/served-schema.ts";
 import { isTrifle } from "../limits/thread.ts";
 
 /** Roughly what the thread spends on one of each, in ms. */
-const MS = { statement: 0.1, object: 0.003, value: 0.001, sent: 0.000_03, received: 0.000_2 };
+const MS = {
+  statement: 0.1,
+  object: 0.003,
+  value: 0.001,
+  characterSent: 0.000_03,
+  characterReceived: 0.000_2,
+  /** On collecting a field's plan, which is kept for long enough to need a major collection. */
+  fieldKept: 0.025,
+};
 
 /** A cost does not count the length of values, nor introspection. */
 const hasAnsweredAtLength = new WeakSet<Operation>();
 
 /** `bytes` is Infinity where the caller has not said. */
 export function isHeavyBody(bytes: number): boolean {
-  return !isTrifle(bytes * MS.received);
+  return !isTrifle(bytes * MS.characterReceived);
 }
 
 export function areHeavy(variables: Record<string, unknown>): boolean {
@@ -22,13 +30,18 @@ export function areHeavy(variables: Record<string, unknown>): boolean {
 /** Judges by the most that the call can bring, which its caller cannot hide. */
 export function isHeavy({ operation, cost, inputLength }: Call): boolean {
   const ms = operation.selection.length * MS.statement + cost * MS.object;
-  return !isTrifle(ms + inputLength * MS.received) || hasAnsweredAtLength.has(operation);
+  return !isTrifle(ms + inputLength * MS.characterReceived) || hasAnsweredAtLength.has(operation);
+}
+
+/** In ms, beyond what planning it takes. */
+export function weighDocument({ operation }: Call): number {
+  return operation.fields.length * MS.fieldKept;
 }
 
 /** In ms. */
 export function weighAnswer({ operation }: Call, result: ExecutionResult): number {
   const data: unknown = result.data;
-  const ms = typeof data === "string" ? data.length * MS.sent : valuesIn(data) * MS.value;
+  const ms = typeof data === "string" ? data.length * MS.characterSent : valuesIn(data) * MS.value;
   if (!isTrifle(ms)) hasAnsweredAtLength.add(operation);
   return ms;
 }

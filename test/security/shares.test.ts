@@ -2,7 +2,7 @@ import { afterEach, beforeAll, describe, expect, vi, test } from "vitest";
 import { ServedSchema } from "../../src/execute/served-schema.ts";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
 import { Line } from "../../src/limits/line.ts";
-import { ThreadShares } from "../../src/limits/thread.ts";
+import { ThreadShare, ThreadShares } from "../../src/limits/thread.ts";
 import { withClient } from "../../src/postgres/client.ts";
 import { eventually } from "../support/process.ts";
 import { createShop, SHOP } from "../support/shop.ts";
@@ -53,6 +53,14 @@ describe("a gateway", () => {
       const whole = Object.fromEntries(times(SIZE + 2, (at) => [`p${at}`, { totalCount: 0 }]));
       expect((await slow).body).toEqual({ data: whole });
     });
+  });
+
+  test("charges for keeping a large document, once, however quickly it was planned", async () => {
+    const charge = vi.spyOn(ThreadShare.prototype, "charge");
+    vi.spyOn(ServedSchema.prototype, "isWarmingUp", "get").mockReturnValue(false);
+    const query = `{ products { nodes { ${times(398, (at) => `p${at}: code`).join(" ")} } } }`;
+    for (const ask of [one, one]) expect((await ask(query)).status).toBe(200);
+    expect(charge.mock.calls.filter(([ms]) => ms === 10)).toEqual([[10, 0]]);
   });
 
   test("gives each of many calls that arrive together its own caller's answer", async () => {
