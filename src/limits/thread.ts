@@ -68,8 +68,7 @@ export class ThreadShare {
    * It keeps its place until `leave`.
    */
   async queue(): Promise<void> {
-    const places = this.#isAlone() ? Infinity : this.#terms().heavyCalls;
-    this.#hasPlace ||= await this.#account.heavyCalls.enter(places, LONGEST_WAIT_MS);
+    this.#hasPlace ||= await this.#account.heavyCalls.enter(this.#places(), LONGEST_WAIT_MS);
     if (!this.#hasPlace) throw overShare("Heavy calls", "Send fewer at once.", LONGEST_WAIT_MS);
     await this.turn();
   }
@@ -114,6 +113,12 @@ export class ThreadShare {
     if (isAlone || ms <= SLICE_MS) return;
     const minutes = (ms - SLICE_MS) / this.#terms().stallMsPerMinute;
     account.owesUntil = Math.max(account.owesUntil, now) + minutes * 60_000;
+  }
+
+  #places(): number {
+    if (this.#isAlone()) return Infinity;
+    // Else all who had waited out a debt would stall the thread together.
+    return this.#account.owesUntil > performance.now() ? 1 : this.#terms().heavyCalls;
   }
 
   #waitMs(): number {

@@ -55,12 +55,12 @@ describe("a gateway", () => {
     });
   });
 
-  test("charges for keeping a large document, once, however quickly it was planned", async () => {
+  test("charges for each field of a document that it keeps, once, however quickly it was planned", async () => {
     const charge = vi.spyOn(ThreadShare.prototype, "charge");
-    vi.spyOn(ServedSchema.prototype, "isWarmingUp", "get").mockReturnValue(false);
-    const query = `{ products { nodes { ${times(398, (at) => `p${at}: code`).join(" ")} } } }`;
-    for (const ask of [one, one]) expect((await ask(query)).status).toBe(200);
-    expect(charge.mock.calls.filter(([ms]) => ms === 10)).toEqual([[10, 0]]);
+    const query = `{ products { nodes { ${times(18, (at) => `p${at}: code`).join(" ")} } } }`;
+    for (const ask of [one, one]) expect((await ask(query)).code).toBeUndefined();
+    const unblocking = charge.mock.calls.filter(([, blockedMs]) => blockedMs === 0);
+    expect(unblocking).toEqual([[expect.closeTo(0.5), 0]]);
   });
 
   test("gives each of many calls that arrive together its own caller's answer", async () => {
@@ -311,6 +311,22 @@ describe("the shares of the thread", () => {
       calls[at].leave();
     }
     expect(running).toEqual(times(102, (at) => at));
+  });
+
+  test("while a partner owes for a stall, its heavy calls run one at a time", async () => {
+    const { call } = open();
+    call().charge(10, 0);
+    const [first, order] = [call(), []];
+    await first.queue();
+    const second = call()
+      .queue()
+      .then(() => order.push("second"));
+    await call("b").queue();
+    await new Promise(setImmediate);
+    order.push("first");
+    first.leave();
+    await second;
+    expect(order).toEqual(["first", "second"]);
   });
 
   test("a call that waits in line for too long is refused, and takes no place", async () => {
