@@ -31,6 +31,9 @@ export async function eventually(check, { timeoutMs = 30_000, describe = () => "
 /** Starts a program that is killed, if it still runs, when the test file ends. */
 export function startProcess(command, args, options = {}) {
   const child = spawn(command, args, { stdio: ["ignore", "pipe", "pipe"], ...options });
+  // Not at its exit, when its last words may still be in the pipe.
+  let hasEnded = false;
+  child.once("close", () => (hasEnded = true));
   const handle = {
     child,
     stdout: "",
@@ -44,8 +47,7 @@ export function startProcess(command, args, options = {}) {
     /** Waits for its output to match. */
     async prints(pattern) {
       const describe = () => `\n${handle.stdout}\n${handle.stderr}`;
-      const hasEnded = () => child.exitCode !== null;
-      await eventually(() => pattern.test(describe()) || hasEnded(), {
+      await eventually(() => pattern.test(describe()) || hasEnded, {
         describe,
         timeoutMs: 90_000,
       });

@@ -20,7 +20,9 @@ const targets = {};
 
 beforeAll(async () => {
   const additions = readFileSync(join(import.meta.dirname, "additions.sql"), "utf8");
-  project = await createEveryType(additions, { limits: { requestsPerMinute: 100_000 } });
+  project = await createEveryType(additions, {
+    limits: { requestsPerMinute: 100_000, stallMsPerMinute: 60_000 },
+  });
   await project.database.query(`alter database ${project.database.name} set timezone = 'UTC'`);
   const [{ key }, token] = [await project.createKey(1), await internalToken()];
   for (const suffix of ["", " by Grafast"]) {
