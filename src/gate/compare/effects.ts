@@ -17,6 +17,7 @@ import {
 } from "./as-caller.ts";
 import { type Answer, type Call, type Effect, leavesIn, type Row, type RowChange } from "./call.ts";
 import { asJson, literalRow, sqlName } from "./tables.ts";
+import type { TableWrite } from "./tallies.ts";
 import { endsOf, rowsNamed, type Watched, watchedIn } from "./watched.ts";
 
 /** A view with fewer rows is read whole. */
@@ -27,13 +28,6 @@ const END = 5;
 const PLANNER = { enable_mergejoin: "off" };
 /** The identity of the row that stands for a failed read. */
 const FAILURE = "";
-
-export interface TableWrite {
-  verb: string;
-  /** Qualified. */
-  name: string;
-  count: number;
-}
 
 /** Rows by their identity. */
 type Read = Map<string, { key: string[]; values: Row }>;

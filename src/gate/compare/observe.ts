@@ -19,32 +19,19 @@ import {
   selectionIn,
   valuesIn,
 } from "./call.ts";
-import { effectsOf, sumsOf, type TableWrite, watchRows } from "./effects.ts";
+import { effectsOf, sumsOf, watchRows } from "./effects.ts";
 import { execute } from "./execute.ts";
 import { fedEffects, NOTED_CHANGES } from "./feed.ts";
 import { sequencesBeneath, withSequencesHeld } from "./sequences.ts";
 import { assertStaysInside, buildOn, isPlugins, objectBehind } from "./sources.ts";
 import { tableOn } from "./tables.ts";
+import { TALLIES, type Tally, writesBetween } from "./tallies.ts";
 
 /** A rolled-back transaction notifies nobody, but the server can be asked to say that it would have. */
 const LISTEN = "set local trace_notify = on; set local client_min_messages = debug1";
 
-/** A partition's rows count for its root too. */
-const WRITES = `
-  select verb, name, sum(count)::int as count from (
-    select oid, pg_stat_get_xact_tuples_inserted(oid) as i, pg_stat_get_xact_tuples_updated(oid) as u,
-      pg_stat_get_xact_tuples_deleted(oid) as d
-    from pg_catalog.pg_class where relkind = 'r' and oid >= 16384 offset 0
-  ) as counted,
-  lateral (values ('insert', i), ('update', u), ('delete', d)) as verbs (verb, count),
-  lateral (
-    select array_to_string((pg_identify_object_as_address('pg_class'::regclass, each, 0)).object_names, '.')
-    from unnest(array[oid, pg_partition_root(oid)]) as each where each is not null and count > 0
-  ) as names (name)
-  where i + u + d > 0 group by 1, 2`;
-
 const SAVE = "savepoint stillgate_call";
-const START = `${LISTEN}; ${SAVE}; ${WRITES}`;
+const START = `${LISTEN}; ${SAVE}; ${TALLIES}`;
 /** Raises what a commit would. */
 const COMMIT = "set constraints all immediate";
 /** The same for a call that another follows, which must find the constraints deferred again. */
@@ -83,9 +70,9 @@ export async function observe(side: Side, call: Call, terms: Terms): Promise<Ans
   };
   try {
     return await withSequencesHeld(side, api, opening, async (positions, rows) => {
-      let [answer, counted] = [undefined as Answer | undefined, rows as TableWrite[]];
+      let [answer, counted] = [undefined as Answer | undefined, rows as Tally[]];
       for (const each of chainOf(call)) {
-        if (answer) counted = [await client.query<TableWrite>(START)].flat().at(-1)?.rows ?? [];
+        if (answer) counted = [await client.query<Tally>(START)].flat().at(-1)?.rows ?? [];
         answer = {
           ...(await answerTo(seat, each, answer, counted, each === call ? terms : undefined)),
           positions,
@@ -124,7 +111,7 @@ async function answerTo(
   seat: Seat,
   given: Call,
   earlier: Answer | undefined,
-  counted: TableWrite[],
+  counted: Tally[],
   terms: Terms | undefined,
 ): Promise<Omit<Answer, "positions">> {
   const { client } = seat.api.run;
@@ -136,13 +123,10 @@ async function answerTo(
   const { closing, ...result } = await execute(
     seat,
     call,
-    `${terms ? COMMIT : TRY_COMMIT}; ${WRITES}`,
+    `${terms ? COMMIT : TRY_COMMIT}; ${TALLIES}`,
   ).finally(() => client.off("notice", hear));
 
-  const writes = (closing as TableWrite[]).flatMap((now) => {
-    const old = counted.find(({ verb, name }) => verb === now.verb && name === now.name);
-    return now.count === old?.count ? [] : { ...now, count: now.count - (old?.count ?? 0) };
-  });
+  const writes = writesBetween(counted, closing as Tally[]);
   const noted = writes.find(({ name }) => name === NOTED_CHANGES)?.count ?? 0;
   const fed =
     terms?.onlookers?.length && result.errors.length === 0 ? await fedEffects(seat, noted) : [];
