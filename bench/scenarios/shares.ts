@@ -70,6 +70,8 @@ function neighboursWith(key: string): [string, Workload, Pace][] {
     unseen(asks(query.replace("partner(id: 1)", "query { nodeId } partner(id: 1)")));
   const small = `{ sample(id: 2) { id project { name } results(first: 2) { nodes { value } } }
     partner(id: 1) { id } }`;
+  // Within the length up to which a new document waits for no debt.
+  const short = `{ sample(id: 2) { ${times(14, (at) => `p${at}:project{samples(first:2){nodes{id}}}`).join("")} } }`;
   const costliest = asks(`{ samples(first: 100) { nodes { partner {
     samples(first: 100) { nodes { id barcode label status createdAt project { name } } } } } } }`);
   const longestFilter = asks(
@@ -82,6 +84,8 @@ function neighboursWith(key: string): [string, Workload, Pace][] {
     ["new documents at the limits", unseen(asks(largest)), steadily],
     ["a minute of new documents at once", unseen(asks(largest)), inBursts],
     ["new documents of half that size", unseen(asks(half)), steadily],
+    ["short new documents", unseen(asks(short)), steadily],
+    ["a minute of short ones at once", unseen(asks(short)), inBursts],
     ["new documents at the limits, for Grafast", uncompiled(largest), steadily],
     ["small new documents for Grafast", uncompiled(small), steadily],
     ["introspection", asks(getIntrospectionQuery()), steadily],

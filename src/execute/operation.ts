@@ -21,6 +21,7 @@ import { checkIntrospection } from "../limits/introspection.ts";
 import { detachSource, locationsOf } from "../limits/locations.ts";
 import { flatten, isIntrospection, type Selected, selectionOf } from "../limits/selection.ts";
 import { checkNesting, checkSize, checkText } from "../limits/size.ts";
+import { isQuickToPlan } from "../limits/thread.ts";
 import { boundUnpaged } from "../limits/unpaged.ts";
 import { isFeed } from "../schema/plugins/changes.ts";
 import { floatsInRange } from "../schema/values/float.ts";
@@ -64,6 +65,7 @@ export interface Binding {
 /** A valid operation within the limits, and all that can be known of it without its variables. */
 export class Operation {
   readonly textLength: number;
+  readonly isQuickToPlan: boolean;
   readonly document: DocumentNode;
   readonly definition: OperationDefinitionNode;
   readonly type: OperationTypeNode;
@@ -95,6 +97,7 @@ export class Operation {
     const textLimits = isOwn ? { ...limits, ...ANY_LENGTH } : limits;
     const { visible, live } = schemas;
     this.textLength = text.length;
+    this.isQuickToPlan = isQuickToPlan(text);
     this.document = parseWithin(text, textLimits);
     const errors = validate(visible, this.document, RULES, { maxErrors: MAX_ERRORS });
     if (errors.length > 0) throw invalid("GRAPHQL_VALIDATION_FAILED", errors);

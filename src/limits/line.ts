@@ -16,15 +16,26 @@ export class Line {
     this.#length = length;
   }
 
-  /** Waits until fewer than `places` are inside. False if the line is full, or that takes too long. */
-  async enter(places: number, patienceMs: number): Promise<boolean> {
+  /**
+   * Waits until fewer than `places` are inside. False if the line is full, or the wait takes too
+   * long or is given up.
+   */
+  async enter(places: number, patienceMs: number, signal?: AbortSignal): Promise<boolean> {
     if (this.#waiting.size >= this.#length) return false;
     const { promise, resolve } = Promise.withResolvers<boolean>();
     const waiter = { places, admit: () => resolve(true) };
     this.#waiting.add(waiter);
     this.#serve();
-    const timer = setTimeout(() => resolve(!this.#waiting.delete(waiter)), patienceMs);
-    return promise.finally(() => clearTimeout(timer));
+    const giveUp = (): void => {
+      resolve(!this.#waiting.delete(waiter));
+      this.#serve();
+    };
+    const timer = setTimeout(giveUp, signal?.aborted ? 0 : patienceMs);
+    signal?.addEventListener("abort", giveUp);
+    return promise.finally(() => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", giveUp);
+    });
   }
 
   leave(): void {

@@ -8,7 +8,9 @@ import { overShare } from "./over-share.ts";
 
 /** Work that ends sooner is not worth a turn. */
 const TRIFLE_MS = 2;
-/** After such work, a partner leaves the thread to others for so many times as long. */
+/** A document of so many characters is parsed, checked and compiled in about that time. */
+const SHORT_TEXT = 600;
+/** After longer work, a partner leaves the thread to others for so many times as long. */
 const REST = 3;
 /** Work that runs on beyond this is a stall, which others feel. */
 const SLICE_MS = 5;
@@ -27,8 +29,14 @@ export interface Terms {
   stallMsPerMinute: number;
 }
 
+interface Waiter {
+  /** Ends its waits. */
+  readonly unwanted?: AbortSignal;
+}
+
 interface Account {
   heavyCalls: Line;
+  shortDocuments: Line;
   restsUntil: number;
   /** When its stalls will have been paid for. */
   owesUntil: number;
@@ -38,7 +46,12 @@ export class ThreadShares {
   readonly #company = new Company();
   readonly #accounts = new LRUCache<string, Account>({
     max: 10_000,
-    memoMethod: () => ({ heavyCalls: new Line(LONGEST_LINE), restsUntil: 0, owesUntil: 0 }),
+    memoMethod: () => ({
+      heavyCalls: new Line(LONGEST_LINE),
+      shortDocuments: new Line(LONGEST_LINE),
+      restsUntil: 0,
+      owesUntil: 0,
+    }),
   });
 
   /** Every caller is company, though only partners have a share. */
@@ -47,9 +60,9 @@ export class ThreadShares {
   }
 
   /** For one call, whose terms may change while it lasts. */
-  shareOf(partner: string, terms: () => Terms): ThreadShare {
+  shareOf(partner: string, terms: () => Terms, waiter: Waiter = {}): ThreadShare {
     const isAlone = (): boolean => this.#company.isAlone(partner, ALONE_AFTER_MS);
-    return new ThreadShare(this.#accounts.memo(partner), terms, isAlone);
+    return new ThreadShare(this.#accounts.memo(partner), terms, isAlone, waiter);
   }
 }
 
@@ -57,10 +70,11 @@ export class ThreadShare {
   readonly #account: Account;
   readonly #terms: () => Terms;
   readonly #isAlone: () => boolean;
+  readonly #waiter: Waiter;
   #hasPlace = false;
 
-  constructor(account: Account, terms: () => Terms, isAlone: () => boolean) {
-    [this.#account, this.#terms, this.#isAlone] = [account, terms, isAlone];
+  constructor(account: Account, terms: () => Terms, isAlone: () => boolean, waiter: Waiter) {
+    [this.#account, this.#terms, this.#isAlone, this.#waiter] = [account, terms, isAlone, waiter];
   }
 
   /**
@@ -68,9 +82,18 @@ export class ThreadShare {
    * It keeps its place until `leave`.
    */
   async queue(): Promise<void> {
-    this.#hasPlace ||= await this.#account.heavyCalls.enter(this.#places(), LONGEST_WAIT_MS);
-    if (!this.#hasPlace) throw overShare("Heavy calls", "Send fewer at once.", LONGEST_WAIT_MS);
+    const line = this.#account.heavyCalls;
+    this.#hasPlace ||= await line.enter(this.#places(), LONGEST_WAIT_MS, this.#waiter.unwanted);
+    if (!this.#hasPlace) throw tooManyAtOnce("Heavy calls");
     await this.turn();
+  }
+
+  /** For a short new document. It waits for no debt, but others go between it and the next. */
+  async pace(): Promise<void> {
+    if (this.#isAlone()) return;
+    const line = this.#account.shortDocuments;
+    if (!(await line.enter(1, LONGEST_WAIT_MS))) throw tooManyAtOnce("New documents");
+    line.leave();
   }
 
   turn(): Promise<void> {
@@ -89,7 +112,9 @@ export class ThreadShare {
       const waitMs = this.#waitMs();
       if (waitMs <= 0) break;
       if (performance.now() + waitMs > deadline) throw stalledTooLong(waitMs);
-      await sleep(waitMs);
+      await sleep(waitMs, undefined, { signal: this.#waiter.unwanted }).catch(() => {
+        throw stalledTooLong(waitMs);
+      });
     }
     const elapsed = stopwatch();
     try {
@@ -131,9 +156,17 @@ export function isTrifle(ms: number): boolean {
   return ms < TRIFLE_MS;
 }
 
+/** A fragment can multiply what a text holds. */
+export function isQuickToPlan(text: string): boolean {
+  return text.length <= SHORT_TEXT && !text.includes("...");
+}
+
+function tooManyAtOnce(calls: string): Error {
+  return overShare(calls, "Send fewer at once.", LONGEST_WAIT_MS);
+}
+
 function stalledTooLong(waitMs: number): Error {
-  const remedy =
-    "Put values in variables, so that a document is planned once, and ask for less at a time.";
+  const remedy = "Ask for less at a time. In GraphQL, put values in variables.";
   return overShare("New documents, large inputs or large answers", remedy, waitMs);
 }
 

@@ -3,7 +3,7 @@ import { Refusal } from "../common/refusal.ts";
 import type { Endpoint } from "../endpoints/endpoint.ts";
 import type { Call, ServedSchema } from "../execute/served-schema.ts";
 import { countHit } from "../limits/rate.ts";
-import type { ThreadShare } from "../limits/thread.ts";
+import { isQuickToPlan, type ThreadShare } from "../limits/thread.ts";
 import type { Ask, Caller } from "./ask.ts";
 import { signInFirst } from "./conceal.ts";
 import type { Exchange } from "./exchange.ts";
@@ -57,10 +57,12 @@ async function prepare(
 ): Promise<Call> {
   const work = (): Call => served.prepare(text, ask.operationName, ask.variables, ask.isOwn);
   const isNew = !served.knows(text, ask.operationName, ask.isOwn);
-  if (!thread || !(isNew || areHeavy(ask.variables))) return work();
+  const hasHeavyInput = thread !== undefined && areHeavy(ask.variables);
+  if (!thread || !(isNew || hasHeavyInput)) return work();
+  const isQuick = !hasHeavyInput && isQuickToPlan(text);
   // After a build, all the calls under way would fill the line at once.
-  if (!served.isWarmingUp) await thread.queue();
-  const call = await thread.inTurn(work);
+  if (!served.isWarmingUp) await (isQuick ? thread.pace() : thread.queue());
+  const call = await thread.inTurn(work, isQuick);
   if (isNew) thread.charge(weighDocument(call), 0);
   return call;
 }

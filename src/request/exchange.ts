@@ -63,6 +63,7 @@ export class Exchange {
   #code: string | undefined;
   #isAbandoned = false;
   #isCancelled = false;
+  #unwanted: AbortController | undefined;
   #hasEnded = false;
 
   constructor(
@@ -96,6 +97,13 @@ export class Exchange {
     return this.#isCancelled;
   }
 
+  /** Aborts when nobody awaits the answer any longer. Few calls wait, so it is made on demand. */
+  get unwanted(): AbortSignal {
+    this.#unwanted ??= new AbortController();
+    if (this.#isAbandoned || this.#isCancelled) this.#unwanted.abort();
+    return this.#unwanted.signal;
+  }
+
   /** The operation is about to run. */
   begin({ operation, variables }: Call): void {
     const { coordinates, deprecations } = operation.useWith(variables);
@@ -112,6 +120,7 @@ export class Exchange {
   /** The caller has gone. A query or subscription stops; a mutation runs to its end. */
   abandon(): void {
     this.#isAbandoned = true;
+    this.#unwanted?.abort();
     if (!this.#operation || this.operationType === OperationTypeNode.MUTATION) return;
     this.cancel();
   }
@@ -119,6 +128,7 @@ export class Exchange {
   /** Stops the operation, or keeps it from beginning. */
   cancel(): void {
     this.#isCancelled = true;
+    this.#unwanted?.abort();
     this.#canceller?.cancel();
     this.onCancel?.();
   }

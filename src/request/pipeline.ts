@@ -1,4 +1,5 @@
 import { OperationTypeNode } from "graphql";
+import { Refusal } from "../common/refusal.ts";
 import { admit } from "./admission.ts";
 import type { Answer } from "./answer.ts";
 import type { Ask, Caller } from "./ask.ts";
@@ -36,6 +37,10 @@ export async function perform(
       return undefined;
     }
     return await (keyed ? runOnce(job, keyed) : run(job));
+  } catch (error) {
+    // Such as a wait or a body that was cut short. A cause is still to be logged.
+    if (error instanceof Refusal && !error.cause && exchange.unwanted.aborted) return undefined;
+    throw error;
   } finally {
     thread?.leave();
   }

@@ -3,7 +3,7 @@ import { OperationTypeNode } from "graphql";
 import type { Identity } from "../auth/identity.ts";
 import { type Errand, poolShareOf } from "../endpoints/pools.ts";
 import { Borrower } from "../limits/connections.ts";
-import type { ThreadShare } from "../limits/thread.ts";
+import type { Terms, ThreadShare } from "../limits/thread.ts";
 import type { Job } from "./admission.ts";
 import type { Exchange } from "./exchange.ts";
 
@@ -22,16 +22,15 @@ export function errandOf({ exchange, caller, call }: Job): Errand {
 }
 
 /** Staff do not wait for a turn, and a stranger's turn would be every stranger's. */
-export function threadShareOf(
-  { services, endpoint }: Exchange,
-  identity: Identity,
-): ThreadShare | undefined {
+export function threadShareOf(exchange: Exchange, identity: Identity): ThreadShare | undefined {
   if (identity.partner === undefined) return undefined;
-  return services.thread.shareOf(holderOf(identity), () => ({
+  const { services, endpoint } = exchange;
+  const terms = (): Terms => ({
     heavyCalls: 2 * poolShareOf(endpoint.settings),
     // A build makes all documents new at once, which is no partner's doing.
     stallMsPerMinute: endpoint.served?.isWarmingUp
       ? Infinity
       : endpoint.settings.limits.stallMsPerMinute,
-  }));
+  });
+  return services.thread.shareOf(holderOf(identity), terms, exchange);
 }

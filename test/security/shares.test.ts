@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { afterEach, beforeAll, describe, expect, vi, test } from "vitest";
 import { ServedSchema } from "../../src/execute/served-schema.ts";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
@@ -109,7 +110,8 @@ describe("in company, a partner that has stalled the thread", () => {
   });
 
   test.each([
-    ["a new document", "{ orders { totalCount } }", {}],
+    ["a long new document", `{ orders { ${" ".repeat(600)} totalCount } }`, {}],
+    ["a new document with a fragment", "{ orders { ... { totalCount } } }", {}],
     ["a document that has had a large answer", PAGE, { first: 0 }],
     ["a high cost", NESTED, { first: 100 }],
     ["a large input", ORDERS, { ids: times(3000, (at) => at) }],
@@ -120,9 +122,43 @@ describe("in company, a partner that has stalled the thread", () => {
     expect((await two(query, variables)).status).toBe(200);
   });
 
-  test.each(SMALL.slice(1))("still has its light calls answered (%#)", async (query, variables) => {
-    expect((await one(query, variables)).body).toEqual({ data: expect.any(Object) });
-  });
+  test.each([...SMALL.slice(1), ["{ orders { totalCount } }", {}]])(
+    "still has its light calls answered (%#)",
+    async (query, variables) => {
+      expect((await one(query, variables)).body).toEqual({ data: expect.any(Object) });
+    },
+  );
+});
+
+test("calls whose callers hang up leave the line, and are recorded as gone", async () => {
+  const shop = await createShop();
+  const keys = [await shop.createKey(1), await shop.createKey(2)];
+  const gateway = await shop.serve();
+  const [one, two] = keys.map(({ key }) => gateway.partner(key));
+  vi.spyOn(ServedSchema.prototype, "isWarmingUp", "get").mockReturnValue(false);
+  const queue = vi.spyOn(ThreadShare.prototype, "queue");
+  const query = `mutation { ship(input: { orderId: 1 }) { __typename } } ${" ".repeat(20_000)}`;
+  await two("{ __typename }");
+  expect((await one(query)).code).toBeUndefined();
+  // It must now rest for nine seconds.
+  queue.mock.contexts[0].charge(2, 3000);
+  queue.mockClear();
+
+  const hangUp = new AbortController();
+  const headers = { "content-type": "application/json", authorization: `Bearer ${keys[0].key}` };
+  const request = {
+    method: "POST",
+    headers,
+    body: JSON.stringify({ query }),
+    signal: hangUp.signal,
+  };
+  const calls = times(5, () => fetch(`${gateway.url}/v1/graphql`, request).catch(() => undefined));
+  await eventually(() => queue.mock.calls.length === 5);
+  hangUp.abort();
+  await Promise.all(calls);
+  await eventually(() => gateway.stdout.match(/"status":499/g)?.length === 5);
+  expect(queue.mock.settledResults.map(({ type }) => type)).toEqual(times(5, () => "rejected"));
+  expect(gateway.stdout).not.toMatch(/"code":/);
 });
 
 describe("the shares of a pool", () => {
@@ -322,11 +358,26 @@ describe("the shares of the thread", () => {
       .queue()
       .then(() => order.push("second"));
     await call("b").queue();
-    await new Promise(setImmediate);
+    await nextTurn();
     order.push("first");
     first.leave();
     await second;
     expect(order).toEqual(["first", "second"]);
+  });
+
+  test("short new documents go one in each turn, whatever the partner owes", async () => {
+    const { call } = open();
+    call().charge(1000);
+    let turns = 0;
+    const entries = times(102, () =>
+      call()
+        .pace()
+        .then(() => turns),
+    );
+    await expect(entries.pop()).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
+    const all = Promise.all(entries);
+    while (!(await Promise.race([all, nextTurn()]))) turns++;
+    expect(new Set(await all).size).toBeGreaterThan(50);
   });
 
   test("a call that waits in line for too long is refused, and takes no place", async () => {

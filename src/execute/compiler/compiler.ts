@@ -67,7 +67,8 @@ export class Compiler {
   ): Promise<Answer | undefined> {
     if (operation.type === OperationTypeNode.SUBSCRIPTION) return undefined;
     const prepare = (): Prepared | undefined => this.#prepare(operation, variables);
-    const prepared = inTurn && !this.#isSettled(operation) ? await inTurn(prepare) : prepare();
+    const needsTurn = inTurn && !this.#isSettled(operation);
+    const prepared = needsTurn ? await inTurn(prepare, operation.isQuickToPlan) : prepare();
     if (!prepared) return undefined;
     const { call, bound, write } = prepared;
     if (operation.type === OperationTypeNode.MUTATION) {
