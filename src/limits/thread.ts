@@ -88,11 +88,14 @@ export class ThreadShare {
     await this.turn();
   }
 
-  /** For a short new document. It waits for no debt, but others go between it and the next. */
+  /** For a short new document. It waits for no debt, but rests, so that a burst is spread out. */
   async pace(): Promise<void> {
     if (this.#isAlone()) return;
-    const line = this.#account.shortDocuments;
+    const [account, line] = [this.#account, this.#account.shortDocuments];
     if (!(await line.enter(1, LONGEST_WAIT_MS))) throw tooManyAtOnce("New documents");
+    if (account.restsUntil > performance.now()) await sleep(account.restsUntil - performance.now());
+    // Each may be too short to be charged, and together they are not.
+    account.restsUntil = Math.max(account.restsUntil, performance.now() + SLICE_MS * REST);
     line.leave();
   }
 

@@ -365,19 +365,20 @@ describe("the shares of the thread", () => {
     expect(order).toEqual(["first", "second"]);
   });
 
-  test("short new documents go one in each turn, whatever the partner owes", async () => {
+  test("short new documents wait for no debt, but others go between them", async () => {
     const { call } = open();
-    call().charge(1000);
-    let turns = 0;
-    const entries = times(102, () =>
-      call()
+    call().charge(1000, 0);
+    const order = [];
+    const pace = (partner) =>
+      call(partner)
         .pace()
-        .then(() => turns),
-    );
+        .then(() => order.push(partner));
+    const entries = times(102, () => pace("a"));
     await expect(entries.pop()).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
-    const all = Promise.all(entries);
-    while (!(await Promise.race([all, nextTurn()]))) turns++;
-    expect(new Set(await all).size).toBeGreaterThan(50);
+    await entries[1];
+    await nextTurn().then(nextTurn);
+    await Promise.all([pace("b"), ...entries]);
+    expect(order.indexOf("b")).toBeLessThan(10);
   });
 
   test("a call that waits in line for too long is refused, and takes no place", async () => {
