@@ -14,6 +14,7 @@ import { editConfig } from "./config-edits.ts";
 import { measureViews } from "./coverage.ts";
 import { designApi } from "./design/design.ts";
 import type { Choices, Design, Existing } from "./design/model.ts";
+import { adviseOnOwnIds } from "./design/proposal.ts";
 import { readExisting } from "./existing.ts";
 import { type Files, supportFiles, withoutPlaceholders, writeProject } from "./files.ts";
 import { flagsOf, shellWord } from "./flags.ts";
@@ -104,7 +105,7 @@ export async function addToProject(config: Config, options: AddOptions): Promise
       closed: design.closed,
       remarks: [...design.remarks, ...indexes.remarks],
       suppressions: exemptions,
-      warnings: [...warnings, ...edit.warnings],
+      warnings: [...warnings, ...edit.warnings, ...adviseOnOwnIds(source, options)],
       flags: [
         ...(options.schema === undefined ? [] : [`--from-schema ${shellWord(options.schema)}`]),
         ...flagsOf(options).map((flag) => flag.replace(/^--tables/, "--add")),

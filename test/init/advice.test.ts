@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
-import { adopt, createExisting } from "./support.ts";
+import { addToProject } from "../../src/init/add.ts";
+import { adopt, configOf, createExisting, migrate } from "./support.ts";
 
 let project;
 
@@ -70,4 +71,17 @@ test("the closing words say what the workflow needs without a migration tool", a
   const { run } = await createExisting("create table pets (id integer primary key, clinic text)");
   const { stdout } = await run(["init", "--from-schema", "public", "--tenant-column", "clinic"]);
   expect(stdout).toContain("db/B1__schema.sql before you commit");
+});
+
+test("a table that is added by its own id gets the same warning", async () => {
+  await adopt(project, { tenantColumn: ["clinic_id"], tables: ["settings"] });
+  await migrate(project);
+  const add = async (column) =>
+    addToProject(await configOf(project), {
+      tables: ["pets"],
+      tenantColumn: [column],
+      dryRun: true,
+    });
+  expect((await add("id")).warnings).toEqual([expect.stringMatching(/own id.*pets/)]);
+  expect((await add("clinic_id")).warnings).toEqual([]);
 });

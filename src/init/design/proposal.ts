@@ -71,7 +71,7 @@ export function adviseOn(source: Source, design: Design, choices: Choices): stri
 }
 
 /** A tenant column such as `id` matches every table's key, and only one of those names a partner. */
-function adviseOnOwnIds(source: Source, choices: Choices): string[] {
+export function adviseOnOwnIds(source: Source, choices: Choices): string[] {
   const names = [...traceOwnership(source, choices).known]
     .filter(([table, ownership]) => ownership.by === "column" && isOwnId(table, ownership.column))
     .map(([{ name }]) => name);
