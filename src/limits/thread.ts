@@ -1,5 +1,5 @@
 // Shares out the thread. Planning a document and writing a large answer cannot be paused, so a
-// partner pays for them by waiting before it does either again. Its light calls never wait.
+// partner pays for them by waiting before it does either again. Its light calls wait for no debt.
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { Company } from "./company.ts";
