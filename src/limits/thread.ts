@@ -89,13 +89,15 @@ export class ThreadShare {
   }
 
   /** For a short new document. It waits for no debt, but rests, so that a burst is spread out. */
-  async pace(): Promise<void> {
+  async pace(text: string): Promise<void> {
     if (this.#isAlone()) return;
     const [account, line] = [this.#account, this.#account.shortDocuments];
     if (!(await line.enter(1, LONGEST_WAIT_MS))) throw tooManyAtOnce("New documents");
-    if (account.restsUntil > performance.now()) await sleep(account.restsUntil - performance.now());
+    const restMs = account.restsUntil - performance.now();
+    if (!isTrifle(restMs)) await sleep(restMs);
     // Each may be too short to be charged, and together they are not.
-    account.restsUntil = Math.max(account.restsUntil, performance.now() + SLICE_MS * REST);
+    const ms = TRIFLE_MS * (text.length / SHORT_TEXT);
+    account.restsUntil = Math.max(account.restsUntil, performance.now()) + ms * REST;
     line.leave();
   }
 

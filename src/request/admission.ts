@@ -61,7 +61,7 @@ async function prepare(
   if (!thread || !(isNew || hasHeavyInput)) return work();
   const isQuick = !hasHeavyInput && isQuickToPlan(text);
   // After a build, all the calls under way would fill the line at once.
-  if (!served.isWarmingUp) await (isQuick ? thread.pace() : thread.queue());
+  if (!served.isWarmingUp) await (isQuick ? thread.pace(text) : thread.queue());
   const call = await thread.inTurn(work, isQuick);
   if (isNew) thread.charge(weighDocument(call), 0);
   return call;

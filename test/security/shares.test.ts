@@ -371,7 +371,7 @@ describe("the shares of the thread", () => {
     const order = [];
     const pace = (partner) =>
       call(partner)
-        .pace()
+        .pace(" ".repeat(600))
         .then(() => order.push(partner));
     const entries = times(102, () => pace("a"));
     await expect(entries.pop()).rejects.toMatchObject({ code: "OVER_FAIR_SHARE" });
@@ -379,6 +379,18 @@ describe("the shares of the thread", () => {
     await nextTurn().then(nextTurn);
     await Promise.all([pace("b"), ...entries]);
     expect(order.indexOf("b")).toBeLessThan(10);
+  });
+
+  test("a few short new documents, one after another, do not wait", async () => {
+    const { call } = open();
+    const passed = [];
+    for (const text of ["{ a }", "{ b }", "{ c }"]) {
+      void call()
+        .pace(text)
+        .then(() => passed.push(text));
+      await nextTurn().then(nextTurn);
+      expect(passed.at(-1)).toBe(text);
+    }
   });
 
   test("a call that waits in line for too long is refused, and takes no place", async () => {
