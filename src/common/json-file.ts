@@ -1,5 +1,5 @@
 import { findNodeAtLocation, parseTree, printParseErrorCode, visit } from "jsonc-parser";
-import type { z } from "zod";
+import { z } from "zod";
 import { messageOf, usageError } from "./errors.ts";
 import { parseExactJson } from "./exact-json.ts";
 import { readSettingsFile } from "./text-file.ts";
@@ -34,6 +34,16 @@ const CAUSES: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = 
   InvalidCharacter: "a text holds a tab or another control character",
 };
 
+/** Parses for `describeIssues`, noting which keys may stand in the place of an unknown one. */
+export function checkShape<T>(schema: z.ZodType<T>, value: unknown): z.ZodSafeParseResult<T> {
+  return schema.safeParse(value, {
+    error: ({ code, inst }) =>
+      code === "unrecognized_keys" && inst instanceof z.ZodObject
+        ? `Use one of: ${Object.keys(inst.shape).join(", ")}.`
+        : undefined,
+  });
+}
+
 /** One line a problem, each naming its key and never its value, which may be a secret. */
 export function describeIssues(
   issues: readonly z.core.$ZodIssue[],
@@ -49,7 +59,9 @@ export function describeIssues(
   return issues.flatMap((issue) => {
     const path = [...parent, ...issue.path];
     if (issue.code === "unrecognized_keys") {
-      return issue.keys.map((key) => describe([...path, key], "unknown key"));
+      return issue.keys.map(
+        (key) => `${describe([...path, key], "unknown key")}. ${issue.message}`,
+      );
     }
     // Of a union's branches, the one that got inside the value is the one that was meant.
     const meant =
@@ -68,7 +80,7 @@ export async function readJsonFile<T>(
   options?: Reading,
 ): Promise<T> {
   const { value, placeOf } = await readJson(path, name, options);
-  const parsed = schema.safeParse(value);
+  const parsed = checkShape(schema, value);
   if (parsed.success) return parsed.data;
   const problems = describeIssues(parsed.error.issues, { placeOf }).join("\n  ");
   throw usageError("INVALID_FILE", `${name} is not valid:\n  ${problems}`);

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { z } from "zod";
 import { usageError } from "../common/errors.ts";
-import { describeIssues } from "../common/json-file.ts";
+import { checkShape, describeIssues } from "../common/json-file.ts";
 import { type Environment, readEnvironment } from "./environment.ts";
 import { readConfigFile } from "./file.ts";
 import { merge } from "./merge.ts";
@@ -36,7 +36,7 @@ export async function loadConfig(sources: Sources = {}): Promise<Config> {
     key.split(".").reduceRight((inner, part) => ({ [part]: inner }), value),
   );
   const merged = [file, ...layers, overrides].reduce(merge) as UserConfig;
-  const parsed = configSchema.safeParse(merged);
+  const parsed = checkShape(configSchema, merged);
   const label = (key: string): string =>
     assignments.find((assignment) => assignment.key === key)?.variable ?? key;
   const problems = [

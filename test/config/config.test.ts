@@ -51,7 +51,13 @@ test("JWT_SECRET does not switch on an internal endpoint that the file switched 
 });
 
 test.each([
-  [{ prot: 1 }, {}, "prot: unknown key"],
+  [
+    { prot: 1 },
+    {},
+    "prot: unknown key (stillgate.config.json:1). Use one of: host, port, logLevel,",
+  ],
+  [{ endpoints: { v1: { pool: { max: 1 } } } }, {}, "Use one of: size, waitMs, share."],
+  [{ endpoints: { internal: { cookie: { x: 1 } } } }, {}, "Use one of: sameSite, secure."],
   [
     { endpoints: { internal: { limits: { depht: 1 } } } },
     {},
