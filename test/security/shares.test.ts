@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { afterEach, beforeAll, describe, expect, vi, test } from "vitest";
 import { ServedSchema } from "../../src/execute/served-schema.ts";
 import { Borrower, ConnectionShares } from "../../src/limits/connections.ts";
@@ -379,6 +379,19 @@ describe("the shares of the thread", () => {
     await nextTurn().then(nextTurn);
     await Promise.all([pace("b"), ...entries]);
     expect(order.indexOf("b")).toBeLessThan(10);
+  });
+
+  test("a burst of short new documents is spaced out", async () => {
+    const { call } = open();
+    let passed = 0;
+    const burst = times(20, () =>
+      call()
+        .pace(" ".repeat(600))
+        .then(() => passed++),
+    );
+    await sleep(30);
+    expect(passed).toBeLessThan(20);
+    await Promise.all(burst);
   });
 
   test("a few short new documents, one after another, do not wait", async () => {
